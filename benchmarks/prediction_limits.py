@@ -13,7 +13,7 @@ import torch
 import kstpp
 from kstpp.data.benchmarks import fetch_benchmark
 from kstpp.integration.median import geometric_median
-from kstpp.models.intensity import IntensityModel
+from kstpp.models.contract.intensity import IntensityModel
 
 
 def clock(options: argparse.Namespace) -> None:

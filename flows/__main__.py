@@ -8,10 +8,10 @@ from importlib import import_module
 
 from kstpp.errors import KstppError
 
+from .machinery.server import prefect_server
+from .machinery.startup import importing
 from .params import DEFAULT_STUDY, check_study, read_params
 from .serve import FLOWS, serve
-from .server import prefect_server
-from .startup import importing
 
 _HELP = {
     "repro": "reproduce a study with DVC; further options go to `dvc repro`",
@@ -66,8 +66,8 @@ def main() -> int:
 
             return repro(arguments.study, others)
         else:
-            from .datasets import study_folder
-            from .sources import write_code_hashes
+            from .machinery.datasets import study_folder
+            from .machinery.sources import write_code_hashes
 
             with importing():
                 check_study(arguments.study, read_params().study(arguments.study))

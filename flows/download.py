@@ -5,10 +5,10 @@ from pathlib import Path
 
 from kstpp.data.benchmarks import fetch_benchmark
 
-from .datasets import SPLITS, dataset_folder, store_dataset
-from .engine import flow, task
+from .machinery.datasets import SPLITS, dataset_folder, store_dataset
+from .machinery.engine import flow, task
+from .machinery.sources import step_code
 from .params import DEFAULT_STUDY, choose, read_params
-from .sources import step_code
 
 # The dot keeps this apart from any study's folder.
 RAW = Path("data/.downloads")

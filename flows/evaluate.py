@@ -6,16 +6,16 @@ import shutil
 from kstpp.errors import KstppError
 from kstpp.files import write_text
 from kstpp.models.registry import load
-from kstpp.report.evidence import evaluate_run
+from kstpp.report.study.evidence import evaluate_run
 from kstpp.simulation.processes import true_process
 
-from .cluster import raise_failures, run_jobs
-from .datasets import load_split
-from .engine import flow
-from .jobs import Job, jobs_of
+from .machinery.cluster import raise_failures, run_jobs
+from .machinery.datasets import load_split
+from .machinery.engine import flow
+from .machinery.jobs import Job, jobs_of
+from .machinery.stamps import FORMAT_VERSION, write_stamp
+from .machinery.tracking import tracked_run
 from .params import DEFAULT_STUDY, read_params
-from .stamps import FORMAT_VERSION, write_stamp
-from .tracking import tracked_run
 
 
 @flow(flow_run_name="evaluate {study}")

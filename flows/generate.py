@@ -2,11 +2,11 @@
 
 from kstpp.simulation.processes import simulate
 
-from .datasets import dataset_folder, store_dataset
-from .engine import flow, task
+from .machinery.datasets import dataset_folder, store_dataset
+from .machinery.engine import flow, task
+from .machinery.sources import step_code
+from .machinery.stamps import digest
 from .params import DEFAULT_STUDY, Synthetic, choose, read_params
-from .sources import step_code
-from .stamps import digest
 
 
 @flow(flow_run_name="generate {study}")

@@ -8,11 +8,11 @@ from typing import Any
 from kstpp.evaluation.costs import Factor, measure_trial, trials
 from kstpp.files import write_text
 
-from .datasets import study_folder
-from .engine import flow
+from .machinery.datasets import study_folder
+from .machinery.engine import flow
+from .machinery.sources import model_code, step_code
+from .machinery.stamps import FORMAT_VERSION, digest, is_current, write_stamp
 from .params import DEFAULT_STUDY, choose, read_params
-from .sources import model_code, step_code
-from .stamps import FORMAT_VERSION, digest, is_current, write_stamp
 
 
 @flow(flow_run_name="measure {study}")

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
 from ruamel.yaml import YAML, YAMLError
 
-from kstpp.data.options import ReadOptions
 from kstpp.errors import KstppError, suggestion
+from kstpp.reading.options import ReadOptions
 from kstpp.settings import Settings
 
 PARAMS = Path("params.yaml")

@@ -1,10 +1,10 @@
 """The read step: turn a user's own files into datasets."""
 
-from kstpp.data.reading import read_with
-from kstpp.data.splits import split
+from kstpp.reading.cuts import split
+from kstpp.reading.stages import read_with
 
-from .datasets import dataset_folder, file_inputs, store_dataset
-from .engine import flow, task
+from .machinery.datasets import dataset_folder, file_inputs, store_dataset
+from .machinery.engine import flow, task
 from .params import DEFAULT_STUDY, OwnFile, choose, read_params
 
 

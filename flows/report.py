@@ -8,14 +8,14 @@ from pathlib import Path
 
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path, write_text
-from kstpp.report.runs import Run
-from kstpp.report.study import write_study
+from kstpp.report.study.page import write_study
+from kstpp.report.study.runs import Run
 
-from .engine import flow
-from .jobs import Job, jobs_of
+from .machinery.engine import flow
+from .machinery.jobs import Job, jobs_of
+from .machinery.stamps import FORMAT_VERSION
 from .measure import read_sweep
 from .params import DEFAULT_STUDY, read_params
-from .stamps import FORMAT_VERSION
 
 
 @flow(flow_run_name="report {study}")

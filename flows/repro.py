@@ -6,13 +6,13 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from .datasets import dataset_folder, file_inputs, study_folder
+from .machinery.datasets import dataset_folder, file_inputs, study_folder
+from .machinery.server import prefect_server
+from .machinery.sources import write_code_hashes
+from .machinery.stages import pipeline_file
+from .machinery.stamps import STAMP, is_current
+from .machinery.startup import importing
 from .params import Study, check_study, read_params
-from .server import prefect_server
-from .sources import write_code_hashes
-from .stages import pipeline_file
-from .stamps import STAMP, is_current
-from .startup import importing
 
 
 def repro(name: str, options: Sequence[str]) -> int:

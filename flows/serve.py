@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
+from .machinery.server import prefect_server
 from .params import read_params
-from .server import prefect_server
 
 FLOWS = ("study", "generate", "download", "read", "train", "evaluate", "measure", "report")
 

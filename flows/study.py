@@ -1,11 +1,11 @@
 """A whole study in one flow, without DVC."""
 
-from .cluster import raise_failures, run_jobs
 from .download import download
-from .engine import flow
 from .evaluate import evaluate_job
 from .generate import generate
-from .jobs import jobs_of
+from .machinery.cluster import raise_failures, run_jobs
+from .machinery.engine import flow
+from .machinery.jobs import jobs_of
 from .measure import measure
 from .params import DEFAULT_STUDY, check_study, read_params
 from .read import read

@@ -8,13 +8,13 @@ from kstpp.training.callbacks import ProgressBar
 from kstpp.training.fitting import train_model
 from kstpp.training.refitting import carried_settings, merge_records
 
-from .cluster import raise_failures, run_jobs
-from .datasets import load_split
-from .engine import flow
-from .jobs import Job, jobs_of
+from .machinery.cluster import raise_failures, run_jobs
+from .machinery.datasets import load_split
+from .machinery.engine import flow
+from .machinery.jobs import Job, jobs_of
+from .machinery.stamps import write_stamp
+from .machinery.tracking import tracked_run
 from .params import DEFAULT_STUDY, check_models, read_params
-from .stamps import write_stamp
-from .tracking import tracked_run
 
 
 @flow(flow_run_name="train {study}")

@@ -6,12 +6,14 @@ The names in `__all__` are the public interface. They load on first use, so that
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from kstpp.moved import keep_old_paths
+
 if TYPE_CHECKING:
     from kstpp.data.events import Events
-    from kstpp.data.reading import read_events
     from kstpp.errors import KstppError
     from kstpp.evaluation.scores import score
     from kstpp.models.registry import load
+    from kstpp.reading.stages import read_events
     from kstpp.training.fitting import fit
 
 __all__ = ["Events", "KstppError", "fit", "load", "read_events", "score"]
@@ -21,9 +23,12 @@ _HOMES = {
     "KstppError": "errors",
     "fit": "training.fitting",
     "load": "models.registry",
-    "read_events": "data.reading",
+    "read_events": "reading.stages",
     "score": "evaluation.scores",
 }
+
+
+keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

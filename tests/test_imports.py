@@ -8,13 +8,15 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "kstpp"
 LEVELS = {
     "data": 0,
+    "reading": 1,
     "gp": 1,
     "integration": 1,
     "models": 2,
     "training": 3,
     "simulation": 3,
     "evaluation": 4,
-    "report": 5,
+    "inference": 5,
+    "report": 6,
 }
 
 

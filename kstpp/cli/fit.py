@@ -14,8 +14,8 @@ from kstpp.errors import KstppError
 
 if TYPE_CHECKING:
     from kstpp.data.events import Events
-    from kstpp.models.contract import Model
-    from kstpp.models.settings import ModelSettings
+    from kstpp.models.contract.model import Model
+    from kstpp.models.contract.settings import ModelSettings
 
 _FEWEST_TO_SPLIT = 100
 _STOPS = {
@@ -48,8 +48,8 @@ def command(
     when the same command is run again.
     """
     from kstpp.data.domain import Domain
-    from kstpp.data.reading import announce, read_like, understand
     from kstpp.models.registry import model_class
+    from kstpp.reading.stages import announce, read_like, understand
     from kstpp.training.callbacks import ProgressBar
     from kstpp.training.fitting import train_model
 
@@ -112,8 +112,8 @@ def _parts(
     events: "Events", has_val: bool, val_from: str | None, test_from: str | None
 ) -> "tuple[Events, Events | None, Events | None]":
     """Training, validation and test data. Without validation data, the model's `holdout` setting provides some."""
-    from kstpp.data.dates import parse_time
-    from kstpp.data.splits import TEST_SHARE, cut_at, hold_out, split
+    from kstpp.data.splits import TEST_SHARE, cut_at, hold_out
+    from kstpp.reading.cuts import parse_time, split
 
     everything = test_from is not None and test_from.lower() == "none"
     if val_from is not None and not everything and (test_from is not None or len(events) == 1):

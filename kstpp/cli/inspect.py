@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 from kstpp.cli.options import EventsArgument, JsonOption, ReadOptions, reads_events
 
 if TYPE_CHECKING:
-    from kstpp.data.reading import Reading
+    from kstpp.reading.stages import Reading
 
 
 @reads_events
 def command(events: EventsArgument, as_json: JsonOption = False, *, reading: ReadOptions) -> None:
     """Say how a file is read: its columns, units, window and region, and what is changed or left out."""
-    from kstpp.data.raw import printable
-    from kstpp.data.reading import understand
+    from kstpp.reading.raw import printable
+    from kstpp.reading.stages import understand
 
     facts = describe(understand(events, reading))
     print(json.dumps(facts, indent=1) if as_json else "\n".join(map(printable, _lines(facts))))
@@ -24,7 +24,7 @@ def describe(reading: "Reading") -> dict[str, Any]:
     import shapely
 
     from kstpp.data.dates import show_time
-    from kstpp.data.outlines import unwrap
+    from kstpp.reading.outlines import unwrap
 
     events, frame = reading.events, reading.events.frame
     sizes = [sequence.count for sequence in events] or [0]

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kstpp.data.options import TIME_FORMATS, ReadOptions
+from kstpp.reading.options import TIME_FORMATS, ReadOptions
 
 if TYPE_CHECKING:
     from kstpp.data.events import Events
-    from kstpp.models.contract import Model
+    from kstpp.models.contract.model import Model
 
 ModelArgument = Annotated[Path, typer.Argument(metavar="MODEL", help="A folder that `kstpp fit` wrote.")]
 EventsArgument = Annotated[Path, typer.Argument(metavar="EVENTS", help="A file of events.")]
@@ -65,6 +65,6 @@ def _parameter(name: str) -> inspect.Parameter:
 
 def read_for_model(model: "Model", path: Path, reading: ReadOptions | None = None) -> "Events":
     """Read a file the way `fit` read the training data, but for the options given, in the model's frame and region."""
-    from kstpp.data.reading import read_like
+    from kstpp.reading.stages import read_like
 
     return read_like(path, model.domain, model.record.get("reading", {}), reading or ReadOptions())

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from kstpp.data.events import Events
-    from kstpp.models.contract import Model
+    from kstpp.models.contract.model import Model
 
 
 @reads_events

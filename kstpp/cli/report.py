@@ -36,8 +36,8 @@ def command(
     from kstpp.data.tables import write_csv
     from kstpp.files import write_text
     from kstpp.models.registry import load
-    from kstpp.report.explanation import explain
-    from kstpp.report.writers import to_html
+    from kstpp.report.explanation.page import explain
+    from kstpp.report.page.writers import to_html
 
     fitted = load(model)
     data = read_for_model(fitted, events, reading)

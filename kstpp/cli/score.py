@@ -52,8 +52,9 @@ def command(
 
 
 def _from(events: "Events", start: str) -> "Events":
-    from kstpp.data.dates import parse_time, show_time
+    from kstpp.data.dates import show_time
     from kstpp.data.splits import split_at
+    from kstpp.reading.cuts import parse_time
 
     later = split_at(events, parse_time(start, events.frame))[1]
     if not later.count:

@@ -1,1 +1,1 @@
-"""Events, their region and units, and the ways from a file to them."""
+"""What events are: their region, units, splits and storage, and the benchmark sets."""

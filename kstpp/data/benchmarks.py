@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from kstpp.data.dates import parse_time
 from kstpp.data.downloads import RemoteFile, fetch
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
@@ -115,7 +114,7 @@ def _read_sanjac(path: Path) -> dict[str, Events]:
     frame, box = Frame(dated=True, centre=(-116.5, 33.5)), Region(-117.0, -116.0, 33.0, 34.0)
     region, degrees = box.mapped(frame.project), table[["longitude", "latitude"]].to_numpy()
     points = np.column_stack([frame.days(pd.DatetimeIndex(table["time"])), frame.project(degrees)])
-    cuts = [parse_time(f"{year}-01-01", frame) for year in (2009, 2014, 2016, 2018)]
+    cuts = frame.days(pd.DatetimeIndex([f"{year}-01-01" for year in (2009, 2014, 2016, 2018)])).tolist()
     whole = EventSequence(points, cuts[0], cuts[-1], table["magnitude"].to_numpy(), rows=np.arange(len(table)) + 2)
     inside = whole.select(region.contains(whole.locations))
     notice = f"{len(whole) - len(inside)} events outside 33-34 N, 117-116 W were left out, as in EarthquakeNPP."

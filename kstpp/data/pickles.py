@@ -6,8 +6,8 @@ from itertools import chain
 
 import numpy as np
 
+from kstpp import limits
 from kstpp.arrays import Floats
-from kstpp.data import limits
 from kstpp.errors import KstppError
 
 _STRUCTURE = "PROTO FRAME STOP MARK EMPTY_LIST LIST APPEND APPENDS EMPTY_TUPLE TUPLE TUPLE1 TUPLE2 TUPLE3"

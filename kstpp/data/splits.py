@@ -4,34 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from kstpp.data.dates import parse_time, show_time
+from kstpp.data.dates import show_time
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
 
 ENOUGH_SEQUENCES = 10
 VAL_SHARE = 0.1
 TEST_SHARE = 0.15
-
-
-def split(events: Events, val_from: object = None, test_from: object = None) -> tuple[Events, Events, Events]:
-    """Training, validation and test parts, in that order in time. Later parts keep earlier events as history.
-
-    A cut is a date or a time in the data's units. One that is not given sets aside a share, as `hold_out` does.
-    """
-    val_time, test_time = (None if cut is None else parse_time(cut, events.frame) for cut in (val_from, test_from))
-    if val_time is not None and test_time is not None and val_time >= test_time:
-        raise KstppError(f"--val-from {val_from} is not before --test-from {test_from}. Validation comes first.")
-    if val_time is not None and test_time is None:
-        train, later = cut_at(events, val_time, "--val-from")
-        val, test = hold_out(later, TEST_SHARE / (VAL_SHARE + TEST_SHARE))
-    else:
-        rest, test = hold_out(events, TEST_SHARE) if test_time is None else cut_at(events, test_time, "--test-from")
-        share = VAL_SHARE / (1 - TEST_SHARE)
-        train, val = hold_out(rest, share) if val_time is None else cut_at(rest, val_time, "--val-from")
-    if not (train.count and val.count and test.count):
-        counts = f"{train.count} for training, {val.count} for validation and {test.count} for testing"
-        raise KstppError(f"Too few events to split: {counts}. Give more events, or other --val-from and --test-from.")
-    return train, val, test
 
 
 def cut_at(events: Events, time: float, option: str) -> tuple[Events, Events]:

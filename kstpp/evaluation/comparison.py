@@ -8,7 +8,7 @@ import numpy as np
 
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.errors import KstppError
-from kstpp.models.contract import Terms
+from kstpp.models.contract.model import Terms
 
 Part = Literal["joint", "temporal", "spatial"]
 _ENOUGH_SEQUENCES = 20

@@ -10,9 +10,9 @@ from scipy import stats
 from kstpp.arrays import Floats
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.region import Region
-from kstpp.models.contract import Terms
-from kstpp.models.intensity import IntensityModel
-from kstpp.models.kernel import KernelModel
+from kstpp.models.contract.intensity import IntensityModel
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.model import Terms
 
 _DRAWS = 1_000_000
 _MOST_COPIES = 50

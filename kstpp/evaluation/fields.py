@@ -12,8 +12,8 @@ from torch.nn.functional import embedding, grid_sample
 
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.events import EventSequence
-from kstpp.models.intensity import IntensityModel
-from kstpp.models.kernel import KernelModel
+from kstpp.models.contract.intensity import IntensityModel
+from kstpp.models.contract.kernel import KernelModel
 
 _TOLERANCE = 1e-3
 """The largest error of one event's influence, as a share of the mean intensity."""

@@ -10,8 +10,8 @@ from kstpp.data.events import Events
 from kstpp.data.splits import hold_out, split_at
 from kstpp.evaluation.comparison import EventScores, Gain, gain
 from kstpp.evaluation.scores import integration_error
-from kstpp.models.contract import Model, Terms
-from kstpp.models.poisson import Poisson, PoissonSettings
+from kstpp.models.baselines.poisson import Poisson, PoissonSettings
+from kstpp.models.contract.model import Model, Terms
 from kstpp.training.fitting import fit
 
 Standing = Literal["held out", "validation", "other file", "training"]

@@ -10,10 +10,10 @@ from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.evaluation.fields import FactoredField, Field, field_of, grid_locations, influence_table
 from kstpp.integration.gauss import region_rule
-from kstpp.models.contract import Model
-from kstpp.models.intensity import IntensityModel
-from kstpp.models.kernel import KernelModel
-from kstpp.models.rate import RateModel
+from kstpp.models.contract.intensity import IntensityModel
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.model import Model
+from kstpp.models.contract.rate import RateModel
 
 CORRELATION_LAGS = (0.0, 0.26, 0.52, 1.77)
 SPARSITY_LAGS = (0.0, 0.26, 0.52, 10.35)

@@ -8,7 +8,7 @@ import torch
 from kstpp.arrays import Floats
 from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError
-from kstpp.models.contract import Model, Terms
+from kstpp.models.contract.model import Model, Terms
 
 _WANTED_ERROR = 0.004
 _MOST_EFFORT = 16

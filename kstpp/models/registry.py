@@ -9,22 +9,22 @@ import torch
 
 from kstpp.data.domain import Domain
 from kstpp.errors import KstppError, suggestion
-from kstpp.models.contract import Model
-from kstpp.models.settings import ModelSettings
+from kstpp.models.contract.model import Model
+from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.storage import damaged, read_model
 
 MODELS = {
     "kstpp": "kstpp.model:KSTPP",
-    "poisson": "poisson:Poisson",
-    "sthp": "sthp:STHP",
-    "etas": "etas:ETAS",
-    "rmtpp": "rmtpp:RMTPP",
-    "nhp": "nhp:NHP",
-    "thp": "thp:THP",
-    "njsde": "njsde:NJSDE",
-    "nstpp": "nstpp:NSTPP",
-    "deepstpp": "deepstpp:DeepSTPP",
-    "dstpp": "dstpp:DSTPP",
+    "poisson": "baselines.poisson:Poisson",
+    "sthp": "baselines.sthp:STHP",
+    "etas": "baselines.etas:ETAS",
+    "rmtpp": "baselines.rmtpp:RMTPP",
+    "nhp": "baselines.nhp:NHP",
+    "thp": "baselines.thp:THP",
+    "njsde": "baselines.njsde:NJSDE",
+    "nstpp": "baselines.nstpp:NSTPP",
+    "deepstpp": "baselines.deepstpp:DeepSTPP",
+    "dstpp": "baselines.dstpp:DSTPP",
 }
 
 

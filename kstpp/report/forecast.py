@@ -15,8 +15,8 @@ from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
 from kstpp.evaluation.recovery import cell_centres
 from kstpp.files import atomic_path, write_text
-from kstpp.report import style
-from kstpp.report.maps import label_map, paint
+from kstpp.report.figures import style
+from kstpp.report.figures.maps import label_map, paint
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.export import FORMAT_VERSION, events_table, write_geojson
 from kstpp.simulation.forecast import Forecast

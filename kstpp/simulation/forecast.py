@@ -10,12 +10,13 @@ import pandas as pd
 import torch
 
 from kstpp.arrays import Floats, Ints
-from kstpp.data.dates import parse_time, show_time
+from kstpp.data.dates import show_time
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError, suggestion
-from kstpp.models.contract import Model
-from kstpp.models.kernel import KernelModel
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.model import Model
+from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid, round_number
 from kstpp.simulation.marks import mark_distribution
 from kstpp.simulation.thinning import Simulations, first_candidates, thin

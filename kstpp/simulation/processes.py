@@ -15,10 +15,10 @@ from kstpp.data.frame import Frame
 from kstpp.data.region import Region
 from kstpp.errors import KstppError, suggestion
 from kstpp.integration.gauss import GridRule, region_rule
-from kstpp.models.hawkes.grids import as_grid, separable_sum
-from kstpp.models.intensity import NODES_A_BLOCK, Slices
-from kstpp.models.kernel import KernelModel
-from kstpp.models.settings import ModelSettings
+from kstpp.models.baselines.hawkes.grids import as_grid, separable_sum
+from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.settings import ModelSettings
 from kstpp.simulation.thinning import thin
 
 HORIZON = 50.0

@@ -14,8 +14,8 @@ import torch
 
 from kstpp.arrays import Bools, Floats, Ints, blocks_by_cost, expand_ranges
 from kstpp.data.events import EventSequence
-from kstpp.models.hawkes.model import Hawkes
-from kstpp.models.kernel import KernelModel
+from kstpp.models.baselines.hawkes.model import Hawkes
+from kstpp.models.contract.kernel import KernelModel
 
 MarkDraw = Callable[[int, np.random.Generator], Floats]
 

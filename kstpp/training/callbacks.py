@@ -3,7 +3,7 @@
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from kstpp.models.contract import Model
+from kstpp.models.contract.model import Model
 
 Epoch = dict[str, float]
 """`epoch`, `train_loss`, `seconds` and, given validation data, `val_loss`. Losses are in nats an event."""

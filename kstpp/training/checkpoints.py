@@ -13,7 +13,7 @@ import torch
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
-from kstpp.models.contract import Model
+from kstpp.models.contract.model import Model
 
 FORMAT_VERSION = 1
 log = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ import torch
 from kstpp.data.events import Events
 from kstpp.data.splits import hold_out
 from kstpp.errors import KstppError
-from kstpp.models.contract import Model
+from kstpp.models.contract.model import Model
+from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.registry import choose_device, model_class, model_settings
-from kstpp.models.settings import ModelSettings
 from kstpp.training.callbacks import Callback, ProgressBar
 from kstpp.training.loop import Trainer
 

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
-from kstpp.models.contract import Model
+from kstpp.models.contract.model import Model
 from kstpp.training.callbacks import Callback, Epoch
 from kstpp.training.checkpoints import Checkpoint, fingerprint
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from kstpp.data.options import ReadOptions
-from kstpp.data.reading import read_like
-from kstpp.models.contract import Model
+from kstpp.models.contract.model import Model
 from kstpp.models.registry import load
+from kstpp.reading.options import ReadOptions
+from kstpp.reading.stages import read_like
 
 
 class NextEvent:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from kstpp.models.contract import Model
-from kstpp.models.settings import ModelSettings
+from kstpp.models.contract.model import Model
+from kstpp.models.contract.settings import ModelSettings
 
 
 def carried_settings(first: Model) -> ModelSettings:

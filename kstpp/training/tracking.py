@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from filelock import FileLock
 
-from kstpp.models.contract import Model
+from kstpp.models.contract.model import Model
 from kstpp.training.callbacks import Callback, Epoch
 
 # MLflow reads these when it is imported, and takes only "true" for true.

@@ -6,7 +6,7 @@ import pandas as pd
 import typer
 
 from kstpp.cli import build_app
-from kstpp.data.options import ReadOptions
+from kstpp.reading.options import ReadOptions
 
 DOCS = Path(__file__).parents[2] / "docs"
 

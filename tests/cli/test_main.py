@@ -2,9 +2,8 @@ import json
 import subprocess
 import sys
 
-import pytest
-
 import kstpp.data.reading
+import pytest
 
 
 @pytest.mark.parametrize(

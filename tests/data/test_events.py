@@ -12,7 +12,8 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
-from kstpp.data.splits import hold_out, rejoin, split, split_at
+from kstpp.data.splits import hold_out, rejoin, split_at
+from kstpp.reading.cuts import split
 
 SQUARE = Region(0, 1, 0, 1)
 

@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from kstpp.errors import KstppError
 from kstpp.evaluation.comparison import EventScores, gain
-from kstpp.models.contract import Terms
+from kstpp.models.contract.model import Terms
 
 
 def scores(values, sizes=None):

@@ -5,9 +5,9 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.region import Region
 from kstpp.evaluation.diagnostics import Counts, compensated_counts, located_counts, simulated_counts, time_rescaling
-from kstpp.models.contract import Terms
-from kstpp.models.intensity import IntensityModel
-from kstpp.models.poisson import Poisson, PoissonSettings
+from kstpp.models.baselines.poisson import Poisson, PoissonSettings
+from kstpp.models.contract.intensity import IntensityModel
+from kstpp.models.contract.model import Terms
 from kstpp.simulation.processes import Syn1, simulate, true_process
 
 

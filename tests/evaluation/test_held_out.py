@@ -7,8 +7,9 @@ import kstpp
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
-from kstpp.data.splits import split, split_at
+from kstpp.data.splits import split_at
 from kstpp.evaluation.held_out import divide, latest, run_trial
+from kstpp.reading.cuts import split
 
 
 def uniform(sequences=1, count=200, seed=0, dated=False):

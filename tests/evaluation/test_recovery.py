@@ -4,8 +4,8 @@ import pytest
 from kstpp.data.domain import Domain
 from kstpp.data.events import EventSequence
 from kstpp.evaluation.recovery import Intensities, comparison_times, recovery_scores, sparsity_scores
-from kstpp.models.poisson import Poisson, PoissonSettings
-from kstpp.models.rate import RateModel
+from kstpp.models.baselines.poisson import Poisson, PoissonSettings
+from kstpp.models.contract.rate import RateModel
 from kstpp.simulation.processes import Syn1, simulate, true_process
 
 

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from flows.jobs import jobs_of
+from flows.machinery.jobs import jobs_of
+from flows.machinery.stages import pipeline_file
 from flows.params import check_study, read_params
-from flows.stages import pipeline_file
 from kstpp.errors import KstppError
 
 PROJECT = Path(__file__).parents[2]

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 import kstpp
-from flows.datasets import dataset_folder, store_dataset
-from flows.jobs import jobs_of
+from flows.machinery.datasets import dataset_folder, store_dataset
+from flows.machinery.jobs import jobs_of
+from flows.machinery.tracking import tracked_run
 from flows.params import Study
-from flows.tracking import tracked_run
 from flows.train import train_job
-from kstpp.data.splits import split
+from kstpp.reading.cuts import split
 from kstpp.simulation.processes import simulate
 
 

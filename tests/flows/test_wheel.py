@@ -16,7 +16,7 @@ kstpp.cli.main(["fit", "my events.csv", "--time", "when", "--model", "poisson", 
 
 def test_the_wheel_adds_one_package(installed):
     assert {path.name for path in installed.iterdir() if path.suffix != ".dist-info"} == {"kstpp"}
-    assert list((installed / "kstpp/report/templates").iterdir())
+    assert list((installed / "kstpp/report/page/templates").iterdir())
 
 
 def test_the_core_install_fits_without_the_pipeline(installed, workspace, tmp_path):

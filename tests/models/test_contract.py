@@ -17,8 +17,8 @@ from torch.utils.weak import WeakIdKeyDictionary
 import kstpp
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.region import Region
-from kstpp.models.intensity import IntensityModel
-from kstpp.models.rate import RateModel
+from kstpp.models.contract.intensity import IntensityModel
+from kstpp.models.contract.rate import RateModel
 from kstpp.models.registry import MODELS, model_class
 
 REGION = Region(10.0, 14.0, -3.0, 0.0)

@@ -10,9 +10,9 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
-from kstpp.models.hawkes.model import HawkesSettings
-from kstpp.models.poisson import Poisson, PoissonSettings
-from kstpp.models.sthp import STHP
+from kstpp.models.baselines.hawkes.model import HawkesSettings
+from kstpp.models.baselines.poisson import Poisson, PoissonSettings
+from kstpp.models.baselines.sthp import STHP
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.forecast import QUANTILES, forecast
 from kstpp.simulation.processes import simulate, true_process

@@ -11,9 +11,9 @@ import torch
 import kstpp
 from kstpp.data.domain import Domain
 from kstpp.data.store import save_events
-from kstpp.models.poisson import Poisson
+from kstpp.models.baselines.poisson import Poisson
+from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.registry import model_settings
-from kstpp.models.settings import ModelSettings
 from kstpp.simulation.processes import simulate
 from kstpp.training.callbacks import Callback
 from kstpp.training.checkpoints import Checkpoint, fingerprint

@@ -17,19 +17,19 @@ from kstpp.gp.natural import NaturalGradient
 from kstpp.integration.gauss import GridRule, region_rule
 from kstpp.integration.rings import Rings
 from kstpp.integration.waiting import WaitingRule, rational_waits
-from kstpp.models.contract import last_times, to_numpy
-from kstpp.models.intensity import NODES_A_BLOCK, Slices
-from kstpp.models.kernel import KernelModel
-from kstpp.models.kstpp import quadrature
+from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.model import last_times, to_numpy
+from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
 from kstpp.models.kstpp.draws import BackgroundCeiling, draw_under_rings
+from kstpp.models.kstpp.influence.rings import ceiling
+from kstpp.models.kstpp.likelihood import quadrature
+from kstpp.models.kstpp.likelihood.sampled import Sampled
+from kstpp.models.kstpp.likelihood.timeline import Timeline, Windows
 from kstpp.models.kstpp.parts import Parts
-from kstpp.models.kstpp.rings import ceiling
-from kstpp.models.kstpp.sampled import Sampled
 from kstpp.models.kstpp.scales import resolve
 from kstpp.models.kstpp.settings import PAPER, KSTPPSettings
 from kstpp.models.kstpp.time_head import TimeHead, head_inputs
-from kstpp.models.kstpp.timeline import Timeline, Windows
-from kstpp.models.rate import SINGLE_TIME_EFFORT
 
 _VALIDATION_POINTS = 1 << 16
 _SMOOTH_ORDERS = [14.0, 14.0]

@@ -10,8 +10,8 @@ from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.gp.grid import GridGP
 from kstpp.gp.natural import Block
-from kstpp.models.kstpp.background import LatentBackground, LayeredBackground, Rhythm
-from kstpp.models.kstpp.influence import Influence
+from kstpp.models.kstpp.background.layers import LatentBackground, LayeredBackground, Rhythm
+from kstpp.models.kstpp.influence.kernel import Influence
 from kstpp.models.kstpp.link import Link
 from kstpp.models.kstpp.settings import KSTPPSettings
 

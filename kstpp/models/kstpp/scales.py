@@ -15,8 +15,8 @@ import pandas as pd
 from kstpp.arrays import Floats, expand_ranges
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.models.kstpp.likelihood.timeline import Timeline
 from kstpp.models.kstpp.settings import KSTPPSettings
-from kstpp.models.kstpp.timeline import Timeline
 
 log = logging.getLogger(__name__)
 

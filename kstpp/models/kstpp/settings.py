@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from kstpp.gp.kernels import KernelName
-from kstpp.models.settings import ModelSettings
+from kstpp.models.contract.settings import ModelSettings
 
 Size = Annotated[int, Field(ge=2, le=1024)]
 NAMED_PERIODS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.2425}

@@ -6,7 +6,7 @@ import torch
 from scipy import integrate
 
 from benchmarks.direct import direct_loss
-from kstpp.models.kstpp import scattered, slabs
+from kstpp.models.kstpp.likelihood import scattered, slabs
 
 SMALL = {
     "influence_grid": (20, 6, 5),

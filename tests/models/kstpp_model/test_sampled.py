@@ -8,8 +8,8 @@ from scipy import stats
 
 from kstpp.data.region import Region
 from kstpp.integration.gauss import gauss_legendre
-from kstpp.models.kernel import KernelModel
-from kstpp.models.kstpp import compiled, pairs
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.kstpp.likelihood import compiled, pairs
 
 SHARP = {"lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0}
 MEMORY = SHARP | {"wide_lag": 1.0, "core_radius": 0.6}

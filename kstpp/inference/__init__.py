@@ -1,0 +1,1 @@
+"""What a fit says about influence, as numbers. No wording and no pictures."""

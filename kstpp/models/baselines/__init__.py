@@ -1,0 +1,1 @@
+"""The rivals: one file a model, and the parts that they share."""

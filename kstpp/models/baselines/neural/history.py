@@ -1,0 +1,126 @@
+"""The base of the neural models: each reads a history into a state, one window at a time."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from torch import Tensor
+
+from kstpp.arrays import Ints, blocks, expand_ranges
+from kstpp.data.events import Events, EventSequence
+from kstpp.models.baselines.neural.tape import Tape
+from kstpp.models.contract.model import Model
+from kstpp.models.contract.settings import ModelSettings
+
+TIME_FEATURES = 3
+PLACE_FEATURES = 2
+_TOKENS_A_BLOCK = 1 << 12
+
+
+class NeuralSettings(ModelSettings):
+    epochs: NonNegativeInt | None = 40
+    patience: PositiveInt = 15
+    learning_rate: PositiveFloat = 5e-3
+    schedule: Literal["constant", "cosine", "plateau"] = "cosine"
+    clip: PositiveFloat | None = 1.0
+    hidden: PositiveInt = 32
+    """The width of the state and of the layers."""
+    window: PositiveInt = 96
+    """Events whose states are read in one pass."""
+    context: NonNegativeInt = 32
+    """Earlier events that are read before each window. A state knows nothing older."""
+
+
+LONG_TRAINING = {"epochs": 500, "patience": 30, "learning_rate": 1e-3, "schedule": "plateau"}
+WHOLE_SEQUENCES = {"window": 1024, "context": 256}
+"""With `LONG_TRAINING`, the common part of the `paper` presets."""
+
+
+@dataclass(frozen=True)
+class Tokens:
+    """Rows of consecutive tokens, (B, L, ...)."""
+
+    gaps: Tensor
+    opening: Tensor
+    """1 for the token that opens a sequence, 0 for an event."""
+    places: Tensor
+
+    def time_features(self) -> Tensor:
+        """Logarithms keep gaps from a millionth to thousands of the mean in a range that a network can use."""
+        return torch.stack([torch.log(self.gaps + 1e-4) / 3 + 0.5, torch.log1p(self.gaps) - 0.5, self.opening], -1)
+
+    def features(self) -> Tensor:
+        return torch.cat([self.time_features(), 2 * self.places], -1)
+
+    def elapsed(self) -> Tensor:
+        """The time since the first token of the row."""
+        return self.gaps.cumsum(1) - self.gaps[:, :1]
+
+
+@dataclass(frozen=True)
+class Batch:
+    tape: Tape
+    windows: Ints
+
+    def tokens(self) -> Ints:
+        """In rising order."""
+        windows = np.sort(self.windows)
+        return expand_ranges(self.tape.first[windows], self.tape.stop[windows])[1]
+
+    def events(self) -> tuple[Ints, Ints]:
+        """The scored events that these windows predict: their tokens, and the tokens that they are predicted from."""
+        tape = self.tape
+        ends = (np.searchsorted(tape.sources, edge[self.windows]) for edge in (tape.first, tape.stop))
+        chosen = expand_ranges(*ends)[1]
+        return tape.targets[chosen], tape.sources[chosen]
+
+
+class NeuralModel(Model):
+    settings: NeuralSettings
+
+    @abstractmethod
+    def encode(self, tokens: Tokens) -> Tensor:
+        """The state just after each token, from that token and earlier ones only: (B, L, D)."""
+
+    def tape(self, sequences: Events | Sequence[EventSequence]) -> Tape:
+        return Tape(sequences, self.domain, self.settings.window, self.settings.context)
+
+    def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Batch]:
+        """Windows of roughly equal length share a batch, which saves most of the padding."""
+        tape = self.tape(events)
+        windows = tape.scored_windows()
+        lengths = (tape.stop - tape.begin)[windows]
+        windows = windows[np.argsort(lengths * rng.uniform(0.85, 1.15, len(windows)))]
+        parts = blocks(len(windows), self.settings.batch_size)
+        return [Batch(tape, windows[parts[index]]) for index in rng.permutation(len(parts))]
+
+    def states(self, tape: Tape, tokens: Ints) -> Tensor:
+        """All that the model keeps of the history at each of `tokens`: (M,) -> (M, D)."""
+        rows, positions = tape.layout(tokens)
+        read = Tokens(self.tensor(tape.gaps[rows]), self.tensor(tape.rank[rows] == 0), self.tensor(tape.places[rows]))
+        return self.pick(self.encode(read).flatten(0, 1), positions)
+
+    def state_blocks(self, tape: Tape, tokens: Ints, size: int) -> Iterator[tuple[Ints, Tensor]]:
+        """The states of any number of tokens in bounded memory: (indices into `tokens`, states), `size` at a time."""
+        distinct, inverse = np.unique(tokens, return_inverse=True)
+        order = np.argsort(inverse, kind="stable")
+        window = np.unique(tape.window_of[distinct], return_inverse=True)[1]
+        group = window // max(1, _TOKENS_A_BLOCK // (self.settings.window + self.settings.context))
+        edges = np.flatnonzero(np.diff(group, prepend=-1, append=-1))
+        cuts = np.searchsorted(inverse[order], edges)
+        for index in range(len(edges) - 1):
+            states = self.states(tape, distinct[edges[index] : edges[index + 1]])
+            asking = order[cuts[index] : cuts[index + 1]]
+            for block in blocks(len(asking), size):
+                yield asking[block], self.pick(states, inverse[asking[block]] - edges[index])
+
+    @staticmethod
+    def pick(values: Tensor, rows: ArrayLike) -> Tensor:
+        """`values[rows]` for NumPy indices of any shape, with a backward pass that is fast and repeatable."""
+        index = torch.as_tensor(np.ravel(rows), device=values.device)
+        return values.index_select(0, index).reshape(*np.shape(rows), *values.shape[1:])

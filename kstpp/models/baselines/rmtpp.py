@@ -1,0 +1,83 @@
+"""The recurrent marked temporal point process (Du et al. 2016), without marks.
+
+A recurrent network reads the gaps into a state h, and the rate at a lag after the last event is exp(v.h + b + w lag).
+"""
+
+from itertools import pairwise
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from kstpp.data.domain import Domain
+from kstpp.models.baselines.neural.history import LONG_TRAINING, TIME_FEATURES, WHOLE_SEQUENCES, NeuralSettings, Tokens
+from kstpp.models.baselines.neural.temporal import ClosedFormModel
+
+_STEEPEST = {torch.float32: 20.0, torch.float64: 300.0}
+
+
+def log_mean_exp(slopes: Tensor) -> Tensor:
+    """log((exp(x) - 1) / x), the log mean of exp over 0..x, with a gradient at zero and no overflow."""
+    small = slopes.abs() < 1e-2
+    size = torch.where(small, 1.0, slopes.abs())
+    return torch.where(small, slopes / 2 + slopes**2 / 24, slopes.relu() + torch.log(-torch.expm1(-size) / size))
+
+
+class ReluRecurrence(torch.autograd.Function):
+    """h[t] = relu(drive[t] + W h[t - 1]) for drives (L, B, D).
+
+    On a CPU, recording a small step for autograd costs more than the step, so the backward pass is written out.
+    """
+
+    @staticmethod
+    def forward(context: Any, drives: Tensor, weight: Tensor) -> Tensor:
+        states, transposed = drives.clone(memory_format=torch.contiguous_format), weight.T
+        states[0].relu_()
+        for previous, state in pairwise(states):
+            state.addmm_(previous, transposed).relu_()
+        context.save_for_backward(states, weight)
+        return states
+
+    @staticmethod
+    def backward(context: Any, *outer: Tensor) -> tuple[Tensor, Tensor]:
+        states, weight = context.saved_tensors
+        active = states.sign()
+        inner = outer[0].clone(memory_format=torch.contiguous_format)
+        inner[-1].mul_(active[-1])
+        for (later, _), (gradient, mask) in pairwise(reversed(list(zip(inner, active, strict=True)))):
+            gradient.addmm_(later, weight).mul_(mask)
+        return inner, inner[1:].flatten(0, 1).T @ states[:-1].flatten(0, 1)
+
+
+class RMTPP(ClosedFormModel):
+    name = "rmtpp"
+    settings_class = NeuralSettings
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "default": {},
+        "paper": LONG_TRAINING | WHOLE_SEQUENCES | {"hidden": 256, "batch_size": 64},
+    }
+
+    def __init__(self, settings: NeuralSettings, domain: Domain) -> None:
+        super().__init__(settings, domain)
+        self.recurrence = nn.RNN(TIME_FEATURES, settings.hidden, nonlinearity="relu", batch_first=True)
+        self.past_influence = nn.Linear(settings.hidden, 1)
+        self.current_influence = nn.Parameter(torch.zeros(()))
+
+    def encode(self, tokens: Tokens) -> Tensor:
+        """The state is v.h + b, the log rate at lag zero."""
+        features = tokens.time_features()
+        if not features.is_cpu:
+            return self.past_influence(self.recurrence(features)[0])
+        input_weight, weight, input_bias, bias = self.recurrence.parameters()
+        drives = functional.linear(features.transpose(0, 1), input_weight, input_bias + bias)
+        return self.past_influence(ReluRecurrence.apply(drives, weight)).transpose(0, 1)
+
+    def log_rates(self, states: Tensor, lags: Tensor) -> Tensor:
+        return states + self.current_influence * lags
+
+    def integrals(self, states: Tensor, low: Tensor, width: Tensor) -> Tensor:
+        exponent = states[:, 0] + self.current_influence * low + log_mean_exp(self.current_influence * width)
+        # Past any plausible value exp continues as its tangent, so that one long gap cannot overflow a training step.
+        capped = exponent.clamp(max=_STEEPEST[exponent.dtype])
+        return width * capped.exp() * (1 + (exponent - capped))

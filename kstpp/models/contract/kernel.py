@@ -1,0 +1,97 @@
+"""Models whose intensity is a link of a background and a sum of influences, so that each pair of events has a part.
+
+These are the models that can be explained and simulated. The link never exceeds background + max(influence, 0),
+so the linear process with the positive part of the kernel is a valid envelope for thinning.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
+from kstpp.data.events import EventSequence
+from kstpp.errors import KstppError
+from kstpp.models.contract.intensity import IntensityModel
+from kstpp.models.contract.model import as_rows
+
+_PAIRS_A_BLOCK = 1 << 18
+
+
+class KernelModel(IntensityModel):
+    @property
+    def reach(self) -> float:
+        """The lag beyond which the influence is zero."""
+        return np.inf
+
+    @abstractmethod
+    def background_map(self, locations: Floats) -> Floats:
+        """The intensity with no history, averaged over any rhythm: (P, 2) -> (P,)."""
+
+    def rhythm(self, times: Floats) -> Floats:
+        """The periodic factor on the background: (P,) -> (P,)."""
+        return np.ones(len(times))
+
+    @abstractmethod
+    def kernel(self, lags: Floats, marks: Floats | None) -> Floats:
+        """The influence at `lags` (P, 3), with dt >= 0, of events with `marks` (P,), in units of intensity."""
+
+    def link(self, background: Floats, influence: Floats) -> Floats:
+        """The intensity, from the background intensity and the summed influence."""
+        return np.maximum(background + influence, 0.0)
+
+    @abstractmethod
+    def draw_background(self, start: float, end: float, copies: int, rng: np.random.Generator) -> Floats:
+        """A Poisson draw in the region at `copies` times the background intensity, in any order: (K, 3)."""
+
+    @abstractmethod
+    def draw_offspring(
+        self, low: Floats, high: Floats, marks: Floats | None, copies: int, rng: np.random.Generator
+    ) -> tuple[Ints, Floats]:
+        """For each parent, a Poisson draw at `copies` times the positive part of its kernel, with low <= dt < high.
+
+        Returns the parents (K,) and the lags (K, 3). The caller drops those that land outside the region.
+        """
+
+    def background(self, locations: ArrayLike) -> Floats:
+        """The intensity that the model expects with no earlier events: (P, 2) -> (P,)."""
+        with torch.no_grad():
+            return self.background_map(as_rows(locations, "locations", (2,)))
+
+    def influence(self, lags: ArrayLike, marks: ArrayLike | None = None) -> Floats:
+        """What one event adds to the intensity before the link: (P, 3) of dt, dx, dy -> (P,). Negative inhibits.
+
+        A model with marks takes those of the earlier events, one or (P,); the default is the median mark.
+        """
+        lags = as_rows(lags, "lags", (3,))
+        later = lags[:, 0] >= 0
+        known = None
+        if self.domain.mark is not None:
+            known = as_rows(np.reshape(self.domain.mark.median if marks is None else marks, (-1, 1)), "marks", (1,))
+            if len(known) not in (1, len(lags)):
+                raise KstppError(f"marks: {len(known)} values for {len(lags)} lags. Give one, or one for each lag.")
+            known = np.broadcast_to(known[:, 0], len(lags))[later]
+        values = np.zeros(len(lags))
+        if later.any():
+            with torch.no_grad():
+                values[later] = self.kernel(lags[later], known)
+        return values
+
+    def summed_influence(self, sequence: EventSequence, points: Floats, seen: Ints, positive: bool = False) -> Floats:
+        """The kernel, or its positive part, summed over the first `seen[i]` events at each of `points` (P, 3)."""
+        first = np.minimum(np.searchsorted(sequence.times, points[:, 0] - self.reach), seen)
+        total = np.zeros(len(points))
+        for rows in blocks_by_cost(seen - first, _PAIRS_A_BLOCK):
+            point, source = expand_ranges(first[rows], seen[rows])
+            marks = None if sequence.marks is None else sequence.marks[source]
+            values = self.kernel(points[rows][point] - sequence.points[source], marks)
+            total[rows] = np.bincount(point, np.maximum(values, 0) if positive else values, len(total[rows]))
+        return total
+
+    def background_at(self, points: Floats) -> Floats:
+        """The background intensity at (P, 3) points, rhythm included."""
+        return self.background_map(points[:, 1:]) * self.rhythm(points[:, 0])
+
+    def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
+        return self.link(self.background_at(points), self.summed_influence(sequence, points, seen))

@@ -1,0 +1,1 @@
+"""The influence kernel, its table, and what marks do to it."""

@@ -1,0 +1,57 @@
+"""Functions on rings that follow the tabulated kernel: one to sample its integral, one to bound it for thinning."""
+
+import numpy as np
+import torch
+from torch.nn.functional import max_pool3d
+
+from kstpp.arrays import Floats
+from kstpp.integration.rings import Rings
+from kstpp.models.kstpp.influence.kernel import Influence
+from kstpp.models.kstpp.likelihood.pairs import Table
+
+_DIRECTIONS = 12
+_ENVELOPE_SHARE = 0.15
+
+
+def proposal(influence: Influence, table: Table, unit: float) -> Rings:
+    """About |f| on each ring, plus some of the envelope so that the fit also learns where f is still zero."""
+    assert influence.profile is not None
+    support, squared = influence.support, table.ring_knots.values
+    radii = np.sqrt((squared[1:] + squared[:-1]) / 2)
+    points = radii[:, None] * np.exp(2j * np.pi * (np.arange(_DIRECTIONS) + 0.25) / _DIRECTIONS)
+    knots = table.offset_knots.signed_values
+    rows, columns = (
+        torch.as_tensor(np.searchsorted((knots[1:] + knots[:-1]) / 2, part), device=table.values.device)
+        for part in (points.real, points.imag)
+    )
+    heights = table.values.detach()[:, rows, columns].abs().mean(dim=-1).cpu().double().numpy()
+    lags = support.lag_scale * table.lag_knots.values
+    heights += _ENVELOPE_SHARE * influence.profile.envelope(lags[:, None], support.offset_scale * radii)
+    # The outermost rings lie mostly outside the region, where draws would be wasted.
+    heights *= 1 / (1 + (2.5 * radii / knots[-1]) ** 4)
+    return _rings(influence, unit * (heights[1:] + heights[:-1]) / 2)
+
+
+def ceiling(influence: Influence, table: Table, unit: float, exact: bool) -> Rings:
+    """At least f on each ring. Interpolation never exceeds a cell's corners; `exact` adds room for the GP itself."""
+    values = table.values.detach()
+    highest = max_pool3d(values[None], 2, stride=1)[0]
+    if exact:
+        # Linear interpolation errs by an eighth of the second difference along each axis. Allow four times that.
+        bends = [torch.diff(values, n=2, dim=axis).abs().amax(dim=(1, 2)) for axis in range(3)]
+        highest = highest + sum(bend.max() for bend in bends) / 2
+    cells = highest.clamp_min(0).flatten(1).cpu().double().numpy()
+    knots = np.abs(table.offset_knots.signed_values)
+    nearest, farthest = (
+        (part[:, None] ** 2 + part**2).ravel()
+        for part in (np.minimum(knots[1:], knots[:-1]), np.maximum(knots[1:], knots[:-1]))
+    )
+    edges = table.ring_knots.values
+    touched = (nearest <= edges[1:, None]) & (farthest >= edges[:-1, None])
+    return _rings(influence, unit * np.column_stack([cells[:, ring].max(axis=1, initial=0) for ring in touched]))
+
+
+def _rings(influence: Influence, heights: Floats) -> Rings:
+    support = influence.support
+    lag_edges = support.lag_scale * influence.lag_knots.values
+    return Rings(lag_edges, support.offset_scale**2 * influence.ring_knots.values, heights)

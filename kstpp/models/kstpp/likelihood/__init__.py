@@ -1,0 +1,1 @@
+"""The integrators of the likelihood, and their loops over pairs of events."""

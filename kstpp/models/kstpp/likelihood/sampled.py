@@ -1,0 +1,184 @@
+"""The likelihood and the spatial rules on warped grids, by importance sampling.
+
+Points come from a mixture: a map of where training events lie, and rings around each recent event. Each point is
+weighted by the density of the whole mixture, which is summed over the same pairs as the influence. So every rule here
+is unbiased, however sharp the kernel and whatever the shape of the region.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy.ndimage import uniform_filter
+from torch import Tensor, nn
+
+from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
+from kstpp.data.domain import Domain
+from kstpp.gp.memo import Memo
+from kstpp.integration.raster import Raster
+from kstpp.integration.rings import Rings
+from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
+from kstpp.models.contract.intensity import Slices
+from kstpp.models.contract.model import to_numpy
+from kstpp.models.kstpp.influence.rings import proposal
+from kstpp.models.kstpp.likelihood import compiled, pairs
+from kstpp.models.kstpp.likelihood.sources import Sources
+from kstpp.models.kstpp.likelihood.timeline import Timeline, Windows
+from kstpp.models.kstpp.parts import Parts
+
+_MAP_SHARE = 0.7
+_UNIFORM_SHARE = 0.2
+_ITEMS_A_BLOCK = 1 << 16
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    table: pairs.Table
+    rings: Rings
+    productivity: Floats
+    stretch: Floats
+
+    def offsets(self, cells: Ints, levels: Ints, uniforms: Floats) -> Floats:
+        return self.rings.draw_offsets(cells, uniforms)[0] * self.stretch[levels, None]
+
+
+class Sampled(nn.Module):
+    def __init__(self, domain: Domain, map_shape: tuple[int, int]) -> None:
+        super().__init__()
+        self._domain = domain
+        self.register_buffer("prevalence", torch.ones(map_shape))
+        self._raster: Memo[Raster] = Memo()
+        self._mixture: Memo[_Mixture] = Memo()
+        self._sources: dict[Timeline, Sources] = {}
+
+    def map_events(self, locations: Floats) -> None:
+        """Draw points where `locations` are dense, and some everywhere in the region."""
+        region, prevalence = self._domain.region, self.get_buffer("prevalence")
+        x = np.linspace(region.x0, region.x1, prevalence.shape[0] + 1)
+        y = np.linspace(region.y0, region.y1, prevalence.shape[1] + 1)
+        inside = region.cell_areas(x, y) > 0
+        counts = np.histogram2d(locations[:, 0], locations[:, 1], (x, y))[0]
+        counts = inside * (counts + np.maximum(uniform_filter(counts, 3, mode="nearest"), 0))
+        masses = (1 - _UNIFORM_SHARE) * counts / counts.sum() + _UNIFORM_SHARE * inside / inside.sum()
+        prevalence.copy_(torch.as_tensor(masses))
+
+    def loss(self, parts: Parts, windows: Windows, samples: float, rng: np.random.Generator) -> Tensor:
+        """The negative log-likelihood of the windows, with about `samples` points an event in its integral."""
+        line, mixture = windows.line, self._current_mixture(parts)
+        sources, rings = self._sources_of(parts, line), mixture.rings
+        # Each source's rings, as far as they fall in each window.
+        window, source = expand_ranges(sources.recent(windows.start, windows.stop), windows.stop)
+        low = rings.mass_until(windows.start[window] - line.times[source])
+        high = rings.mass_until(np.minimum(windows.end[window] - line.times[source], parts.influence.support.wide_lag))
+        ring_edges = np.concatenate([[0], np.cumsum((high - low) * mixture.productivity[sources.levels[source]])])
+        time_edges = np.concatenate([[0], np.cumsum(windows.end - windows.start)])
+        masses = np.array([_MAP_SHARE * time_edges[-1] / self._domain.gap, ring_edges[-1]])
+        owner, events = expand_ranges(windows.first, windows.stop)
+        wanted = samples * max(len(events), time_edges[-1] / self._domain.gap, 1)
+        counts = np.ceil(wanted * masses / max(masses.sum(), 1e-300)).astype(int)
+
+        uniforms = shifted_points(counts[0], rng.random(3))
+        home, within = locate(time_edges, uniforms[:, 0] * time_edges[-1])
+        times = [windows.start[home] + within * np.diff(time_edges)[home]]
+        places, homes = [self._map().draw(uniforms[:, 1:])], [home]
+        if counts[1]:
+            uniforms = shifted_points(counts[1], rng.random(3))
+            chosen, within = locate(ring_edges, uniforms[:, 0] * ring_edges[-1])
+            cells, lags = rings.lags_at(low[chosen] + within * (high - low)[chosen])
+            parent = source[chosen]
+            times.append(line.times[parent] + lags)
+            places.append(line.locations[parent] + mixture.offsets(cells, sources.levels[parent], uniforms[:, 1:]))
+            homes.append(window[chosen])
+        inside = self._domain.region.contains(np.concatenate(places))
+        at = np.concatenate([line.times[events], np.concatenate(times)[inside]])
+        where = np.concatenate([line.locations[events], np.concatenate(places)[inside]])
+        shift = windows.shift[np.concatenate([owner, np.concatenate(homes)[inside]])]
+
+        total, ring_density = self._sum(parts, mixture, sources, at, where, line.before(at))
+        latent = parts.latent_background(at + shift, where) + total
+        density = counts[0] / max(time_edges[-1], 1e-300) * self._map().density(where[len(events) :])
+        density += counts[1] / max(ring_edges[-1], 1e-300) * ring_density[len(events) :]
+        compensator = parts.link(latent[len(events) :]) @ torch.as_tensor(parts.unit / density).to(latent)
+        return compensator - parts.link.log(latent[: len(events)]).sum() - len(events) * np.log(parts.unit)
+
+    def summed(self, parts: Parts, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
+        mixture, sources = self._current_mixture(parts), self._sources_of(parts, line)
+        return self._sum(parts, mixture, sources, points[:, 0] - line.shifts[0], points[:, 1:], seen, positive)[0]
+
+    def slices(self, parts: Parts, line: Timeline, times: Floats, seen: Ints, seed: int, size: int) -> Slices:
+        """A rule of `size` points at each of `times`."""
+        mixture, sources = self._current_mixture(parts), self._sources_of(parts, line)
+        nodes = times.shape[1]
+        recent = sources.recent(times.min(axis=1) - line.shifts[0], seen)
+        for rows in blocks_by_cost(nodes * (size + (seen - recent) // 8), _ITEMS_A_BLOCK):
+            # Keyed by the size of the history, so that a rule depends neither on later events nor on other rows.
+            shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
+            at, known = times[rows].ravel() - line.shifts[0], np.repeat(seen[rows], nodes)
+            places, totals = self._draw_slices(mixture, sources, at, known, shifted_points(size, shifts))
+            inside = self._domain.region.contains(places)
+            row, where = np.nonzero(inside)[0], places[inside]
+            total, ring_density = self._sum(parts, mixture, sources, at[row], where, known[row])
+            density = (_MAP_SHARE / self._domain.gap * self._map().density(where) + ring_density) / totals[row]
+            masses = np.full(inside.shape, np.finfo(float).tiny)
+            latent = parts.latent_background(at[row] + line.shifts[0], where) + total
+            masses[inside] = parts.intensity(latent) / (size * density)
+            yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
+
+    def _draw_slices(
+        self, mixture: _Mixture, sources: Sources, times: Floats, seen: Ints, uniforms: Floats
+    ) -> tuple[Floats, Floats]:
+        """Places (T, S, 2) from the mixture at each time, and the mixture's total mass (T,)."""
+        line, rings = sources.line, mixture.rings
+        row, source = expand_ranges(sources.recent(times, seen), seen)
+        cells = locate(rings.lag_edges, times[row] - line.times[source])[0]
+        masses = rings.rates[cells] * mixture.productivity[sources.levels[source]]
+        ring_totals = np.bincount(row, masses, len(times)).astype(float)
+        totals = ring_totals + _MAP_SHARE / self._domain.gap
+        position = uniforms[..., 0] * totals[:, None]
+        on_ring = position < ring_totals[:, None]
+        places = np.empty((*on_ring.shape, 2))
+        places[~on_ring] = self._map().draw(uniforms[~on_ring][:, 1:])
+        if on_ring.any():
+            position += (np.cumsum(ring_totals) - ring_totals)[:, None]
+            chosen = locate(np.concatenate([[0], np.cumsum(masses)]), position[on_ring])[0]
+            offsets = mixture.offsets(cells[chosen], sources.levels[source[chosen]], uniforms[on_ring][:, 1:])
+            places[on_ring] = line.locations[source[chosen]] + offsets
+        return places, totals
+
+    def _sum(
+        self,
+        parts: Parts,
+        mixture: _Mixture,
+        sources: Sources,
+        times: Floats,
+        locations: Floats,
+        seen: Ints,
+        positive: bool = False,
+    ) -> tuple[Tensor, Floats]:
+        """The summed influence at points in line time, and the summed rings in the data's units."""
+        values = mixture.table.values
+        backend = compiled if values.device.type == "cpu" and values.dtype == torch.float32 else pairs
+        found = sources.pairs(times, locations, seen)
+        total, density = backend.sum_pairs(mixture.table, found, mixture.rings.heights / parts.unit, positive)
+        return total, density * parts.unit
+
+    def _map(self) -> Raster:
+        prevalence = self.get_buffer("prevalence")
+        return self._raster.get([prevalence], lambda: Raster(self._domain.region, to_numpy(prevalence)))
+
+    def _current_mixture(self, parts: Parts) -> _Mixture:
+        def build() -> _Mixture:
+            table = parts.influence.table()
+            stretch = 1 / to_numpy(table.shrink)
+            rings = proposal(parts.influence, table, parts.unit)
+            return _Mixture(table, rings, to_numpy(table.strength) * stretch**2, stretch)
+
+        return self._mixture.get(parts.influence.parameters(), build)
+
+    def _sources_of(self, parts: Parts, line: Timeline) -> Sources:
+        """The indexes of the two latest time lines are kept: those of the training and the validation data."""
+        if line not in self._sources:
+            region, levels = self._domain.region, parts.influence.levels(line.marks, len(line.times))
+            built = Sources(line, parts.influence.support, levels, region.corner, region.sides)
+            self._sources = dict([*self._sources.items()][-1:]) | {line: built}
+        return self._sources[line]

@@ -1,0 +1,1 @@
+"""From records to Events: drops, ties, jitter, region and windows, each with its notice."""

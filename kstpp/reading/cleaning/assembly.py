@@ -1,0 +1,111 @@
+"""From records to Events: the region, the windows and the jitter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kstpp.arrays import Floats, Ints
+from kstpp.data.dates import show_time
+from kstpp.data.events import Events, EventSequence
+from kstpp.data.frame import Frame
+from kstpp.data.region import Region
+from kstpp.errors import KstppError
+from kstpp.reading import outlines
+from kstpp.reading.cleaning import drops, rounding
+from kstpp.reading.cleaning.windows import Windows, find_windows
+from kstpp.reading.columns.records import Listing, Records
+from kstpp.reading.options import ReadOptions
+from kstpp.reading.raw import RawTable, quoted
+
+_WIDE_KM = 5000.0
+_LAST_DAY = np.datetime64("9999-01-01").astype(int)
+
+
+class LateEventError(KstppError):
+    """An event lies beyond the horizon."""
+
+
+def assemble(
+    table: RawTable,
+    records: Records,
+    listing: Listing,
+    frame: Frame,
+    region: Region | None,
+    degrees: bool,
+    options: ReadOptions,
+) -> tuple[Events, str]:
+    """The events, and the rule of their windows. Without a `region`, one is drawn around them."""
+    records = drops.without_duplicates(table, drops.without_placeholders(table, records, degrees))
+    if frame.dated and options.horizon is None and len(listing.names) == 1:
+        records = drops.without_stray_dates(table, records)
+    if region is not None:
+        records = _within(table, records, region, frame)
+    elif degrees:
+        records = drops.without_stray_places(table, records)
+    places = records.places
+    if degrees:
+        places = np.column_stack([outlines.unwrap(places[:, 0]), places[:, 1]])
+    in_space, in_time = rounding.spread_of_places(records, places, degrees), rounding.spread_of_times(records)
+    if region is None:
+        region = outlines.enclosing(places, in_space.widths.max(axis=0), degrees)
+        region, frame = outlines.project(region, frame) if degrees else (region, frame)
+        if not region.contains(frame.project(places)).all():
+            raise KstppError(f"{table.place}: the events do not fit on one map. Pass --region, or --coordinates plain.")
+    if degrees and region.sides.max() > _WIDE_KM:
+        table.notices.append("The region spans much of the globe: areas are true, but distances are distorted.")
+    windows = find_windows(records, in_time.widths, listing, options.horizon, frame)
+    rows = table.cells.index.to_numpy()[records.positions].astype(np.int64)
+    _check_windows(table, records, rows, listing, windows, frame)
+    table.note(rows[records.times < windows.starts[records.owners]], "lay before the stated start: history only")
+    table.notices += [spread.notice for spread in (in_time, in_space) if spread.notice]
+    rng = np.random.default_rng(options.seed)
+    times = rounding.jitter_times(records.times, in_time.widths, windows.ends[records.owners], rng)
+    places = rounding.jitter_places(places, in_space.widths, lambda at: region.contains(frame.project(at)), rng)
+    points = np.column_stack([times, frame.project(places)])
+    sequences = _sequences(replace(records, times=times), points, rows, listing, windows)
+    resolution = (float(in_time.resolution), float(in_space.resolution))
+    return Events(sequences, region, frame, options.mark, resolution, tuple(table.notices)), windows.rule
+
+
+def _within(table: RawTable, records: Records, region: Region, frame: Frame) -> Records:
+    outside = ~region.contains(frame.project(records.places))
+    if outside.all():
+        (x0, y0), (x1, y1) = records.places.min(axis=0), records.places.max(axis=0)
+        extent = f"They span {x0:g},{x1:g},{y0:g},{y1:g} as x0,x1,y0,y1"
+        raise KstppError(f"{table.place}: no event lies in the region. {extent}; check --region, --x and --y.")
+    return drops.leave_out(table, records, outside, "lay outside the region: left out")
+
+
+def _check_windows(
+    table: RawTable, records: Records, rows: Ints, listing: Listing, windows: Windows, frame: Frame
+) -> None:
+    if frame.dated and windows.ends.max() > _LAST_DAY:
+        raise KstppError(f"{table.place}: the window ends after the year 9998. With dates, give --horizon in days.")
+    if (reversed_ := windows.starts > windows.ends).any():
+        name = quoted(listing.names[int(np.argmax(reversed_))])
+        raise KstppError(f"{table.place}: the sequence {name} ends before it starts. Correct its start or end.")
+    if (late := records.times > windows.ends[records.owners]).any():
+        index = int(np.argmax(late))
+        owner = records.owners[index]
+        time, end = (show_time(value, frame) for value in (records.times[index], windows.ends[owner]))
+        remedy = "Give a longer --horizon." if np.isnan(listing.ends[owner]) else "Correct the time or the end."
+        raise LateEventError(
+            f"{table.place}, {table.unit} {rows[index]}: {time} is after the window's end, {end}. {remedy}"
+        )
+
+
+def _sequences(
+    records: Records, points: Floats, rows: Ints, listing: Listing, windows: Windows
+) -> tuple[EventSequence, ...]:
+    order = np.lexsort((records.times, records.owners))
+    edges = np.searchsorted(records.owners, np.arange(len(listing.names) + 1))
+    sequences = []
+    for index, name in enumerate(listing.names):
+        own = order[edges[index] : edges[index + 1]]
+        marks = None if records.marks is None else records.marks[own]
+        start, end = float(windows.starts[index]), float(windows.ends[index])
+        sequences.append(EventSequence(points[own], start, end, marks, name, rows[own]))
+    # Validation takes the last sequences, so names such as Feb and Jan must not decide what is last.
+    if not all(name.isdigit() for name in listing.names):
+        sequences.sort(key=lambda sequence: sequence.start)
+    return tuple(sequences)

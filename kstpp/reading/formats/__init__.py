@@ -1,0 +1,1 @@
+"""From bytes to a raw table: one file a format."""

@@ -1,0 +1,1 @@
+"""How a report is worded and written out."""

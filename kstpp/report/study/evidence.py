@@ -1,0 +1,113 @@
+"""Evaluate one run, and keep what a study's report needs of it, so that the report loads no model."""
+
+import json
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kstpp.data.domain import Domain
+from kstpp.data.events import Events
+from kstpp.errors import KstppError
+from kstpp.evaluation.comparison import EventScores
+from kstpp.evaluation.diagnostics import time_rescaling
+from kstpp.evaluation.recovery import recovery_of_each, sparsity_scores
+from kstpp.evaluation.scores import score, score_with_terms
+from kstpp.files import atomic_path
+from kstpp.inference.reach import measure_reach
+from kstpp.models.baselines.poisson import Poisson, PoissonSettings
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.model import Model
+from kstpp.report.figures.kernels import slices_picture
+from kstpp.report.figures.maps import background_picture
+from kstpp.report.figures.scales import KernelView
+from kstpp.report.figures.times import rescaling_picture
+from kstpp.report.figures.truth import Samples, sample_against_truth, truth_pictures
+from kstpp.report.page.document import Picture
+from kstpp.report.study.published import SLICE_LAGS
+
+FILE = "run.npz"
+VERSION = 1
+_PICTURES = ("rate", "intensity", "kernel", "background", "rescaling")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    domain: Domain
+    scores: EventScores
+    constant: dict[str, Any]
+    """The metrics of a constant rate, fitted on the same training data."""
+    samples: Samples
+    """Empty unless the truth is known."""
+    pictures: dict[str, Picture]
+
+
+def evaluate_run(
+    model: Model,
+    events: Events,
+    folder: str | Path,
+    truth: KernelModel | None = None,
+    seed: int = 0,
+    source: str | None = None,
+) -> dict[str, Any]:
+    """Return all metrics of `model` on the test split `events`, and write `run.npz` and figures into `folder`.
+
+    `source` names the benchmark or process, so that kernels are shown at the paper's lags.
+    """
+    events, folder = model.domain.align(events), Path(folder)
+    poisson = Poisson(PoissonSettings.model_validate({}), model.domain)
+    metrics, terms = score_with_terms(model, events, seed)
+    lags = SLICE_LAGS.get(source or ("" if truth is None else truth.name))
+    pictures: list[Picture] = []
+    samples: Samples = {}
+    if truth is None:
+        ours, constant = sparsity_scores(model), sparsity_scores(poisson)
+    else:
+        ours, constant = recovery_of_each([model, poisson], truth, events)
+        samples = sample_against_truth(model, truth, events, lags)
+        pictures += truth_pictures({model.name: samples}, model.domain)
+    if isinstance(model, KernelModel) and model.reach > 0:
+        if truth is None:
+            pictures.append(slices_picture(model, KernelView.of(model, measure_reach(model, events).either), lags))
+        pictures.append(background_picture(model))
+    if check := time_rescaling(events, terms):
+        pictures.append(rescaling_picture(check, "the test events"))
+    scores = EventScores.of(terms)
+    header = {
+        "version": VERSION,
+        "domain": model.domain.to_json(),
+        "constant": score(poisson, events, seed) | constant,
+        "pictures": {picture.name: [picture.title, picture.caption, picture.half] for picture in pictures},
+    }
+    arrays = {key: value for key, value in vars(scores).items() if value is not None}
+    for name in _PICTURES:
+        (folder / f"{name}.png").unlink(missing_ok=True)
+    for picture in pictures:
+        with atomic_path(folder / f"{picture.name}.png") as scratch:
+            scratch.write_bytes(picture.png)
+    with atomic_path(folder / FILE) as scratch:
+        np.savez_compressed(scratch, header=json.dumps(header), **arrays, **samples)  # type: ignore[arg-type]
+    return metrics | ours
+
+
+def read_evidence(folder: Path) -> Evidence:
+    path, remedy = Path(folder) / FILE, "Run the evaluate stage again."
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        header = json.loads(str(arrays.pop("header")))
+        if header["version"] != VERSION:
+            raise KstppError(f"{path}: format {header['version']}, but this kstpp reads {VERSION}. {remedy}")
+        scores = EventScores(arrays.pop("temporal"), arrays.pop("spatial", None), arrays.pop("sizes"))
+        pictures = {
+            name: Picture(name, path.with_name(f"{name}.png").read_bytes(), *header["pictures"][name])
+            for name in _PICTURES
+            if name in header["pictures"]
+        }
+        return Evidence(Domain.from_json(header["domain"]), scores, header["constant"], arrays, pictures)
+    except KstppError:
+        raise
+    except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+        raise KstppError(f"{path}: cannot read this run's results ({error}). {remedy}") from None

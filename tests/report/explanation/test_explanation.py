@@ -1,0 +1,149 @@
+import html
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import kstpp
+from kstpp.data.frame import Frame
+from kstpp.errors import KstppError
+from kstpp.inference.reach import measure_reach
+from kstpp.report.explanation.modulation import describe_rhythm
+from kstpp.report.explanation.page import explain
+from kstpp.report.figures.kernels import draw_kernel, kernel_slider
+from kstpp.report.figures.scales import KernelView
+from kstpp.report.page.writers import to_html
+from kstpp.simulation.processes import Syn1, simulate, true_process
+
+TITLE = "<b id=injected>events</b>.csv"
+HARNESS = """<iframe srcdoc="{page}" onload="
+const page = this.contentDocument, input = page.querySelector('input'), seen = [];
+for (const step of [0, 31]) {{
+  input.value = step;
+  input.dispatchEvent(new Event('input'));
+  const shown = [...page.querySelectorAll('.frame')].map(frame => getComputedStyle(frame).visibility == 'visible');
+  seen.push([shown.indexOf(true), shown.lastIndexOf(true), page.querySelector('output').textContent]);
+}}
+const broken = [...page.images].filter(image => !image.naturalWidth).length;
+document.body.textContent = JSON.stringify({{seen, broken, title: page.querySelector('h1').textContent}});
+"></iframe>"""
+
+
+class Northeast(Syn1):
+    def kernel(self, lags, marks):
+        return super().kernel(lags - [0, 0.6, 0.3], marks)
+
+
+class RushHour(Syn1):
+    def rhythm(self, times):
+        return 1 + 0.5 * np.cos(2 * np.pi * (times - 17 / 24))
+
+
+@pytest.fixture(scope="module")
+def events():
+    return simulate("syn1", 1, seed=0)
+
+
+@pytest.fixture(scope="module")
+def explanation(events):
+    model = true_process("syn1")
+    model.record = {"events": 10**5, "epochs": [], "seed": 0}
+    return explain(model, events, TITLE)
+
+
+def colour(png, across=0.5, up=0.5):
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    return image.getpixel((int(across * image.width), int((1 - up) * image.height)))
+
+
+def test_the_sentences_describe_the_true_process(explanation, events):
+    said = dict(explanation.findings)
+    share = int(re.search(r"About (\d+)%", said["Background"])[1])
+    assert share == pytest.approx(100 * 400 / events.count, abs=7)
+    assert re.search(r"within 0\.[23]\d* time units", said["Excitation"])
+    assert re.search(r"less likely, mostly 1(\.1)? to (1\.\d|2) time units", said["Inhibition"])
+    assert "better than Poisson" in said["Prediction"]
+    assert "passes" in said["Checks"]
+    assert "does not match the data that the model was trained on" in to_html(explanation.page)
+
+
+def test_each_row_points_at_its_predecessors(explanation, events):
+    table = explanation.relations
+    assert len(table) == events.count
+    assert table.loc[0].filter(regex="^(exciting|inhibiting)_").isna().all()
+    for side, sign in (("exciting", 1), ("inhibiting", -1)):
+        rows = table.dropna(subset=f"{side}_event")
+        parents = events[0].points[rows[f"{side}_event"].to_numpy(int)]
+        np.testing.assert_allclose(rows[[f"{side}_t", f"{side}_x", f"{side}_y"]], parents)
+        np.testing.assert_allclose(rows[f"{side}_lag"], rows["t"] - parents[:, 0])
+        assert (sign * rows[f"{side}_influence"] > 0).all()
+
+
+def test_the_slider_turns_from_red_to_blue_at_lag_one(explanation):
+    slider = next(block for block in explanation.page.blocks if block.kind == "slider")
+    for frame, label in zip(slider.frames, slider.labels, strict=True):
+        red, _, blue = colour(frame)
+        assert float(label) == 1 or (red > blue) == (float(label) < 1)
+    assert float(slider.labels[-1]) > 1.5
+
+
+def test_the_slider_has_x_across_and_y_up(events):
+    model = Northeast()
+    view = KernelView.of(model, measure_reach(model, events).either)
+    pixels = np.asarray(Image.open(io.BytesIO(kernel_slider(model, view).frames[0])))
+    rows, columns = np.nonzero(pixels == pixels.max())
+    east, south = (2 * (np.mean(each) + 0.5) / len(pixels) - 1 for each in (columns, rows))
+    assert view.offsets.limit * np.array([east, -south]) == pytest.approx([0.6, 0.3], abs=0.03)
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+def test_the_slider_moves_in_a_browser(explanation, tmp_path):
+    harness = tmp_path / "harness.html"
+    harness.write_text("<meta charset=utf-8>" + HARNESS.format(page=html.escape(to_html(explanation.page))), "utf-8")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
+    flags += " disable-sync dump-dom" + " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
+    dom = subprocess.run([*command, harness.as_uri()], capture_output=True, text=True, timeout=240, check=True).stdout
+    result = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
+    labels = next(block for block in explanation.page.blocks if block.kind == "slider").labels
+    assert result == {"seen": [[0, 0, labels[0]], [31, 31, labels[31]]], "broken": 0, "title": TITLE}
+
+
+def test_the_rhythm_is_told_in_local_time():
+    model = RushHour()
+    model.settings = SimpleNamespace(periods=[1.0])
+    model.domain = replace(model.domain, frame=Frame(dated=True, timezone="Asia/Tokyo"))
+    assert (
+        "busiest around 02:00, at 1.5 times its mean, and quietest around 14:00" in describe_rhythm(model, 2e4, 1000)[0]
+    )
+    assert describe_rhythm(model, 2e4, 20) is None
+    flat = true_process("syn1")
+    flat.settings = model.settings
+    assert describe_rhythm(flat, 0.0, 1e6) is None
+
+
+def test_a_model_without_a_kernel_gets_the_parts_that_apply(events, tmp_path):
+    short = events.with_sequences([events[0].window(0.0, 10.0)])
+    model = kstpp.fit(short, model="rmtpp", epochs=1, holdout=0, progress=False)
+    found = explain(model, short, "events")
+    assert found.relations is None
+    assert [block.name for block in found.page.blocks if block.kind == "picture"] == ["counts", "rescaling"]
+    assert "predicts in time" in dict(found.findings)["Prediction"]
+    assert "No event of this file is held out" in to_html(found.page)
+    with pytest.raises(KstppError, match="no influence kernel"):
+        draw_kernel(model, short, tmp_path / "kernel.png")
+
+
+def test_draw_kernel_writes_a_picture(events, tmp_path):
+    draw_kernel(true_process("syn1"), events, tmp_path / "kernel.png", lags=[0, 0.5, 1.2])
+    red, _, blue = np.asarray(Image.open(tmp_path / "kernel.png").convert("RGB")).astype(int).T
+    assert (red > blue + 80).mean() > 0.02
+    assert (blue > red + 80).mean() > 0.005
