@@ -32,6 +32,6 @@ install: $(INSTALLED)
 
 $(INSTALLED):
 	test -x "$(BIN)/python" || $(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --constraint constraints.txt --editable ".[pipeline,dev]"
+	"$(BIN)/python" -m pip install --constraint constraints.txt --editable ".[pipeline,csep,dev]"
 	rm -f "$(VENV)"/.installed-*
 	touch "$@"

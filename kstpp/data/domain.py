@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kstpp.arrays import Floats
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
@@ -76,8 +77,12 @@ class Domain:
     def _reproject(self, sequence: EventSequence, frame: Frame) -> EventSequence:
         if frame.centre == self.frame.centre:
             return sequence
-        locations = self.frame.project(frame.unproject(sequence.locations))
-        return replace(sequence, points=np.column_stack([sequence.times, locations]))
+
+        def moved(points: Floats) -> Floats:
+            return np.column_stack([points[:, 0], self.frame.project(frame.unproject(points[:, 1:]))])
+
+        recorded = None if sequence.recorded is None else moved(sequence.recorded)
+        return replace(sequence, points=moved(sequence.points), recorded=recorded)
 
     def to_json(self) -> dict[str, Any]:
         mark = None if self.mark is None else asdict(self.mark)

@@ -26,6 +26,8 @@ class EventSequence:
     name: str = ""
     rows: Ints | None = None
     """(N,) the line or record of each event in the file that it came from."""
+    recorded: Floats | None = None
+    """(N, 3) the points as the file gave them, before ties and repeats were jittered. None if nothing moved."""
 
     def __post_init__(self) -> None:
         place = f"Sequence {self.name!r}" if self.name else "The sequence"
@@ -54,6 +56,11 @@ class EventSequence:
         return self.points[:, 1:]
 
     @property
+    def as_recorded(self) -> Floats:
+        """(N, 3). Within one cell of rounding, these times need not be in order."""
+        return self.points if self.recorded is None else self.recorded
+
+    @property
     def first(self) -> int:
         """The index of the first scored event."""
         return int(np.searchsorted(self.times, self.start))
@@ -74,8 +81,10 @@ class EventSequence:
 
     def select(self, keep: slice | Bools) -> "EventSequence":
         """The same window with some of the events."""
-        marks = None if self.marks is None else self.marks[keep]
-        return replace(self, points=self.points[keep], marks=marks, rows=None if self.rows is None else self.rows[keep])
+        marks, rows, recorded = (
+            None if part is None else part[keep] for part in (self.marks, self.rows, self.recorded)
+        )
+        return replace(self, points=self.points[keep], marks=marks, rows=rows, recorded=recorded)
 
     def window(self, start: float, end: float) -> "EventSequence":
         """Score `start..end` only, with earlier events as history. An event at a cut belongs to the later window."""
@@ -127,7 +136,7 @@ class Events:
         return replace(self, sequences=tuple(sequences))
 
     def digest(self) -> str:
-        """A SHA-256 of everything that a fit depends on."""
+        """A SHA-256 of the events, their windows, region and units."""
         header = [self.region.to_json(), asdict(self.frame), self.mark, self.resolution]
         digest = hashlib.sha256(json.dumps(header).encode())
         for sequence in self:

@@ -17,7 +17,9 @@ from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds the columns `_RECORDED`, where events were jittered."""
+_RECORDED = ("recorded_t", "recorded_x", "recorded_y")
 _KEY = b"kstpp"
 
 
@@ -30,6 +32,9 @@ def save_events(events: Events, path: str | Path) -> None:
         columns["mark"] = marks
     if len(events) and all(part.rows is not None for part in events):
         columns["row"] = np.concatenate([part.rows for part in events if part.rows is not None])
+    if any(part.recorded is not None for part in events):
+        recorded = np.concatenate([part.as_recorded for part in events])
+        columns |= dict(zip(_RECORDED, np.ascontiguousarray(recorded.T), strict=True))
     description = {
         "format_version": FORMAT_VERSION,
         "rows": len(points),
@@ -111,12 +116,14 @@ def _marks(events: Events) -> np.ndarray | None:
 def _restore(table: pa.Table, description: dict[str, Any]) -> Events:
     columns = {name: np.array(table[name]) for name in table.column_names}
     points = np.column_stack([columns["t"], columns["x"], columns["y"]])
+    if _RECORDED[0] in columns:
+        columns["recorded"] = np.column_stack([columns[key] for key in _RECORDED])
     edges = np.searchsorted(columns["sequence"], np.arange(len(description["windows"]) + 1))
     sequences = []
     for index, (name, start, end) in enumerate(description["windows"]):
         own = slice(edges[index], edges[index + 1])
-        marks, rows = (columns[key][own] if key in columns else None for key in ("mark", "row"))
-        sequences.append(EventSequence(points[own], start, end, marks, name, rows))
+        marks, rows, recorded = (columns[key][own] if key in columns else None for key in ("mark", "row", "recorded"))
+        sequences.append(EventSequence(points[own], start, end, marks, name, rows, recorded))
     units = description["units"]
     frame = Frame(**units | {"centre": units["centre"] and tuple(units["centre"])})
     region, resolution = Region.from_json(description["region"]), tuple(description["resolution"])

@@ -121,6 +121,14 @@ class Model(nn.Module, ABC):
             predicted = self.predict(sequence, np.array([len(sequence)]))
         return predicted.time if predicted.mean is None else np.concatenate([predicted.time, predicted.mean[0]])
 
+    def after(self, history: EventSequence) -> Self:
+        """The model for the time that follows `history`: its slow terms have taken that in, and then stand still."""
+        return self
+
+    def drawn(self, rng: np.random.Generator) -> Self:
+        """One draw from the posterior, as a model. A model without a posterior gives itself."""
+        return self
+
     def save(self, folder: str | Path) -> None:
         """Write JSON and safetensors that `kstpp.load` reads without running any code."""
         description = {"model": self.name, "settings": self.settings.model_dump(mode="json"), "record": self.record}

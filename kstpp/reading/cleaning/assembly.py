@@ -60,9 +60,11 @@ def assemble(
     table.notices += [spread.notice for spread in (in_time, in_space) if spread.notice]
     rng = np.random.default_rng(options.seed)
     times = rounding.jitter_times(records.times, in_time.widths, windows.ends[records.owners], rng)
+    jittered = in_time.widths.any() or in_space.widths.any()
+    recorded = np.column_stack([records.times, frame.project(places)]) if jittered else None
     places = rounding.jitter_places(places, in_space.widths, lambda at: region.contains(frame.project(at)), rng)
     points = np.column_stack([times, frame.project(places)])
-    sequences = _sequences(replace(records, times=times), points, rows, listing, windows)
+    sequences = _sequences(replace(records, times=times), points, recorded, rows, listing, windows)
     resolution = (float(in_time.resolution), float(in_space.resolution))
     return Events(sequences, region, frame, options.mark, resolution, tuple(table.notices)), windows.rule
 
@@ -95,7 +97,7 @@ def _check_windows(
 
 
 def _sequences(
-    records: Records, points: Floats, rows: Ints, listing: Listing, windows: Windows
+    records: Records, points: Floats, recorded: Floats | None, rows: Ints, listing: Listing, windows: Windows
 ) -> tuple[EventSequence, ...]:
     order = np.lexsort((records.times, records.owners))
     edges = np.searchsorted(records.owners, np.arange(len(listing.names) + 1))
@@ -104,7 +106,8 @@ def _sequences(
         own = order[edges[index] : edges[index + 1]]
         marks = None if records.marks is None else records.marks[own]
         start, end = float(windows.starts[index]), float(windows.ends[index])
-        sequences.append(EventSequence(points[own], start, end, marks, name, rows[own]))
+        given = None if recorded is None else recorded[own]
+        sequences.append(EventSequence(points[own], start, end, marks, name, rows[own], given))
     # Validation takes the last sequences, so names such as Feb and Jan must not decide what is last.
     if not all(name.isdigit() for name in listing.names):
         sequences.sort(key=lambda sequence: sequence.start)
