@@ -47,7 +47,7 @@ def write_text(target: str | Path, text: str) -> None:
 def _destination(target: Path) -> Path:
     """Where `target` leads. A user's links are followed; a link to an object in DVC's cache is itself replaced."""
     path, passed = target, set()
-    while os.path.islink(path):
+    while os.path.islink(path):  # noqa: PTH114 - it never raises, so the write itself reports a bad path.
         path = Path(os.path.realpath(path.parent), path.name)
         if path in passed:
             raise KstppError(f"{target}: this link leads in a circle. Remove it, or choose another place.")
