@@ -11,17 +11,21 @@ from kstpp.moved import keep_old_paths
 if TYPE_CHECKING:
     from kstpp.data.events import Events
     from kstpp.errors import KstppError
+    from kstpp.evaluation.backtest.rolling import backtest
     from kstpp.evaluation.scores import score
     from kstpp.models.registry import load
     from kstpp.reading.stages import read_events
+    from kstpp.simulation.forecast import forecast
     from kstpp.training.fitting import fit
 
-__all__ = ["Events", "KstppError", "fit", "load", "read_events", "score"]
+__all__ = ["Events", "KstppError", "backtest", "fit", "forecast", "load", "read_events", "score"]
 
 _HOMES = {
     "Events": "data.events",
     "KstppError": "errors",
+    "backtest": "evaluation.backtest.rolling",
     "fit": "training.fitting",
+    "forecast": "simulation.forecast",
     "load": "models.registry",
     "read_events": "reading.stages",
     "score": "evaluation.scores",

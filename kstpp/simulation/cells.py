@@ -2,17 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 
-from kstpp.arrays import Bools, Floats, Ints
+from kstpp.arrays import Bools, Floats, Ints, blocks
 from kstpp.data.domain import Domain
 from kstpp.errors import KstppError
 
 MOST_CELLS = 250_000
 _CELLS_ACROSS = 15
 _PROBES = 4
+_PLACES_A_BLOCK = 1 << 18
+_ROUND_TRIP = 5e-8
+"""Degrees: more than projecting there and back moves a place, and less than a seventh decimal."""
 
 
 def round_number(limit: float) -> float:
@@ -55,29 +59,42 @@ class CellGrid:
         return self.shape[0] * self.shape[1]
 
     def of(self, locations: Floats) -> Ints:
-        """The cell of each of the model's x, y; for a place beyond the grid, the nearest."""
-        steps = np.nan_to_num(_unwrapped(self.domain, locations), posinf=0, neginf=0) / self.size - self.first
-        column, row = np.clip(steps, 0, np.subtract(self.shape, 1)).astype(np.int64).T
-        return column * self.shape[1] + row
+        """The cell of each of the model's x, y; for a place beyond the grid, the nearest.
+
+        An edge belongs to the cell north or east of it, also when the projection has moved a place off it.
+        """
+        cells = np.empty(len(locations), dtype=np.int64)
+        for rows in blocks(len(locations), _PLACES_A_BLOCK):
+            places = np.nan_to_num(_unwrapped(self.domain, locations[rows]), posinf=0, neginf=0)
+            slack = _ROUND_TRIP if self.domain.frame.geographic else 8 * np.spacing(np.abs(places))
+            steps = (places + slack) / self.size - self.first
+            column, row = np.clip(steps, 0, np.subtract(self.shape, 1)).astype(np.int64).T
+            cells[rows] = column * self.shape[1] + row
+        return cells
 
     def bounds(self) -> Floats:
-        """The x0, x1, y0, y1 of each cell, with longitudes from -180 to 180: (cells, 4)."""
+        """The x0, x1, y0, y1 of each cell, with the longitude of its middle from -180 to 180: (cells, 4)."""
         x, y = ((np.column_stack(np.divmod(np.arange(len(self)), self.shape[1])) + self.first) * self.size).T
         top = y + self.size
         if self.domain.frame.geographic:
             x, y, top = (x + self.size / 2 + 180) % 360 - 180 - self.size / 2, y.clip(-90, 90), top.clip(-90, 90)
         return np.column_stack([x, x + self.size, y, top]).round(6 - math.floor(math.log10(self.size))) + 0.0
 
-    def touched(self) -> Bools:
-        """Whether each cell has more than a sliver of the region."""
+    @cached_property
+    def filled(self) -> Floats:
+        """About what share of each cell is in the region; 0 for a sliver."""
         x0, x1, y0, y1 = self.bounds().T
-        found = np.zeros(len(self), dtype=bool)
+        found = np.zeros(len(self))
         for across, up in (np.argwhere(np.ones((_PROBES, _PROBES))) + 0.5) / _PROBES:
             probes = np.column_stack([x0 + across * (x1 - x0), y0 + up * (y1 - y0)])
-            found |= self.domain.region.contains(self.domain.frame.project(probes))
+            found += self.domain.region.contains(self.domain.frame.project(probes))
         inner = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(self.domain.region.outline)))
-        found[self.of(inner)] = True
-        return found
+        np.maximum.at(found, self.of(inner), 1)
+        return found / _PROBES**2
+
+    def touched(self) -> Bools:
+        """Whether each cell has more than a sliver of the region."""
+        return self.filled > 0
 
 
 def _unwrapped(domain: Domain, locations: Floats) -> Floats:

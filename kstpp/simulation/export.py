@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,11 +28,12 @@ def events_table(forecast: Forecast) -> pd.DataFrame:
 
 
 def write_geojson(cells: pd.DataFrame, path: Path) -> None:
-    """One anticlockwise square for each row of `Forecast.cells`."""
+    """One anticlockwise square for each row of `Forecast.cells`, cut in two where it crosses the antimeridian."""
+    geographic = "longitude_min" in cells
     features = [
         {
             "type": "Feature",
-            "geometry": {"type": "Polygon", "coordinates": [[[x0, y0], [x1, y0], [x1, y1], [x0, y1], [x0, y0]]]},
+            "geometry": _geometry(x0, x1, y0, y1, geographic),
             "properties": properties,
         }
         for (x0, x1, y0, y1), properties in zip(
@@ -40,6 +42,17 @@ def write_geojson(cells: pd.DataFrame, path: Path) -> None:
     ]
     collection = {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features}
     write_text(path, json.dumps(collection, allow_nan=False) + "\n")
+
+
+def _geometry(x0: float, x1: float, y0: float, y1: float, geographic: bool) -> dict[str, Any]:
+    spans = [(x0, x1)]
+    if geographic and (x0 < -180 or x1 > 180):
+        west, east = (round((edge + 180) % 360 - 180, 9) for edge in (x0, x1))
+        spans = [(-180.0, 180.0)] if x1 - x0 >= 360 else [(west, 180.0), (-180.0, east)]
+    squares = [[[[west, y0], [east, y0], [east, y1], [west, y1], [west, y0]]] for west, east in spans]
+    if len(squares) == 1:
+        return {"type": "Polygon", "coordinates": squares[0]}
+    return {"type": "MultiPolygon", "coordinates": squares}
 
 
 def check_csep(domain: Domain) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,19 +12,28 @@ from kstpp.arrays import Floats, Ints
 from kstpp.data.dates import show_time
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
-from kstpp.errors import KstppError, suggestion
+from kstpp.errors import KstppError
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.reading.cuts import parse_time
-from kstpp.simulation.cells import CellGrid, round_number
+from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.marks import mark_distribution
 from kstpp.simulation.thinning import Simulations, first_candidates, thin
+from kstpp.simulation.windows import (
+    edges_from,
+    just_before,
+    known_before,
+    length_of,
+    recorded_within,
+    rounding_notice,
+    sequence_named,
+    sequence_names,
+)
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 MOST_EVENTS = 20_000_000
 """In all simulations together."""
 
-_DAYS = (1 / 24, 1.0, 7.0, 30.0, 365.0)
 _STEPS = 24
 _LEAST_CAP = 2000
 _CAP_FACTOR = 30
@@ -37,6 +45,16 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class Options:
+    simulations: int = 1000
+    max_events: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.simulations < 1 or (self.max_events is not None and self.max_events < 1):
+            raise KstppError("simulations and max_events must be at least 1.")
+
+
+@dataclass(frozen=True)
 class Forecast:
     domain: Domain
     start: float
@@ -44,7 +62,8 @@ class Forecast:
     simulations: Simulations
     cap: int
     observed: Floats | None
-    """(N, 3) what really happened, if the events cover the window."""
+    """(N, 3) what really happened, as recorded, if the events cover the window."""
+    observed_marks: Floats | None = None
 
     def counts(self) -> pd.DataFrame:
         """The number of events from the start up to each of 24 times. The last row is the whole window."""
@@ -60,7 +79,7 @@ class Forecast:
             **dict(zip(QUANTILES, quantiles, strict=True)),
         }
         if self.observed is not None:
-            columns["observed"] = np.searchsorted(self.observed[:, 0], times, side="right")
+            columns["observed"] = np.searchsorted(self.observed[:, 0], just_before(times))
         return pd.DataFrame(columns)
 
     def cells(self, grid: CellGrid) -> pd.DataFrame:
@@ -96,32 +115,49 @@ def forecast(
 
     Only events before `start` are used. `duration` is in the data's unit of time, or text such as `6h` for dates.
     """
-    if not isinstance(model, KernelModel):
-        raise KstppError(f"{model.name} has no influence kernel to simulate. Fit kstpp, etas, sthp or poisson.")
-    if simulations < 1 or seed < 0 or (max_events is not None and max_events < 1):
-        raise KstppError("simulations and max_events must be at least 1, and seed at least 0.")
-    domain = model.domain
-    sequence = _choose(domain.align(events), name)
+    options, domain = Options(simulations, max_events), model.domain
+    check_request(model, events, seed)
+    events, names = domain.align(events), sequence_names(events)
+    if name is None and len(names) > 1:
+        log.warning("Continuing %r, the last of %d sequences; --name chooses another.", names[-1], len(names))
+    sequence = events[-1 if name is None else sequence_named(events, name)]
     begin = sequence.end if start is None else parse_time(start, domain.frame)
     if not sequence.origin <= begin < math.inf:
         earliest = show_time(sequence.origin, domain.frame)
         raise KstppError(f"--from: {start} is not within or after the events. Give a time from {earliest} on.")
-    end = begin + _length(duration, domain)
-    if end == begin:
-        raise KstppError(f"--duration: {duration} is too short to tell from zero. Give a longer one.")
+    end = float(edges_from(begin, length_of(duration, domain), 1, domain.frame)[1])
     if begin > sequence.end:
         log.warning("The events end at %s; the time from there on is simulated.", show_time(sequence.end, domain.frame))
-    known = min(begin, sequence.end)
-    runs, cap = _simulate(model, sequence.window(known, known), end, simulations, seed, max_events)
-    within = (sequence.times >= begin) & (sequence.times < end)
-    observed = sequence.points[within] if end <= sequence.end else None
-    return Forecast(domain, begin, end, runs.select(runs.points[:, 0] >= begin), cap, observed)
+    if end <= sequence.end and (notice := rounding_notice(events, end - begin)):
+        log.warning(notice)
+    return forecast_window(model, sequence, begin, end, options, np.random.default_rng(seed))
+
+
+def check_request(model: Model, events: Events, seed: int) -> None:
+    if not isinstance(model, Model) or not isinstance(events, Events):
+        raise KstppError("A forecast takes a model and Events. Get them from kstpp.load and kstpp.read_events.")
+    if not isinstance(model, KernelModel):
+        raise KstppError(f"{model.name} has no influence kernel to simulate. Fit kstpp, etas, sthp or poisson.")
+    if seed < 0:
+        raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
+
+
+def forecast_window(
+    model: Model, sequence: EventSequence, start: float, end: float, options: Options, rng: np.random.Generator
+) -> Forecast:
+    """One forecast for a sequence that is in the model's frame. The model sees nothing from `start` on."""
+    history = known_before(sequence, start)
+    present = model.after(history)
+    assert isinstance(present, KernelModel)
+    runs, cap = _simulate(present, history, end, options.simulations, rng, options.max_events)
+    observed, marks = recorded_within(sequence, start, end) or (None, None)
+    return Forecast(model.domain, start, end, runs.select(runs.points[:, 0] >= start), cap, observed, marks)
 
 
 def _simulate(
-    model: KernelModel, history: EventSequence, end: float, count: int, seed: int, cap: int | None
+    model: KernelModel, history: EventSequence, end: float, count: int, rng: np.random.Generator, cap: int | None
 ) -> tuple[Simulations, int]:
-    rng, start = np.random.default_rng(seed), history.end
+    start = history.end
     usual = (end - start) / model.domain.gap
     if usual * count <= MOST_EVENTS:
         with torch.no_grad():
@@ -152,42 +188,6 @@ def _simulate(
             "counts and the highest quantiles are too low. A shorter --duration or a higher --max-events mends that."
         )
     return Simulations.join(parts), cap
-
-
-def _choose(events: Events, name: str | None) -> EventSequence:
-    names = [part.name or str(index) for index, part in enumerate(events)]
-    if not names:
-        raise KstppError("There is no sequence to continue. Check the file.")
-    if name is None and len(names) > 1:
-        log.warning("Continuing %r, the last of %d sequences; --name chooses another.", names[-1], len(names))
-    if name is not None and name not in names:
-        hint = suggestion(name, names) if len(names) <= 20 else f"The names run from {names[0]!r} to {names[-1]!r}."
-        raise KstppError(f"--name: there is no sequence {name!r}. {hint}")
-    return events[-1 if name is None else names.index(name)]
-
-
-def _length(duration: float | str | None, domain: Domain) -> float:
-    """By default a day, unless it holds too few events or too many; without dates, about 20 events' worth."""
-    if duration is None and domain.frame.dated:
-        fitting = [days for days in _DAYS if days >= 3 * domain.gap]
-        return 1.0 if 3 <= 1 / domain.gap <= 1000 else min(fitting, default=_DAYS[-1])
-    if duration is None:
-        return round_number(20 * domain.gap)
-    try:
-        length = float(duration)
-    except ValueError:
-        length = _days(str(duration)) if domain.frame.dated else math.nan
-    if not 0 < length < math.inf:
-        form = "of days, or text such as 6h or 2w" if domain.frame.dated else "in the events' unit of time"
-        raise KstppError(f"--duration: {duration!r} is no length of time. Give a positive number {form}.")
-    return length
-
-
-def _days(text: str) -> float:
-    units = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "d": 1.0, "w": 7.0, "y": 365.25}
-    units |= {word + plural: units[word[0]] for word in ("hour", "day", "week", "year") for plural in ("", "s")}
-    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*", text.lower())
-    return float(match[1]) * units.get(match[2], math.nan) if match else math.nan
 
 
 def _sparse_quantile(ordered: Ints, hits: Ints, runs: int, share: float) -> Ints:

@@ -1,0 +1,73 @@
+"""`kstpp backtest`"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from kstpp.cli.options import (
+    EventsArgument,
+    JsonOption,
+    ModelArgument,
+    ReadOptions,
+    SeedOption,
+    read_for_model,
+    reads_events,
+)
+
+
+@reads_events
+def command(
+    model: ModelArgument,
+    events: EventsArgument,
+    start: Annotated[str, Option("--from", metavar="TIME", help="When the first window starts.")],
+    until: Annotated[
+        str | None, Option(metavar="TIME", help="No window ends later; by default, where the events end.")
+    ] = None,
+    duration: Annotated[
+        str | None, Option(metavar="LENGTH", help="Of each window; for dates, days or text such as 6h.")
+    ] = None,
+    against: Annotated[
+        list[Path] | None, Option(metavar="MODEL", help="A rival to forecast the same windows. Repeatable.")
+    ] = None,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where the results go; a run resumes from there.")] = Path(
+        "backtest"
+    ),
+    simulations: Annotated[int, Option(min=2, metavar="N", help="How many continuations a window.")] = 1000,
+    cell: Annotated[float | None, Option(metavar="SIZE", help="The side of a cell, in degrees or x and y.")] = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="SEQUENCE", help="The one sequence to test on; by default, all.")
+    ] = None,
+    max_events: Annotated[int | None, Option(min=1, metavar="N", help="The cap that stops a simulation.")] = None,
+    no_csep: Annotated[bool, Option("--no-csep", help="Leave out pyCSEP's tests.")] = False,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Processes; by default, one a core.")] = None,
+    as_json: JsonOption = False,
+    seed: SeedOption = 0,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Forecast past windows, each from earlier events only, and score the forecasts beside any rivals."""
+    from kstpp.evaluation.backtest.rolling import backtest
+    from kstpp.models.registry import load
+
+    fitted, rivals = load(model), {str(folder): load(folder) for folder in against or ()}
+    # All models get the same events, so these must carry the mark if any model needs it.
+    reader = next((each for each in (fitted, *rivals.values()) if each.domain.mark is not None), fitted)
+    result = backtest(
+        fitted,
+        read_for_model(reader, events, reading),
+        start,
+        duration,
+        until=until,
+        against=rivals,
+        simulations=simulations,
+        cell=cell,
+        name=name,
+        max_events=max_events,
+        csep=not no_csep,
+        seed=seed,
+        checkpoints=out,
+        workers=workers,
+    )
+    print(json.dumps(result.summary(), indent=1) if as_json else result.windows.to_string())

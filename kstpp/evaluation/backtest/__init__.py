@@ -1,0 +1,1 @@
+"""Backtests: rolling forecasts, each from earlier events only, scored against what was recorded."""

@@ -1,0 +1,139 @@
+"""What a backtest found: coverage, mean scores, and paired gains with intervals."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from kstpp.arrays import Floats
+from kstpp.data.frame import Frame
+from kstpp.evaluation.backtest import pycsep
+from kstpp.evaluation.backtest.scores import share_within
+
+FORMAT_VERSION = 1
+LOG_SCORES = ("log_score", "count_log_score", "cell_log_score")
+"""In nats an observed event; higher is better. The first is the sum of the others."""
+LOSSES = ("count_crps", "log_count_crps", "cell_brier")
+"""Means over the windows; lower is better."""
+LEVELS = (50, 90)
+_FEWEST_WINDOWS = 4
+
+Estimate = dict[str, float | None]
+
+
+def ratio_estimate(values: Floats, weights: Floats) -> Estimate:
+    """sum(values) / sum(weights), with a 95% interval if there are enough windows for one.
+
+    Neighbouring windows are not independent, so the jackknife leaves out each run of sqrt(n) of them in turn.
+    """
+    count, estimate = len(values), float(values.sum() / max(weights.sum(), 1))
+    if count < _FEWEST_WINDOWS:
+        return {"estimate": estimate, "low": None, "high": None}
+    length = math.isqrt(count)
+    sums, sizes = (
+        part.sum() - np.convolve(np.concatenate([part, part[: length - 1]]), np.ones(length), "valid")
+        for part in (values, weights)
+    )
+    error = math.sqrt((count / length - 1) * np.var(sums / np.maximum(sizes, 1)))
+    margin = float(stats.t.ppf(0.975, count / length - 1) * error)
+    return {"estimate": estimate, "low": estimate - margin, "high": estimate + margin}
+
+
+def verdict(gain: Estimate) -> str:
+    if gain["low"] is None or gain["high"] is None:
+        return "too few windows"
+    return "better" if gain["low"] > 0 else "worse" if gain["high"] < 0 else "tie"
+
+
+@dataclass(frozen=True)
+class Backtest:
+    windows: pd.DataFrame
+    """One row for each model and window, with the same windows in the same order for every model."""
+    frame: Frame
+    cell: float
+    notices: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        """The model, then its rivals."""
+        return self.windows["model"].unique().tolist()
+
+    def of(self, name: str) -> pd.DataFrame:
+        """A model's rows, with the columns that it has values for."""
+        return self.windows[self.windows["model"] == name].dropna(axis=1, how="all")
+
+    def within(self, name: str, first: float, last: float) -> Floats:
+        """For each window, the chance that the count lay between two quantiles, with ties broken at random."""
+        rows = self.of(name)
+        return share_within(rows["rank_low"].to_numpy(), rows["rank_high"].to_numpy(), first, last)
+
+    def gains(self, rival: str) -> dict[str, Estimate]:
+        """The model's gain over a rival by each score that both have. Positive is better by all of them."""
+        ours, theirs = self.of(self.names[0]), self.of(rival)
+        return {
+            score: ratio_estimate(
+                (ours[score].to_numpy() - theirs[score].to_numpy()) * (1 if score in LOG_SCORES else -1),
+                _weights(ours, score),
+            )
+            for score in LOG_SCORES + LOSSES
+            if score in ours and score in theirs
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """What `kstpp backtest --json` prints."""
+        first, *rivals = self.names
+        rows, models = self.of(first), {name: self._describe(name) for name in self.names}
+        gains = {rival: self.gains(rival) for rival in rivals}
+        start, end = (time.isoformat() if self.frame.dated else time for time in (rows.start.min(), rows.end.max()))
+        return {
+            "format_version": FORMAT_VERSION,
+            "model": first,
+            "start": start,
+            "end": end,
+            "cell": self.cell,
+            "windows": len(rows),
+            "events": int(rows["observed"].sum()),
+            "coverage_90": models[first]["coverage_90"],
+            "gain": {rival: each.get("log_score", each["count_log_score"]) for rival, each in gains.items()},
+            "gains": {
+                rival: {score: gain | {"verdict": verdict(gain)} for score, gain in each.items()}
+                for rival, each in gains.items()
+            },
+            "models": models,
+            "notices": list(self.notices),
+        }
+
+    def metrics(self) -> dict[str, float]:
+        """The summary's numbers under flat names, such as `gain.etas.low`, for DVC and MLflow."""
+        flat = pd.json_normalize(self.summary()).iloc[0].drop(["format_version", "start", "end"])
+        return {str(key): float(value) for key, value in flat.items() if isinstance(value, int | float | np.number)}
+
+    def _describe(self, name: str) -> dict[str, Any]:
+        rows = self.of(name)
+        found: dict[str, Any] = {
+            f"coverage_{level}": float(self.within(name, 0.5 - level / 200, 0.5 + level / 200).mean())
+            for level in LEVELS
+        }
+        found |= {
+            "below_90": float(self.within(name, 0, 0.05).mean()),
+            "above_90": float(self.within(name, 0.95, 1).mean()),
+            "inside_90": float(rows["observed"].between(rows["q05"], rows["q95"]).mean()),
+            "expected": float(rows["expected"].sum()),
+            "capped_windows": int((rows["capped"] > 0).sum()),
+            "seen_windows": int(rows["seen"].sum()),
+        }
+        for score in LOG_SCORES + LOSSES:
+            found[score] = float(rows[score].sum() / max(_weights(rows, score).sum(), 1)) if score in rows else None
+        tested = {test: rows[f"csep_{test}"].dropna() for test in pycsep.TESTS if f"csep_{test}" in rows}
+        found["csep"] = {
+            test: {"windows": len(values), "passed": int((values >= pycsep.LEVEL).sum())}
+            for test, values in tested.items()
+        }
+        return found
+
+
+def _weights(rows: pd.DataFrame, score: str) -> Floats:
+    return rows["observed"].to_numpy(float) if score in LOG_SCORES else np.ones(len(rows))

@@ -1,0 +1,82 @@
+"""One model's forecast of one window, and the row of scores that it earns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kstpp.arrays import Floats
+from kstpp.data.events import Events
+from kstpp.evaluation.backtest import pycsep, scores
+from kstpp.models.contract.model import Model
+from kstpp.simulation.cells import CellGrid
+from kstpp.simulation.forecast import QUANTILES, Options, forecast_window
+from kstpp.simulation.marks import is_magnitude
+from kstpp.simulation.windows import recorded_within
+
+Row = dict[str, Any]
+_SLIVER = 1 / 32
+
+
+@dataclass(frozen=True)
+class Window:
+    sequence: int
+    start: float
+    end: float
+
+    def generator(self, seed: int) -> np.random.Generator:
+        """Random numbers of its own, whichever other windows are forecast, and in whichever order."""
+        return np.random.default_rng([seed, self.sequence, int(np.float64(self.start).view(np.uint64))])
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all forecasts of a backtest share. The grid and `events` are in the frame and region of the first model."""
+
+    events: Events
+    histories: dict[str, Events]
+    """The same events, in the frame and region of each model."""
+    grid: CellGrid
+    options: Options
+    seed: int
+    csep: bool
+
+
+def run_trial(setup: Setup, name: str, model: Model, window: Window) -> Row:
+    grid, sequence = setup.grid, setup.histories[name][window.sequence]
+    rng = window.generator(setup.seed)
+    runs = forecast_window(model, sequence, window.start, window.end, setup.options, rng).simulations
+    recorded = recorded_within(setup.events[window.sequence], window.start, window.end)
+    assert recorded is not None
+    (points, marks), cells = recorded, None
+    if model.spatial:
+        places = _in_frame_of(grid, model, runs.points[:, 1:])
+        inside = grid.domain.region.contains(places)
+        runs, cells = runs.select(inside), (grid.of(places[inside]), grid.of(points[:, 1:]))
+    counts, observed = runs.counts, len(points)
+    quantiles = np.quantile(counts, list(QUANTILES.values()), method="inverted_cdf").tolist()
+    row: Row = {"observed": observed, "expected": float(counts.mean())} | dict(zip(QUANTILES, quantiles, strict=True))
+    row["rank_low"], row["rank_high"] = scores.rank_range(counts, observed)
+    row |= {
+        "simulations": len(runs),
+        "capped": int(runs.capped.sum()),
+        "count_log_score": scores.count_log_score(counts, observed),
+        "count_crps": scores.crps(counts.astype(float), observed),
+        "log_count_crps": scores.crps(np.log1p(counts), np.log1p(observed)),
+    }
+    if cells is not None:
+        simulated = cells[0], runs.owner, len(runs), cells[1]
+        # A cell with none of its probes in the region may still hold a sliver of it.
+        areas = np.maximum(grid.filled, _SLIVER * grid.filled.sum() / len(grid))
+        row["cell_log_score"] = scores.cell_log_score(*simulated, areas)
+        row["cell_brier"] = scores.brier(*simulated, len(grid))
+    if setup.csep:
+        known = runs.marks is not None and marks is not None and is_magnitude(model.domain.mark)
+        both: Any = (runs.marks, marks) if known else None
+        row |= {f"csep_{test}": value for test, value in pycsep.consistency(counts, cells, both, observed).items()}
+    return row
+
+
+def _in_frame_of(grid: CellGrid, model: Model, places: Floats) -> Floats:
+    ours, theirs = grid.domain.frame, model.domain.frame
+    return places if ours.centre == theirs.centre else ours.project(theirs.unproject(places))
