@@ -1,7 +1,7 @@
 """A file's table before it is understood. Every format is brought to this form."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from kstpp.arrays import Bools, Ints
 from kstpp.errors import KstppError
 
+HEADER_ROWS = 200
 TEXT = pd.StringDtype("pyarrow")
 _MISSING = r"|n/?a|nan|nat|null|none|nil|<na>|\\n|unknown|missing|[-–—.?]+|[+-]?inf(inity)?|#n/a|#[a-z/0]+[!?]"  # noqa: RUF001
 
@@ -46,7 +47,7 @@ class Column:
         return KstppError(f"{self.place} {self.cells.index[index]}: {printable(self.name)} is {shown}, {cause}")
 
 
-@dataclass
+@dataclass(frozen=True)
 class RawTable:
     place: str
     format: str
@@ -60,7 +61,8 @@ class RawTable:
     """Whether the coordinates are longitude and latitude, if the format settles it."""
     typed: bool = False
     """Made by a person in an editor or a spreadsheet, so it may hold rows of units or totals."""
-    notices: list[str] = field(default_factory=list)
+    notices: tuple[str, ...] = ()
+    """What the format skipped or guessed."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, place: str, format: str, rows: Any = None, **details: Any) -> "RawTable":
@@ -77,11 +79,30 @@ class RawTable:
             cells = cells.mask(cells.str.fullmatch(f"(?:{_MISSING})", case=False, na=True))
         return Column(self.names[index].strip(), cells, f"{self.place}, {self.unit}")
 
-    def note(self, rows: Ints, what: str) -> None:
-        """Count `rows` in a notice, and say where the first one is."""
-        if len(rows):
-            first = f"{self.unit} {rows[0]}" if len(rows) == 1 else f"first: {self.unit} {rows.min()}"
-            self.notices.append(f"{counted(len(rows), 'row')} {what} ({first}).")
+    def noting(self, *notices: str) -> "RawTable":
+        return replace(self, notices=(*self.notices, *notices))
+
+    def remark(self, rows: Ints, what: str) -> list[str]:
+        """A notice that counts `rows` and says where the first one is; none if there are no rows."""
+        if not len(rows):
+            return []
+        first = f"{self.unit} {rows[0]}" if len(rows) == 1 else f"first: {self.unit} {rows.min()}"
+        return [f"{counted(len(rows), 'row')} {what} ({first})."]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """One way to read a file whose bytes do not tell which is meant: a sheet, or a separator in a code page."""
+
+    head: list[list[str]]
+    """The first rows, up to HEADER_ROWS. One of them names the columns."""
+    table: Callable[[int], RawTable]
+    """The table under the row `head[index]`. Only the chosen draft is read in full."""
+    part: str | None = None
+    """The name under which `--sheet` selects it."""
+    separator: str | None = None
+    doubt: int = 0
+    """Of equally good drafts, the one of least doubt is taken."""
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,28 +1,34 @@
 """From a file or a DataFrame to Events."""
 
 import logging
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
-
-import numpy as np
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
 
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.frame import Frame
+from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.reading import outlines
-from kstpp.reading.cleaning.assembly import LateEventError, assemble
-from kstpp.reading.columns.layout import Layout, find_layout, has_columns
-from kstpp.reading.columns.records import Listing, Records, parse_records
-from kstpp.reading.columns.stamps import EPOCH_UNITS
-from kstpp.reading.columns.times import Times
-from kstpp.reading.formats.registry import open_source
+from kstpp.reading.cleaning.assembly import assemble
+from kstpp.reading.columns.header import choose_table
+from kstpp.reading.columns.layout import find_layout, has_columns
+from kstpp.reading.columns.records import Parsed, parse_records
+from kstpp.reading.formats.memory import from_object
+from kstpp.reading.formats.registry import open_file
+from kstpp.reading.formats.source import Source
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, counted, quoted
+from kstpp.reading.regions import given_region
 
 __all__ = ["ReadOptions", "Reading", "read_events", "read_like", "read_with", "understand"]
 
 log = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
 _COLUMN_OPTIONS = ("time", "x", "y", "sequence")
 
 
@@ -76,7 +82,7 @@ def read_with(source: Any, options: ReadOptions) -> Events:
 def read_like(source: Any, domain: Domain, earlier: dict[str, Any], options: ReadOptions) -> Events:
     """Read into a model's frame and region. `earlier` is `Reading.options` of its fit; `options` override those."""
     if options.region is not None:
-        region = outlines.given_region(options.region, domain.frame.geographic)
+        region = given_region(options.region, domain.frame.geographic)
         if (outlines.project(region, domain.frame)[0] if domain.frame.geographic else region) != domain.region:
             raise KstppError("--region: a model keeps the region of its fit. Leave the option out, or fit again.")
     # A model that was fitted in Python has no record of its reading, but its domain tells the zone and the mark.
@@ -96,75 +102,74 @@ def understand(
     source: Any, options: ReadOptions, inherited: dict[str, Any] | None = None, domain: Domain | None = None
 ) -> Reading:
     """Read without logging. An `inherited` option gives way where it does not fit the source."""
-    inherited = dict(inherited or {})
-
-    def merged() -> ReadOptions:
-        return ReadOptions.parse(inherited | options.given(), "The model's reading options")
-
-    def forget(*keys: str) -> bool:
-        return any([inherited.pop(key, None) is not None for key in keys])  # noqa: C419
-
-    try:
-        table = open_source(source, merged())
-    except KstppError:
-        if not forget("sheet", "encoding"):
-            raise
-        table = open_source(source, merged())
+    choices = _Choices(options, inherited or {})
+    table, choices = choices.run(partial(_open, source), "sheet", "encoding")
     if isinstance(table, Events):
         return Reading(_restrict(table, options), "stored events")
-    for key in _COLUMN_OPTIONS:
-        if (name := inherited.get(key, "none")).lower() != "none" and not has_columns(table, name):
-            table.notices.append(f"There is no column {quoted(name)}, which the fit read as {key}: looked for another.")
-            forget(key)
-    layout, notices = find_layout(table, merged()), list(table.notices)
+    table, choices = choices.fitted_to(table)
+    parsed, choices = choices.run(partial(_parse, table, domain), "time_format", "decimal")
+    frame, region = _ground(parsed, options, domain)
+    (events, rule), choices = choices.run(partial(assemble, table, parsed, frame, region), "horizon")
+    reusable = {"time_format": parsed.time_format} | choices.merged.given()
+    reusable = {key: value for key, value in reusable.items() if key != "region" and value is not None}
+    return Reading(events, table.format, parsed.columns, parsed.time_form, rule, reusable)
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """The options that were given, over those that a model remembers."""
+
+    given: ReadOptions
+    inherited: dict[str, Any]
+
+    @property
+    def merged(self) -> ReadOptions:
+        return ReadOptions.parse(self.inherited | self.given.given(), "The model's reading options")
+
+    def without(self, *keys: str) -> "_Choices":
+        return _Choices(self.given, {key: value for key, value in self.inherited.items() if key not in keys})
+
+    def run(self, stage: Callable[[ReadOptions], _Result], *keys: str) -> tuple[_Result, "_Choices"]:
+        """A stage's result, and the choices that gave it: without the inherited `keys`, if it fails with them."""
+        try:
+            return stage(self.merged), self
+        except KstppError:
+            if self.inherited.keys().isdisjoint(keys):
+                raise
+        return stage(self.without(*keys).merged), self.without(*keys)
+
+    def fitted_to(self, table: RawTable) -> tuple[RawTable, "_Choices"]:
+        """Forget the inherited columns that the table lacks, with a notice."""
+        wanted = {key: self.inherited.get(key, "none") for key in _COLUMN_OPTIONS}
+        lacking = {key: name for key, name in wanted.items() if name.lower() != "none" and not has_columns(table, name)}
+        notice = "There is no column {}, which the fit read as {}: looked for another."
+        return table.noting(*(notice.format(quoted(name), key) for key, name in lacking.items())), self.without(
+            *lacking
+        )
+
+
+def _open(source: Any, options: ReadOptions) -> RawTable | Events:
+    if not isinstance(source, str | os.PathLike):
+        return source if isinstance(source, Events) else from_object(source)
+    opened = open_file(Source.of(Path(source).expanduser()), options)
+    return opened if isinstance(opened, RawTable | Events) else choose_table(opened, options)
+
+
+def _parse(table: RawTable, domain: Domain | None, options: ReadOptions) -> Parsed:
+    layout = find_layout(table, options)
     if domain is not None and options.coordinates is None:
         layout = replace(layout, degrees=layout.degrees and domain.frame.geographic)
-    while True:
-        table.notices = list(notices)
-        try:
-            return _interpret(table, layout, merged(), domain)
-        except KstppError as error:
-            if not (forget("horizon") if isinstance(error, LateEventError) else forget("time_format", "decimal")):
-                raise
+    return parse_records(table, layout, options, guess=domain is None)
 
 
-def _interpret(table: RawTable, layout: Layout, options: ReadOptions, domain: Domain | None) -> Reading:
-    records, listing, times = parse_records(table, layout, options)
-    frame, region = Frame(times.wall is not None, timezone=times.zone if times.wall is not None else "UTC"), None
-    if domain is not None and layout.degrees == domain.frame.geographic:
-        frame, region = replace(frame, centre=domain.frame.centre), domain.region
-    elif options.region is not None:
-        region = outlines.given_region(options.region, layout.degrees)
-        region, frame = outlines.project(region, frame) if layout.degrees else (region, frame)
-    if domain is None and options.coordinates is None and _look_like_degrees(records, layout, times):
-        table.notices.append("x and y were taken as plain numbers. If they are degrees, pass --coordinates degrees.")
-    if options.time_format is None and _look_like_serial_dates(table.names[layout.time[0]], times):
-        table.notices.append("Times were taken as plain numbers. If they are Excel dates, pass --time-format excel.")
-    events, rule = assemble(table, records, listing, frame, region, layout.degrees, options)
-    settled = None if times.time_format in EPOCH_UNITS else times.time_format  # Each file shows its own unit.
-    reusable = options.given() | ({} if options.time_format else {"time_format": settled})
-    reusable = {key: value for key, value in reusable.items() if key != "region" and value is not None}
-    return Reading(events, table.format, _columns(table, layout, listing), times.form, rule, reusable)
-
-
-def _columns(table: RawTable, layout: Layout, listing: Listing) -> dict[str, str]:
-    used = {"x": layout.x, "y": layout.y, "mark": layout.mark}
-    used["sequence"] = None if listing.names == [""] else layout.sequence
-    used["start"] = None if np.isnan(listing.starts).all() else layout.start
-    used["end"] = None if np.isnan(listing.ends).all() else layout.end
-    time = "+".join(table.names[index].strip() for index in layout.time)
-    return {"time": time} | {role: table.names[index].strip() for role, index in used.items() if index is not None}
-
-
-def _look_like_degrees(records: Records, layout: Layout, times: Times) -> bool:
-    """Dated events in a small patch far from the origin, as in exports that call longitude and latitude X and Y."""
-    low, high = np.quantile(records.places, [0.05, 0.95], axis=0)
-    patch = (np.abs(records.places) <= (180, 90)).all() and np.abs(low).max() > 3 * (high - low).max()
-    return bool(patch) and times.wall is not None and not layout.degrees
-
-
-def _look_like_serial_dates(name: str, times: Times) -> bool:
-    return times.wall is None and name.strip() != "t" and 20_000 < times.values.min() <= times.values.max() < 60_000
+def _ground(parsed: Parsed, options: ReadOptions, domain: Domain | None) -> tuple[Frame, Region | None]:
+    """The map and the region, as far as a model or an option sets them."""
+    if domain is not None and parsed.degrees == domain.frame.geographic:
+        return replace(parsed.frame, centre=domain.frame.centre), domain.region
+    if options.region is None:
+        return parsed.frame, None
+    region = given_region(options.region, parsed.degrees)
+    return outlines.project(region, parsed.frame)[::-1] if parsed.degrees else (parsed.frame, region)
 
 
 def _restrict(events: Events, options: ReadOptions) -> Events:
@@ -177,7 +182,7 @@ def _restrict(events: Events, options: ReadOptions) -> Events:
             raise KstppError(f"--horizon: stored events lie beyond {options.horizon:g}. Give a longer one, or none.")
         events = events.with_sequences(replace(part, end=part.start + options.horizon) for part in events)
     if options.region is not None:
-        region = outlines.given_region(options.region, events.frame.geographic)
+        region = given_region(options.region, events.frame.geographic)
         region = outlines.project(region, events.frame)[0] if events.frame.geographic else region
         kept = events.with_sequences(part.select(region.contains(part.locations)) for part in events)
         if lost := sum(map(len, events)) - sum(map(len, kept)):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Bools, Floats, Ints
 from kstpp.data.dates import show_time
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
@@ -13,7 +13,7 @@ from kstpp.errors import KstppError
 from kstpp.reading import outlines
 from kstpp.reading.cleaning import drops, rounding
 from kstpp.reading.cleaning.windows import Windows, find_windows
-from kstpp.reading.columns.records import Listing, Records
+from kstpp.reading.columns.records import Listing, Parsed, Records
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, quoted
 
@@ -21,27 +21,12 @@ _WIDE_KM = 5000.0
 _LAST_DAY = np.datetime64("9999-01-01").astype(int)
 
 
-class LateEventError(KstppError):
-    """An event lies beyond the horizon."""
-
-
 def assemble(
-    table: RawTable,
-    records: Records,
-    listing: Listing,
-    frame: Frame,
-    region: Region | None,
-    degrees: bool,
-    options: ReadOptions,
+    table: RawTable, parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions
 ) -> tuple[Events, str]:
     """The events, and the rule of their windows. Without a `region`, one is drawn around them."""
-    records = drops.without_duplicates(table, drops.without_placeholders(table, records, degrees))
-    if frame.dated and options.horizon is None and len(listing.names) == 1:
-        records = drops.without_stray_dates(table, records)
-    if region is not None:
-        records = _within(table, records, region, frame)
-    elif degrees:
-        records = drops.without_stray_places(table, records)
+    listing, degrees = parsed.listing, parsed.degrees
+    records, notices = _sift(table, parsed, frame, region, options)
     places = records.places
     if degrees:
         places = np.column_stack([outlines.unwrap(places[:, 0]), places[:, 1]])
@@ -52,12 +37,14 @@ def assemble(
         if not region.contains(frame.project(places)).all():
             raise KstppError(f"{table.place}: the events do not fit on one map. Pass --region, or --coordinates plain.")
     if degrees and region.sides.max() > _WIDE_KM:
-        table.notices.append("The region spans much of the globe: areas are true, but distances are distorted.")
+        notices.append("The region spans much of the globe: areas are true, but distances are distorted.")
     windows = find_windows(records, in_time.widths, listing, options.horizon, frame)
     rows = table.cells.index.to_numpy()[records.positions].astype(np.int64)
     _check_windows(table, records, rows, listing, windows, frame)
-    table.note(rows[records.times < windows.starts[records.owners]], "lay before the stated start: history only")
-    table.notices += [spread.notice for spread in (in_time, in_space) if spread.notice]
+    notices += table.remark(
+        rows[records.times < windows.starts[records.owners]], "lay before the stated start: history only"
+    )
+    notices += [spread.notice for spread in (in_time, in_space) if spread.notice]
     rng = np.random.default_rng(options.seed)
     times = rounding.jitter_times(records.times, in_time.widths, windows.ends[records.owners], rng)
     jittered = in_time.widths.any() or in_space.widths.any()
@@ -66,16 +53,40 @@ def assemble(
     points = np.column_stack([times, frame.project(places)])
     sequences = _sequences(replace(records, times=times), points, recorded, rows, listing, windows)
     resolution = (float(in_time.resolution), float(in_space.resolution))
-    return Events(sequences, region, frame, options.mark, resolution, tuple(table.notices)), windows.rule
+    notices = [*table.notices, *parsed.notices, *notices]
+    return Events(sequences, region, frame, options.mark, resolution, tuple(notices)), windows.rule
 
 
-def _within(table: RawTable, records: Records, region: Region, frame: Frame) -> Records:
+def _sift(
+    table: RawTable, parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions
+) -> tuple[Records, list[str]]:
+    """The records that are events, and a notice for each kind of the others."""
+    notices: list[str] = []
+
+    def without(records: Records, wrong: Bools, why: str, keep: bool = False) -> Records:
+        notices.extend(table.remark(table.cells.index.to_numpy()[records.positions[wrong]], why))
+        return records.select(~wrong) if wrong.any() and not keep else records
+
+    records = without(parsed.records, *drops.placeholders(parsed.records, parsed.degrees))
+    copies, real = drops.duplicates(table, records)
+    kept = "looked like duplicates, but times and places are so coarse that events can look alike: kept"
+    records = without(records, copies, kept if real else "duplicated another in every column: left out", real)
+    if frame.dated and options.horizon is None and len(parsed.listing.names) == 1:
+        records = without(records, *drops.stray_dates(records))
+    if region is not None:
+        records = without(records, _outside(table, records, region, frame), "lay outside the region: left out")
+    elif parsed.degrees:
+        records = without(records, *drops.stray_places(records))
+    return records, notices
+
+
+def _outside(table: RawTable, records: Records, region: Region, frame: Frame) -> Bools:
     outside = ~region.contains(frame.project(records.places))
     if outside.all():
         (x0, y0), (x1, y1) = records.places.min(axis=0), records.places.max(axis=0)
         extent = f"They span {x0:g},{x1:g},{y0:g},{y1:g} as x0,x1,y0,y1"
         raise KstppError(f"{table.place}: no event lies in the region. {extent}; check --region, --x and --y.")
-    return drops.leave_out(table, records, outside, "lay outside the region: left out")
+    return outside
 
 
 def _check_windows(
@@ -91,7 +102,7 @@ def _check_windows(
         owner = records.owners[index]
         time, end = (show_time(value, frame) for value in (records.times[index], windows.ends[owner]))
         remedy = "Give a longer --horizon." if np.isnan(listing.ends[owner]) else "Correct the time or the end."
-        raise LateEventError(
+        raise KstppError(
             f"{table.place}, {table.unit} {rows[index]}: {time} is after the window's end, {end}. {remedy}"
         )
 

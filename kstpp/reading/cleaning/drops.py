@@ -1,4 +1,4 @@
-"""Records that are no events: placeholders, duplicates and strays. Each kind is counted in a notice."""
+"""Records that are no events: placeholders, duplicates and strays."""
 
 import numpy as np
 import pandas as pd
@@ -14,40 +14,35 @@ _STRAY_DISTANCE = 10.0
 _FEWEST_TO_JUDGE = 20
 
 
-def leave_out(table: RawTable, records: Records, wrong: Bools, why: str) -> Records:
-    table.note(table.cells.index.to_numpy()[records.positions[wrong]], why)
-    return records.select(~wrong) if wrong.any() else records
+Drop = tuple[Bools, str]
+"""Which records to leave out, and why."""
 
 
-def without_placeholders(table: RawTable, records: Records, degrees: bool) -> Records:
+def placeholders(records: Records, degrees: bool) -> Drop:
     """(0, 0) stands for an unknown place, unless the other events lie around it."""
     zero = (records.places == 0).all(axis=1)
     others = records.places[~zero]
     if not zero.any() or not len(others):
-        return records
-    if degrees:
+        far = False
+    elif degrees:
         far = np.abs(others).max(axis=1).min() > 1
     else:
         sides = np.ptp(others, axis=0)
         far = len(others) >= _FEWEST_TO_JUDGE and (np.abs(others).min(axis=0) > 2 * sides.max()).any()
-    return leave_out(table, records, zero & far, "had the placeholder (0, 0) for a place: left out")
+    return zero & far, "had the placeholder (0, 0) for a place: left out"
 
 
-def without_duplicates(table: RawTable, records: Records) -> Records:
-    """Rows that agree in every column count once, unless rounding makes such rows likely and there is no id."""
+def duplicates(table: RawTable, records: Records) -> tuple[Bools, bool]:
+    """Rows that repeat another in every column, and whether they are events: by rounding, and with no id."""
     same = (np.diff(records.owners) == 0) & (np.diff(records.times) == 0) & ~np.diff(records.places, axis=0).any(axis=1)
     if not same.any():
-        return records
+        return np.zeros(len(records), dtype=bool), False
     suspects = np.flatnonzero(np.append(same, False) | np.insert(same, 0, False))
     suspects = suspects[np.argsort(records.positions[suspects])]
     copies = np.zeros(len(records), dtype=bool)
     copies[suspects] = table.cells.iloc[records.positions[suspects]].astype(TEXT).duplicated().to_numpy()
     distinct = records.select(~copies)
-    if _chance_matches(distinct) >= min(copies.sum(), 10) / 10 and not _has_identifier(table, distinct):
-        rows = table.cells.index.to_numpy()[records.positions[copies]]
-        table.note(rows, "looked like duplicates, but times and places are so coarse that events can look alike: kept")
-        return records
-    return leave_out(table, records, copies, "duplicated another in every column: left out")
+    return copies, _chance_matches(distinct) >= min(copies.sum(), 10) / 10 and not _has_identifier(table, distinct)
 
 
 def _chance_matches(records: Records) -> float:
@@ -64,16 +59,16 @@ def _has_identifier(table: RawTable, records: Records) -> bool:
     return any(table.cells[column].iloc[records.positions].astype(TEXT).is_unique for column in table.cells)
 
 
-def without_stray_places(table: RawTable, records: Records) -> Records:
+def stray_places(records: Records) -> Drop:
     """A few wrongly geocoded rows would stretch a region that is drawn around the events."""
     places = np.column_stack([unwrap(records.places[:, 0]), records.places[:, 1]])
     why = "lay very far from all others, like errors of geocoding: left out; a --region that holds them keeps them"
-    return leave_out(table, records, _strays(places), why)
+    return _strays(places), why
 
 
-def without_stray_dates(table: RawTable, records: Records) -> Records:
+def stray_dates(records: Records) -> Drop:
     why = "lay very far in time from all others, like mistyped dates: left out; a --horizon that spans them keeps them"
-    return leave_out(table, records, _strays(records.times[:, None]), why)
+    return _strays(records.times[:, None]), why
 
 
 def _strays(values: Floats) -> Bools:

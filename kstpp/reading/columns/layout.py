@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from kstpp.errors import KstppError, suggestion
-from kstpp.reading import names
+from kstpp.reading.columns import names
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, listed, quoted
 

@@ -8,10 +8,12 @@ import pandas as pd
 
 from kstpp import limits
 from kstpp.arrays import Bools, Floats, Ints
+from kstpp.data.frame import Frame
 from kstpp.errors import KstppError
-from kstpp.reading import names
+from kstpp.reading.columns import names
 from kstpp.reading.columns.layout import Layout
 from kstpp.reading.columns.numerals import NO_DATA, Notation, is_numeric, parse_numbers
+from kstpp.reading.columns.stamps import EPOCH_UNITS
 from kstpp.reading.columns.times import Times, parse_times
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import TEXT, Column, RawTable, counted, printable
@@ -50,11 +52,30 @@ class Listing:
     ends: Floats
 
 
-def parse_records(table: RawTable, layout: Layout, options: ReadOptions) -> tuple[Records, Listing, Times]:
-    rows = table.cells.index.to_numpy()
+@dataclass(frozen=True)
+class Parsed:
+    """What the columns of a table say."""
+
+    records: Records
+    listing: Listing
+    frame: Frame
+    """Without a map yet."""
+    degrees: bool
+    columns: dict[str, str]
+    """The name of the column in each role."""
+    time_form: str
+    time_format: str | None
+    """The option that reads other files the same way, if the content had to settle it."""
+    notices: tuple[str, ...]
+
+
+def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: bool = True) -> Parsed:
+    """`guess` is whether nothing but the table tells if its places are degrees."""
+    rows, notices = table.cells.index.to_numpy(), list[str]()
     x, y, *when = (table.column(index) for index in (layout.x, layout.y, *layout.time))
-    labels = _labels(table, layout, options)
+    labels = _labels(table, layout, options, notices)
     trimmings = _trimmings(table, x, y, labels)
+    notices += table.remark(rows[trimmings], "held units, totals, remarks or column names: skipped")
     unlabelled = np.zeros(len(rows), dtype=bool) if labels is None else labels.blank
     bare = x.blank & y.blank & when[0].blank
     lacking = x.blank | y.blank | _no_time(when[0]) | unlabelled
@@ -70,17 +91,26 @@ def parse_records(table: RawTable, layout: Layout, options: ReadOptions) -> tupl
     # A row that holds nothing but the name of a sequence declares that sequence; it is no lost event.
     lost = ~usable & ~trimmings & ~(bare & ~unlabelled & (labels is not None))
     lost[lost & bare] = _filled(table, lost & bare)
-    table.note(rows[lost], f"had no usable {'time, place or sequence' if labels else 'time or place'}: left out")
+    notices += table.remark(
+        rows[lost], f"had no usable {'time, place or sequence' if labels else 'time or place'}: left out"
+    )
     if not usable.any():
         raise KstppError(f"{table.place}: holds no events, since no row has both a time and a place. Check the export.")
     times = parse_times([column.select(usable) for column in when], options, notation)
     for flagged, remark in times.remarks:
-        table.note(rows[usable][flagged], remark)
+        notices += table.remark(rows[usable][flagged], remark)
     listed = ~trimmings & ~unlabelled if labels is not None else usable
-    owners, listing = _listing(table, layout, labels, listed, options, notation, times)
-    values = None if marks is None else _marks(table, marks.select(usable), notation)
+    owners, listing = _listing(table, layout, labels, listed, options, notation, times, notices)
+    values = None if marks is None else _marks(table, marks.select(usable), notation, notices)
     records = Records(owners[usable], times.values, places[usable], values, times.wall, np.flatnonzero(usable))
-    return records.select(_order(records)), listing, times
+    if guess and options.coordinates is None and _look_like_degrees(records, layout, times):
+        notices.append("x and y were taken as plain numbers. If they are degrees, pass --coordinates degrees.")
+    if options.time_format is None and _look_like_serial_dates(table.names[layout.time[0]], times):
+        notices.append("Times were taken as plain numbers. If they are Excel dates, pass --time-format excel.")
+    frame = Frame(times.wall is not None, timezone=times.zone if times.wall is not None else "UTC")
+    settled = None if times.time_format in EPOCH_UNITS else times.time_format  # Each file shows its own unit.
+    columns, records = _columns(table, layout, listing), records.select(_order(records))
+    return Parsed(records, listing, frame, layout.degrees, columns, times.form, settled, tuple(notices))
 
 
 def _order(records: Records) -> Ints:
@@ -105,7 +135,7 @@ def _filled(table: RawTable, chosen: Bools) -> Bools:
     return np.any([(cells[column].str.strip() != "").to_numpy(dtype=bool) for column in cells], axis=0)
 
 
-def _labels(table: RawTable, layout: Layout, options: ReadOptions) -> Column | None:
+def _labels(table: RawTable, layout: Layout, options: ReadOptions, notices: list[str]) -> Column | None:
     if layout.sequence is None:
         return None
     # A sequence may well be called NA or None, so only an empty cell has no name.
@@ -119,7 +149,7 @@ def _labels(table: RawTable, layout: Layout, options: ReadOptions) -> Column | N
     if options.sequence is None and (labels.blank.all() or (counter and layout.start is None and layout.end is None)):
         name = printable(labels.name)
         remedy = "" if labels.blank.all() else f"; --sequence {name} makes each row a sequence"
-        table.notices.append(f"The column {name} groups no rows, so they are one catalog{remedy}.")
+        notices.append(f"The column {name} groups no rows, so they are one catalog{remedy}.")
         return None
     return labels
 
@@ -143,7 +173,6 @@ def _trimmings(table: RawTable, x: Column, y: Column, labels: Column | None) -> 
             break
         if cells and (first == cells[0]).sum() <= 1:
             found[position] = True
-    table.note(table.cells.index.to_numpy()[found], "held units, totals, remarks or column names: skipped")
     return found
 
 
@@ -162,12 +191,14 @@ def _check_degrees(places: Floats, x: Column, y: Column) -> None:
         raise x.fault(wrong, f"outside -360..360. {plain}")
 
 
-def _marks(table: RawTable, column: Column, notation: Notation) -> Floats:
+def _marks(table: RawTable, column: Column, notation: Notation, notices: list[str]) -> Floats:
     values = parse_numbers(column, notation)
     if (missing := np.isnan(values)).all():
         raise KstppError(f"{table.place}: the column {printable(column.name)} has no values. Name another --mark.")
     median = float(np.median(values[~missing]))
-    table.note(column.cells.index.to_numpy()[missing], f"had no {printable(column.name)}: given the median, {median:g}")
+    notices += table.remark(
+        column.cells.index.to_numpy()[missing], f"had no {printable(column.name)}: given the median, {median:g}"
+    )
     return np.where(missing, median, values)
 
 
@@ -179,6 +210,7 @@ def _listing(
     options: ReadOptions,
     notation: Notation,
     times: Times,
+    notices: list[str],
 ) -> tuple[Ints, Listing]:
     owners, distinct = np.zeros(len(listed), dtype=np.int64), [""]
     if labels is not None:
@@ -193,13 +225,13 @@ def _listing(
         if index is not None:
             column = table.column(index)
             stated = listed & ~column.blank
-            edge = _window_edge(table, column.select(stated), owners[stated], len(distinct), alike, notation, times)
+            edge = _window_edge(column.select(stated), owners[stated], len(distinct), alike, notation, times, notices)
         edges.append(edge)
     return owners, Listing(distinct, *edges)
 
 
 def _window_edge(
-    table: RawTable, column: Column, owners: Ints, count: int, options: ReadOptions, notation: Notation, times: Times
+    column: Column, owners: Ints, count: int, options: ReadOptions, notation: Notation, times: Times, notices: list[str]
 ) -> Floats:
     """The start or the end of each sequence. A column that varies within one describes the events instead."""
     edge = np.full(count, np.nan)
@@ -208,7 +240,7 @@ def _window_edge(
         wrong = column.cells.to_numpy() != column.cells.groupby(owners).transform("first").to_numpy()
         raise column.fault(wrong, "unlike earlier rows of its sequence. Give each sequence one start and one end.")
     if varies.any() and count > 1:
-        table.notices.append(f"The column {column.name} varies in {counted(varies.sum(), 'sequence')}: not used.")
+        notices.append(f"The column {column.name} varies in {counted(varies.sum(), 'sequence')}: not used.")
     if varies.any() or not len(owners):
         return edge
     found = parse_times([column], options, notation)
@@ -223,3 +255,23 @@ def _natural(name: str) -> tuple[float, list[tuple[str, int]]]:
     if re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]+)?", name):
         return float(name), [(name, 0)]
     return np.inf, [(text, int(digits or -1)) for text, digits in re.findall(r"([^0-9]*)([0-9]{0,18})", name)]
+
+
+def _columns(table: RawTable, layout: Layout, listing: Listing) -> dict[str, str]:
+    used = {"x": layout.x, "y": layout.y, "mark": layout.mark}
+    used["sequence"] = None if listing.names == [""] else layout.sequence
+    used["start"] = None if np.isnan(listing.starts).all() else layout.start
+    used["end"] = None if np.isnan(listing.ends).all() else layout.end
+    time = "+".join(table.names[index].strip() for index in layout.time)
+    return {"time": time} | {role: table.names[index].strip() for role, index in used.items() if index is not None}
+
+
+def _look_like_degrees(records: Records, layout: Layout, times: Times) -> bool:
+    """Dated events in a small patch far from the origin, as in exports that call longitude and latitude X and Y."""
+    low, high = np.quantile(records.places, [0.05, 0.95], axis=0)
+    patch = (np.abs(records.places) <= (180, 90)).all() and np.abs(low).max() > 3 * (high - low).max()
+    return bool(patch) and times.wall is not None and not layout.degrees
+
+
+def _look_like_serial_dates(name: str, times: Times) -> bool:
+    return times.wall is None and name.strip() != "t" and 20_000 < times.values.min() <= times.values.max() < 60_000

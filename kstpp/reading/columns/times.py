@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kstpp.arrays import Bools, Floats, Ints
-from kstpp.reading import names
+from kstpp.reading.columns import names
 from kstpp.reading.columns.numerals import Notation, is_numeric, parse_numbers
 from kstpp.reading.columns.stamps import (
     DAY,

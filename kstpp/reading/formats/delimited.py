@@ -3,8 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -14,62 +16,70 @@ from pyarrow import csv as arrow_csv
 
 from kstpp import limits
 from kstpp.errors import KstppError
-from kstpp.reading.formats.text import decode
-from kstpp.reading.names import find_header
+from kstpp.reading.formats.source import Source
+from kstpp.reading.formats.text import Text, decode, other_code_pages
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import TEXT, RawTable, counted
+from kstpp.reading.raw import HEADER_ROWS, TEXT, Draft, RawTable, counted
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
-HEADER_ROWS = 200
 _HEAD = 1 << 18
 _BLOCK = 50_000
 _BARE_NUMBER = re.compile(r"-?\d[\d.,]*| -?\d+\.\d+")
 
 
-def read_delimited(content: bytes, place: str, options: ReadOptions) -> RawTable:
-    text, notices = decode(content, place, options.encoding, lambda start: _sniff(start, options)[0])
-    lines = text.count("\n") + 1
-    limits.check(place, lines, "rows")
-    _, separator, header, used = _sniff(text, options)
-    limits.check_shape(place, lines, len(header))
+def recognises(source: Source) -> bool:
+    return True
+
+
+def read(source: Source, options: ReadOptions) -> Iterator[Draft]:
+    whole = decode(source.content, source.place, options.encoding)
+    limits.check(source.place, whole.text.count("\n") + 1, "rows")
+    return _drafts(source, whole)
+
+
+def _drafts(source: Source, whole: Text) -> Iterator[Draft]:
+    for separator in SEPARATORS:
+        yield _draft(source, whole.text, separator, lambda: whole, 0)
+    for doubt, page in enumerate(other_code_pages(source.content) if whole.guessed else (), 1):
+        in_full = partial(decode, source.content, source.place, code_page=page)
+        start = decode(source.content[:_HEAD], source.place, code_page=page).text
+        for separator in SEPARATORS:
+            yield _draft(source, start, separator, in_full, doubt)
+
+
+def _draft(source: Source, start: str, separator: str, in_full: Callable[[], Text], doubt: int) -> Draft:
+    head = start[:_HEAD]
+    reader = _reader(re.sub(r"(?m)[ \t]+$", "", head).replace("\t", " ") if separator == " " else head, separator)
+    rows, ends = [], []
+    with suppress(csv.Error):
+        for row in islice(reader, HEADER_ROWS):
+            rows.append(row[: limits.LIMITS["columns"] + 1])
+            ends.append(reader.line_num)
+
+    def table(index: int) -> RawTable:
+        header, used = (rows[index], ends[index]) if rows else ([], 1)
+        return _table(source, in_full(), separator, header or [""], used)
+
+    return Draft(rows, table, separator=separator, doubt=doubt)
+
+
+def _table(source: Source, whole: Text, separator: str, header: list[str], used: int) -> RawTable:
+    """`used` is the number of lines up to the end of the header."""
+    text = whole.text
+    limits.check_shape(source.place, text.count("\n") + 1, len(header))
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
     *above, body = [*text.split("\n", used), ""][: used + 1]
-    if titles := sum(bool(line.strip(f"{separator} ")) for line in above) - 1 - "".join(header).count("\n"):
-        notices.append(f"Skipped {counted(titles, 'line')} above the column names on line {used}.")
     kind = f"text separated by {SEPARATORS[separator]}"
-    table = RawTable(place, kind, header, pd.DataFrame(), "line", separator, typed=True, notices=notices)
+    table = RawTable(source.place, kind, header, pd.DataFrame(), "line", separator, typed=True, notices=whole.notices)
+    if titles := sum(bool(line.strip(f"{separator} ")) for line in above) - 1 - "".join(header).count("\n"):
+        table = table.noting(f"Skipped {counted(titles, 'line')} above the column names on line {used}.")
     regular = _read_regular(body, separator, len(header), used)
-    table.cells = _read_irregular(table, body, used) if regular is None else regular
-    return table
+    return _read_irregular(table, body, used) if regular is None else replace(table, cells=regular)
 
 
 def _reader(text: str, separator: str) -> "csv._reader":  # type: ignore[name-defined]
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-
-
-def _sniff(text: str, options: ReadOptions) -> tuple[int, str, list[str], int]:
-    """The header's score, the separator, the column names and the number of lines up to their end."""
-    head = text[:_HEAD].replace("\r\n", "\n").replace("\r", "\n")
-    found = []
-    for separator in SEPARATORS:
-        reader = _reader(re.sub(r"(?m)[ \t]+$", "", head).replace("\t", " ") if separator == " " else head, separator)
-        rows, ends = [], []
-        with suppress(csv.Error):
-            for row in islice(reader, HEADER_ROWS):
-                rows.append(row[: limits.LIMITS["columns"] + 1])
-                ends.append(reader.line_num)
-        score, index = find_header(rows, options)
-        header = rows[index] if rows else []
-        below = [len(row) for row in rows[index + 1 :] if row]
-        # Under a wrong separator, the words of a title can pass for a header, but the rows below have other widths.
-        fits = len(header) > 1 and (not below or len(header) - 1 <= np.median(below) <= len(header) + 1)
-        if separator != " " or (fits and not any(sign in "".join(header) for sign in ",;|")):
-            merit = (score, separator != " " and len(header) > 1, fits, len(header))
-            found.append((merit, (score, separator, header or [""], ends[index] if rows else 1)))
-        if score == 3 and fits:
-            break
-    return max(found, key=lambda entry: entry[0])[1]
 
 
 def _read_regular(body: str, separator: str, width: int, skipped: int) -> pd.DataFrame | None:
@@ -92,18 +102,17 @@ def _read_regular(body: str, separator: str, width: int, skipped: int) -> pd.Dat
     return cells.set_axis(np.arange(len(cells)) + skipped + 1)
 
 
-def _read_irregular(table: RawTable, body: str, skipped: int) -> pd.DataFrame:
+def _read_irregular(table: RawTable, body: str, skipped: int) -> RawTable:
     short: list[int] = []
     rows = _rows(table, body, skipped, short)
     parts = [pd.DataFrame(columns=range(len(table.names)), dtype=TEXT, index=np.empty(0, dtype=int))]
     while block := dict(islice(rows, _BLOCK)):
         parts.append(pd.DataFrame(list(block.values()), index=list(block), dtype=object).astype(TEXT))
     cells = pd.concat(parts)
+    what = "had fewer fields than the header; the last ones were taken as empty"
     if len(cells) > 1 and short == [cells.index[-1]]:
-        table.note(np.array(short), "at the end had too few fields, as if the file was cut short: left out")
-        return cells.iloc[:-1]
-    table.note(np.array(short), "had fewer fields than the header; the last ones were taken as empty")
-    return cells
+        cells, what = cells.iloc[:-1], "at the end had too few fields, as if the file was cut short: left out"
+    return replace(table, cells=cells).noting(*table.remark(np.array(short), what))
 
 
 def _rows(table: RawTable, body: str, skipped: int, short: list[int]) -> Iterator[tuple[int, list[str]]]:

@@ -10,10 +10,13 @@ import pyproj
 
 from kstpp import limits
 from kstpp.errors import KstppError
+from kstpp.reading.formats.source import Source
 from kstpp.reading.formats.stacks import stack
 from kstpp.reading.formats.text import decode
+from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable
 
+_START = re.compile(rb'[\s\x1e]*(\{\s*["}]|\[\s*[\[{\]])')
 _STRING = re.compile(rb'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _SPACE = re.compile(r"[\s\x1e]*")
@@ -48,8 +51,13 @@ def in_degrees(document: dict[str, Any]) -> bool:
         return True
 
 
-def read_json(content: bytes, place: str, encoding: str | None) -> RawTable:
-    text, notices = decode(content, place, encoding)
+def recognises(source: Source) -> bool:
+    return bool(_START.match(source.start)) or source.suffix in (".json", ".jsonl", ".ndjson", ".geojson")
+
+
+def read(source: Source, options: ReadOptions) -> RawTable:
+    place = source.place
+    text, notices, _ = decode(source.content, place, options.encoding)
     entries, unit, degrees = parse_json(text, place), "line", True
     if len(entries) == 1:
         document = entries[0][1]
@@ -98,7 +106,7 @@ def _point(feature: dict[str, Any], place: str) -> dict[str, Any]:
     return {"longitude": position[0], "latitude": position[1], "id": feature.get("id")} | others
 
 
-def _sequences(entries: list[tuple[int, Any]], place: str, unit: str, notices: list[str]) -> RawTable:
+def _sequences(entries: list[tuple[int, Any]], place: str, unit: str, notices: tuple[str, ...]) -> RawTable:
     """Objects of `times` and `locations`. Other lists of their length, such as `marks`, become columns."""
     limits.check(place, len(entries), "sequences")
     columns: dict[str, list[Any]] = {}

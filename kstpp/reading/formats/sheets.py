@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import pandas as pd
@@ -12,17 +12,21 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from kstpp import limits
 from kstpp.errors import KstppError, suggestion
-from kstpp.reading.formats.delimited import HEADER_ROWS
-from kstpp.reading.names import find_header
+from kstpp.reading.formats.source import Source
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import TEXT, RawTable, counted, listed, quoted
+from kstpp.reading.raw import HEADER_ROWS, TEXT, Draft, RawTable, counted, quoted
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
 
 
-def read_workbook(archive: zipfile.ZipFile, content: bytes, place: str, options: ReadOptions) -> RawTable:
+def recognises(source: Source) -> bool:
+    return "xl/workbook.xml" in source.members
+
+
+def read(source: Source, options: ReadOptions) -> list[Draft]:
+    content, place = source.content, source.place
     try:
-        _check_extents(archive, place)
+        _check_extents(limits.open_archive(content, place), place)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         if options.sheet is not None and options.sheet not in titles:
@@ -35,13 +39,13 @@ def read_workbook(archive: zipfile.ZipFile, content: bytes, place: str, options:
         raise KstppError(f"{place}: the workbook is damaged or locked ({error}). Save it again.") from None
     if not heads:
         raise KstppError(f"{place}: the workbook is empty. Export it again.")
-    headers = {title: find_header(rows, options) for title, rows in heads.items()}
-    title = max(headers, key=lambda title: headers[title][0])
-    (score, index), rows, notices = headers[title], _rows(sheets[title], None), []
-    if others := [other for other in headers if other != title and headers[other][0] == score > 0]:
-        notices.append(f"Only the sheet {quoted(title)} was read. Pass --sheet for one of {listed(others)}.")
-    if above := sum(map(any, rows[:index])):
-        notices.append(f"Skipped {counted(above, 'row')} above the column names in row {index + 1}.")
+    return [Draft(head, partial(_table, place, sheets[title], title), title) for title, head in heads.items()]
+
+
+def _table(place: str, sheet: Any, title: str, index: int) -> RawTable:
+    rows = _rows(sheet, None)
+    above = sum(map(any, rows[:index]))
+    notices = (f"Skipped {counted(above, 'row')} above the column names in row {index + 1}.",) if above else ()
     header, numbers = rows[index], range(index + 2, len(rows) + 1)
     cells = pd.DataFrame(rows[index + 1 :], index=numbers, columns=range(len(header)), dtype=object).astype(TEXT)
     return RawTable(place, f"workbook, sheet {quoted(title)}", header, cells, typed=True, notices=notices)

@@ -12,10 +12,18 @@ import pandas as pd
 
 from kstpp import limits
 from kstpp.errors import KstppError
+from kstpp.reading.formats.source import Source
+from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, quoted
 
 
-def read_numpy(content: bytes, place: str) -> RawTable:
+def recognises(source: Source) -> bool:
+    zipped = bool(source.members) and all(name.endswith(".npy") for name in source.members)
+    return zipped or source.content.startswith((b"\x93NUMPY", b"PK\x05\x06"))
+
+
+def read(source: Source, options: ReadOptions) -> RawTable:
+    content, place = source.content, source.place
     try:
         loaded = np.load(io.BytesIO(content), allow_pickle=False)
         arrays = {"0": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)

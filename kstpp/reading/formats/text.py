@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from kstpp.errors import KstppError
 
@@ -25,14 +26,20 @@ def _as_latin(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("kstpp-latin", _as_latin)
 
 
-def decode(
-    content: bytes, place: str, encoding: str | None = None, judge: Callable[[str], int] = lambda text: 0
-) -> tuple[str, list[str]]:
-    """The text, with line feeds for line ends, and notices. `judge` rates the start of the text under a code page.
+class Text(NamedTuple):
+    text: str
+    """With line feeds for line ends."""
+    notices: tuple[str, ...]
+    guessed: bool
+    """Whether it is in a code page that nothing names."""
+
+
+def decode(content: bytes, place: str, encoding: str | None = None, code_page: str = "cp1252") -> Text:
+    """`code_page` stands in if no `encoding` is given or marked, and the content is not Unicode.
 
     Code pages agree on digits and signs, so a wrong guess can garble a name but never change an event.
     """
-    notices = []
+    notices, guessed = [], False
     known = next((name for mark, name in _MARKS if content.startswith(mark)), None) or encoding or _utf16(content)
     try:
         text = content.decode(known or "utf-8")
@@ -43,7 +50,7 @@ def decode(
         if known or 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")) - 1:
             known = "utf-8"
         else:
-            known = max(_code_pages(content), key=lambda name: judge(content[:_HEAD].decode(name, "replace")))
+            known, guessed = code_page, True
         text = content.decode(known, "kstpp-latin")
         notices.append(f"Not all of the file is UTF-8; it was read as {known}. If names look wrong, pass --encoding.")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:_HEAD])) > len(text[:_HEAD]) / 100:
@@ -53,7 +60,7 @@ def decode(
         text = re.sub(r"(?m)^```\w*$", "", text).rstrip("\n")
     if not text.strip():
         raise KstppError(f"{place}: the file is empty. Export it again.")
-    return text, notices
+    return Text(text, tuple(notices), guessed)
 
 
 def _utf16(content: bytes) -> str | None:
@@ -65,10 +72,10 @@ def _utf16(content: bytes) -> str | None:
     return None
 
 
-def _code_pages(content: bytes) -> Iterator[str]:
+def other_code_pages(content: bytes) -> Iterator[str]:
+    """What to try if the names make no sense in the Western one."""
     from charset_normalizer import from_bytes
 
-    yield "cp1252"
     guess = from_bytes(content[:_HEAD]).best()
     if guess is not None and "0,a\n".encode(guess.encoding) == b"0,a\n":
         yield guess.encoding

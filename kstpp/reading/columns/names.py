@@ -4,8 +4,6 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from kstpp.reading.options import ReadOptions
-
 LONGITUDE = {
     "lon",
     "lng",
@@ -110,27 +108,3 @@ def named(names: Sequence[str], wanted: str) -> list[int]:
         if found := [index for index, name in enumerate(names) if form(name) == form(wanted) != ""]:
             return found
     return []
-
-
-def header_score(cells: Sequence[str], options: ReadOptions) -> int:
-    """How many of time, x and y a row names."""
-    cells = [cell for cell in cells if re.search(r"[^\W\d]", cell[:200])]
-    roles = ((options.time, DATE | TIME | {"t", "year"}), (options.x, LONGITUDE | EAST), (options.y, LATITUDE | NORTH))
-    found = [
-        {index for index, cell in enumerate(cells) if says(cell, vocabulary)} | set(named(cells, given or ""))
-        for given, vocabulary in roles
-    ]
-    return min(sum(map(bool, found)), len(set().union(*found)))
-
-
-def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[int, int]:
-    """The score and the index of the likeliest header among a table's first rows."""
-    widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    wide = [index for index, width in enumerate(widths) if width >= 3]
-    best = (0, next((index for index in wide if widths[index] == max(widths)), 0))
-    for index in wide:
-        if (score := header_score(rows[index], options)) > max(best[0], 1):
-            best = (score, index)
-        if score == 3:
-            break
-    return best
