@@ -9,21 +9,22 @@ from typing import Any
 import numba
 import numpy as np
 import torch
-from numba import njit, prange
+from numba import prange
 from numpy import float32, int32, uint32, uint64
 from torch import Tensor
 
 from kstpp.arrays import Floats
+from kstpp.compiling import compiled
 from kstpp.models.kstpp.likelihood.pairs import Pairs, Table
 
 _RUN = 256
 _VECTOR = 16
 _POINTS_A_TURN = 32
 _ONE_BITS = 0x3F800000
-_inline: Any = njit(inline="always", fastmath=True, error_model="numpy", cache=True)
+_inline = compiled(fast=True, inline="always", error_model="numpy")
 # These loops allocate nothing. Without reference counting, a short run of sources costs half as much.
-_loop: Any = njit(fastmath=True, error_model="numpy", cache=True, _nrt=False)  # type: ignore[call-overload]
-_threaded: Any = njit(parallel=True, cache=True)
+_loop = compiled(fast=True, error_model="numpy", _nrt=False)
+_threaded = compiled(parallel=True)
 
 
 @_inline
@@ -70,7 +71,7 @@ def _prepare(point: Any, sources: Any, first: int, count: int, limit: float, tab
         rings[k] += int32(i * int32(ring_cells + 1))
 
 
-@njit(cache=True)
+@compiled()
 def _workspace() -> Any:
     ints, reals = np.empty((2, _RUN), np.uint32), np.empty((5, _RUN), np.float32)
     return ints[0], ints[1], reals[0], reals[1], reals[2], reals[3], reals[4]
