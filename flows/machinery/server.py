@@ -43,6 +43,8 @@ def prefect_server(port: int | None = None, meanwhile: Callable[[], object] = la
     try:
         meanwhile()
         _wait(url, process)
+        if port and urllib.request.getproxies().keys() - {"no"}:
+            print(f'A proxy is set. In a shell that calls this server, first: export no_proxy="$no_proxy,{_HOST}"')
         yield url
     finally:
         _deliver_queued()
