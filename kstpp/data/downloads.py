@@ -2,14 +2,15 @@
 
 import hashlib
 import os
+import re
 import shutil
 import time
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 from urllib.error import HTTPError
-from urllib.parse import urlsplit
-from urllib.request import url2pathname, urlopen
+from urllib.parse import unquote, urlsplit
+from urllib.request import HTTPBasicAuthHandler, HTTPPasswordMgrWithPriorAuth, build_opener, url2pathname
 
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
@@ -49,6 +50,7 @@ def fetch(remote: RemoteFile, folder: str | Path) -> Path:
     if target.is_file() and remote.matches(target):
         return target
     mirror = os.environ.get(MIRROR, "").strip()
+    _check_login(mirror)
     source = f"{(mirror or remote.base).rstrip('/')}/{remote.path}"
     pauses = list(PAUSES_SECONDS)
     while True:
@@ -60,6 +62,25 @@ def fetch(remote: RemoteFile, folder: str | Path) -> Path:
             if error.lasting or not pauses:
                 raise KstppError(_explanation(remote, source, error, bool(mirror))) from None
             time.sleep(pauses.pop(0))
+
+
+def _check_login(mirror: str) -> None:
+    """A `/`, `?` or `#` in a password ends the host's name early, and part of the password would be taken for it."""
+    if not re.match(r"https?://.*@", mirror, re.IGNORECASE):
+        return
+    try:
+        address = urlsplit(mirror)
+        _ = address.port
+        sound = "@" not in address.netloc or mirror.count("@") == address.netloc.count("@")
+    except ValueError:
+        sound = False
+    if not sound:
+        remedy = "Percent-encode the signs in its user name and password, such as %2F for / and %40 for @."
+        raise KstppError(f"{MIRROR}: {_without_login(mirror)} is no valid address. {remedy}")
+
+
+def _without_login(source: str) -> str:
+    return re.sub(r"://.*@", "://***@", source, count=1, flags=re.DOTALL)
 
 
 def _transfer(source: str, scratch: Path, remote: RemoteFile) -> None:
@@ -82,9 +103,17 @@ def _transfer(source: str, scratch: Path, remote: RemoteFile) -> None:
 
 
 def _download(url: str, scratch: Path) -> None:
+    address, logins = urlsplit(url), HTTPPasswordMgrWithPriorAuth()
+    if address.username is not None:
+        # The login goes to this host alone, not to one that it redirects to.
+        host = address.netloc.rpartition("@")[2]
+        login = unquote(address.username), unquote(address.password or "")
+        logins.add_password(None, f"{address.scheme}://{host}/", *login, is_authenticated=True)
+        url = address._replace(netloc=host).geturl()
+    opener = build_opener(HTTPBasicAuthHandler(logins))
     # The socket's time-out alone would let a source that drips, or never ends, hold the step for ever.
     deadline = time.monotonic() + DEADLINE_SECONDS
-    with urlopen(url, timeout=TIMEOUT_SECONDS) as response, scratch.open("wb") as file:
+    with opener.open(url, timeout=TIMEOUT_SECONDS) as response, scratch.open("wb") as file:
         while chunk := response.read1(1 << 16):
             file.write(chunk)
             if file.tell() > MOST_BYTES:
@@ -94,10 +123,8 @@ def _download(url: str, scratch: Path) -> None:
 
 
 def _explanation(remote: RemoteFile, source: str, cause: Exception, mirrored: bool) -> str:
-    address = urlsplit(source)
-    shown = source.replace(address.netloc, address.netloc.rpartition("@")[2], 1)  # Without a password.
     if mirrored:
         remedy = f"Put a true copy in the mirror, or unset {MIRROR} to download {remote.base}/{remote.path}"
     else:
         remedy = f"Try again, or set {MIRROR} to a folder or URL that holds {remote.path}"
-    return f"Cannot fetch {shown}: {cause}. {remedy}"
+    return f"Cannot fetch {_without_login(source)}: {cause}. {remedy}"

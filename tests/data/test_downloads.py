@@ -1,5 +1,7 @@
+import base64
 import hashlib
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -16,9 +18,14 @@ GIT = "git:3b18e512dba79e4c8300dd08aeb37f8e728b8dad"  # What `git hash-object` p
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.paths.append(self.path)
+        self.server.logins.append(self.headers["Authorization"])
         fault = self.server.faults.pop(0) if self.server.faults else None
         if isinstance(fault, int):
             self.send_error(fault)
+        elif str(fault).startswith("http"):
+            self.send_response(302)
+            self.send_header("Location", fault)
+            self.end_headers()
         elif fault == "silent":
             self.server.closing.wait(10)
         else:
@@ -32,18 +39,24 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
-@pytest.fixture
-def server(monkeypatch):
-    monkeypatch.delenv(downloads.MIRROR, raising=False)
-    monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setattr(downloads, "PAUSES_SECONDS", (0, 0))
+@contextmanager
+def serving():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.paths, server.faults, server.closing = [], [], threading.Event()
+        server.paths, server.logins, server.faults, server.closing = [], [], [], threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.closing.set()
         server.shutdown()
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.delenv(downloads.MIRROR, raising=False)
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(downloads, "PAUSES_SECONDS", (0, 0))
+    with serving() as server:
+        yield server
 
 
 def files(folder):
@@ -102,3 +115,24 @@ def test_a_mirror_is_the_only_source(server, tmp_path, monkeypatch):
         monkeypatch.setenv(downloads.MIRROR, setting)
         assert fetch(remote, tmp_path / str(index)).read_bytes() == CONTENT
     assert server.paths == ["/mirror/a.pkl"]
+
+
+def test_a_mirrors_login_goes_to_that_host_alone(server, tmp_path, monkeypatch):
+    monkeypatch.setenv(downloads.MIRROR, server.url.replace("://", "://me:open%2Fse@same@"))
+    with serving() as other:
+        server.faults += [f"{server.url}/moved", f"{other.url}/a.pkl"]
+        assert fetch(RemoteFile("a.pkl", server.url, SHA256), tmp_path).read_bytes() == CONTENT
+    assert server.logins == ["Basic " + base64.b64encode(b"me:open/se@same").decode()] * 2
+    assert other.logins == [None]
+
+
+@pytest.mark.parametrize(
+    ("password", "cause"),
+    [("sesame", "401"), ("sesame/x", "Percent-encode"), ("x#sesame", "Percent-encode"), ("[sesame", "Percent-encode")],
+)
+def test_no_error_shows_a_password(password, cause, server, tmp_path, monkeypatch):
+    monkeypatch.setenv(downloads.MIRROR, server.url.replace("://", f"://me:{password}@"))
+    server.faults += [401]
+    with pytest.raises(KstppError, match=f"127.0.0.1.*{cause}") as caught:
+        fetch(RemoteFile("a.pkl", server.url, SHA256), tmp_path)
+    assert "sesame" not in str(caught.value)
