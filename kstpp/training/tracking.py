@@ -9,12 +9,14 @@ import time
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from functools import cache
-from importlib.metadata import requires
+from importlib.metadata import requires, version
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 from filelock import FileLock
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 from kstpp.models.contract.model import Model
 from kstpp.training.callbacks import Callback, Epoch
@@ -106,7 +108,7 @@ class TrackedRun:
                 loader_module="kstpp.training.pyfunc",
                 data_path=str(folder),
                 code_paths=[str(Path(__file__).parents[1])],
-                pip_requirements=[line for line in requires("kstpp") or () if "extra ==" not in line],
+                pip_requirements=_pinned_requirements(),
             )
             self.client.log_artifacts(self.id, f"{scratch}/model", "model")
 
@@ -144,6 +146,13 @@ class _Curves(Callback):
             if epoch["epoch"] not in self._logged
         )
         self._waiting, self._due = [], time.monotonic() + _FLUSH_SECONDS
+
+
+def _pinned_requirements() -> list[str]:
+    """The library's dependencies at the versions of this fit, less a label such as `+cpu`, which no index resolves."""
+    declared = map(Requirement, requires("kstpp") or ())
+    names = [each.name for each in declared if each.marker is None or each.marker.evaluate({"extra": ""})]
+    return [f"{name}=={Version(version(name)).public}" for name in names]
 
 
 @cache

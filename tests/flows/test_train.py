@@ -1,6 +1,7 @@
 """One job at a time, in this process and without Prefect's engine."""
 
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -67,6 +68,16 @@ def test_a_copied_project_logs_into_itself(project, tmp_path, monkeypatch):
     train_job(job)
     assert Path("mlruns/study", tracked_run(job).id, "artifacts/model/MLmodel").is_file()
     assert set(project[0].rglob("*")) == before
+
+
+def test_a_logged_model_pins_the_versions_of_its_fit(project):
+    job = job_for(model="poisson", settings={"device": "cpu"})
+    train_job(job)
+    lines = Path("mlruns/study", tracked_run(job).id, "artifacts/model/requirements.txt").read_text().split()
+    pins = dict(line.split("==") for line in lines)
+    assert pins == {name: version(name).partition("+")[0] for name in pins}
+    assert {"torch", "numba", "pandas"} <= set(pins)
+    assert not {"dvc", "prefect", "pytest"} & set(pins)
 
 
 def test_the_tracking_uri_is_honoured(project, tmp_path, monkeypatch):
