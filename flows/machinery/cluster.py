@@ -19,6 +19,7 @@ from .engine import task
 from .jobs import Job
 
 Step = Callable[[Job], None]
+_WORKER = "dask worker --nthreads 1 --memory-limit 0"
 
 
 def run_jobs(steps: Sequence[Step], jobs: Sequence[Job], cluster: Cluster) -> list[str]:
@@ -87,7 +88,7 @@ def _dask(cluster: Cluster) -> Iterator[tuple[Any, int | None]]:
             raise KstppError(f"cluster.workers: {error}. Check the address and that the scheduler runs.") from None
         if any(count > 1 for count in worker_threads):
             cause = "a worker takes several tasks at once, so fits would share one random generator"
-            raise KstppError(f"{cluster.workers}: {cause}. Start each with `dask worker --nthreads 1`.")
+            raise KstppError(f"{cluster.workers}: {cause}. Start each with `{_WORKER}`.")
         yield runner, threads
 
 
