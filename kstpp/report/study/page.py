@@ -32,7 +32,7 @@ _GUIDE = (
 )
 _SYNTHETIC = (
     "The paper states no region for its synthetic data. Ours is the square from -1 to 1, with the intensity clipped "
-    "at zero, so judge each error against the constant rate's as well as the paper's."
+    "at zero, so our figures are not comparable with the paper's. Judge each error against the constant rate's."
 )
 
 

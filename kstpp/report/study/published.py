@@ -154,6 +154,9 @@ SLICE_LAGS = {
 STAND_INS = {"covid-small": "covid19", "citibike-small": "citibike"}
 """Sets that train on the validation split of another."""
 
+ASSUMED_REGION = ("syn1", "syn2", "nonseparable")
+"""Processes whose region the paper does not state. Every error depends on it, so ours and theirs are not comparable."""
+
 DESCRIPTIONS = {
     "syn1": "A synthetic process in which an event excites its neighbourhood for one unit of time, then inhibits it.",
     "syn2": "A synthetic process in which an event inhibits within a distance of one, and excites beyond it.",
@@ -170,6 +173,8 @@ DESCRIPTIONS = {
 
 NOTES = {
     ("nonseparable", "full_error"): "The paper gives one error, 0.0361, and does not say which of the two it is.",
+    ("earthquake", "time_rmse"): "Our KSTPP's time head has more inputs than the paper's, and they were chosen after "
+    "these test scores had been seen. So its time RMSE shows no gain over the paper.",
     ("citibike", "distance"): "The centre of the region scores about 0.045, so the paper's 0.452 for Poisson is "
     "probably a slipped decimal point.",
     ("sanjac", "log_likelihood"): "EarthquakeNPP's ETAS has a uniform background and uses magnitudes.",
@@ -180,6 +185,8 @@ NOTES = {
 def publisher(source: str) -> str:
     if source in STAND_INS:
         return f"{PAPER}, full set (not comparable)"
+    if source in ASSUMED_REGION:
+        return f"{PAPER} (not comparable)"
     return EARTHQUAKE_NPP if source == "sanjac" else PAPER
 
 

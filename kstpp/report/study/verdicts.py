@@ -36,6 +36,7 @@ def verdict_table(datasets: Sequence[tuple[str, str, list[Row]]]) -> Table | Non
     caption = (
         f"Reproduced means within the paper's deviation or {MARGIN:.0%} of its figure, whichever is more; exceeded and "
         "not reproduced mean better and worse than that. Each preset is judged by its first row in the study. "
+        "Not comparable means that the figure rests on a region that we assumed. "
         "A verdict holds for this study's sizes and budgets only."
     )
     return Table("verdicts", "KSTPP against its paper", columns, body, caption) if body else None
@@ -49,6 +50,7 @@ def _verdicts(dataset: str, source: str, rows: list[Row]) -> Iterator[list[Cell]
             if ours.value is not None:
                 word = verdict(ours.value, figures[score.key], score.best)
                 word = "not testable here" if source in published.STAND_INS else word
+                word = "not comparable" if source in published.ASSUMED_REGION else word
                 yield [
                     Cell(dataset),
                     Cell(score.name),

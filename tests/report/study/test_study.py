@@ -45,9 +45,18 @@ def test_a_synthetic_study_is_complete_and_offline(runs, tmp_path):
     assert {address[:5] for address in re.findall(r'(?:src|href)="([^"]*)', html)} == {"data:", "#sect"}
     errors = table(tmp_path, "syn1-intensity")
     assert errors.loc["sthp", "This study: Marginal"] == pytest.approx(runs[0].metrics["marginal_error"])
-    assert errors.loc["sthp", "Paper: Marginal"] == 0.145
+    assert errors.loc["sthp", "Paper (not comparable): Marginal"] == 0.145
     assert errors.loc["constant rate", "This study: Marginal"] > errors.loc["sthp", "This study: Marginal"]
     assert np.isnan(errors.loc["thp (not run)", "This study: Marginal"])
+
+
+def test_only_a_benchmark_is_judged_against_the_papers_figures(runs, tmp_path):
+    ours = replace(runs[0], label="kstpp", model="kstpp", metrics=runs[0].metrics | {"full_error": 1e-4})
+    quakes = replace(runs[1], dataset="earthquake", model="kstpp", metrics=runs[1].metrics | {"distance": 1.0})
+    written([ours, quakes], tmp_path)
+    words = table(tmp_path, "verdicts")["Verdict"]
+    assert set(words["syn1"]) == {"not comparable"}
+    assert "exceeded" in set(words["earthquake"])
 
 
 def test_seeds_are_pooled_and_budgets_and_bounds_marked(runs, tmp_path):
