@@ -13,7 +13,7 @@ from kstpp.data.events import EventSequence
 from kstpp.gp.axis import JITTER, Axis
 from kstpp.gp.grid import GridGP
 from kstpp.gp.kernels import SquaredExponential
-from kstpp.models.kstpp.background.layers import LatentBackground
+from kstpp.models.kstpp.background.latent import LatentBackground
 from kstpp.models.kstpp.model import KSTPP
 
 

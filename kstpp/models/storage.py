@@ -12,7 +12,7 @@ from torch import Tensor
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
 

@@ -3,30 +3,32 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.region import Region
 from kstpp.integration.raster import Raster
 from kstpp.integration.rings import Rings
 
-_CELLS = 256
-_KNOTS_A_CELL = 3
-_MARGIN = 1.25
+_CANDIDATES_A_BLOCK = 1 << 19
 
 
-class BackgroundCeiling:
-    """A bound on a map: its largest value on a fine lattice in and around each cell, with a margin."""
-
-    def __init__(self, region: Region, background_map: Callable[[Floats], Floats]) -> None:
-        steps = (np.arange(_CELLS * _KNOTS_A_CELL) + 0.5) / (_CELLS * _KNOTS_A_CELL)
-        lattice = region.corner + np.stack(np.meshgrid(steps, steps, indexing="ij"), axis=-1) * region.sides
-        values = background_map(lattice.reshape(-1, 2)).reshape(lattice.shape[:2])
-        heights = (
-            _MARGIN * maximum_filter(values, _KNOTS_A_CELL + 2, mode="nearest")[1::_KNOTS_A_CELL, 1::_KNOTS_A_CELL]
-        )
-        self.rate = float(heights.mean() * region.sides.prod())
-        self.raster = Raster(region, heights)
+def draw_under_raster(
+    region: Region,
+    heights: Floats,
+    intensity: Callable[[Floats], Floats],
+    window: tuple[float, float],
+    copies: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """A Poisson draw at `copies` times `intensity`, which `heights` bound over the region's rectangle: (K, 3)."""
+    raster, rate = Raster(region, heights), float(heights.mean() * region.sides.prod())
+    kept = [np.empty((0, 3))]
+    for block in blocks(int(rng.poisson(copies * (window[1] - window[0]) * rate)), _CANDIDATES_A_BLOCK):
+        count = block.stop - block.start
+        points = np.column_stack([rng.uniform(*window, count), raster.draw(rng.random((count, 2)))])
+        points = points[region.contains(points[:, 1:])]
+        kept.append(points[rng.random(len(points)) * rate * raster.density(points[:, 1:]) < intensity(points)])
+    return np.concatenate(kept)
 
 
 def draw_under_rings(

@@ -13,27 +13,22 @@ from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.gp.memo import Memo
-from kstpp.gp.natural import NaturalGradient
-from kstpp.integration.gauss import GridRule, region_rule
+from kstpp.integration.gauss import GridRule
 from kstpp.integration.rings import Rings
-from kstpp.integration.waiting import WaitingRule, rational_waits
+from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import last_times, to_numpy
-from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
-from kstpp.models.kstpp.draws import BackgroundCeiling, draw_under_rings
+from kstpp.models.kstpp.assembly import assemble
+from kstpp.models.kstpp.draws import draw_under_raster, draw_under_rings
 from kstpp.models.kstpp.influence.rings import ceiling
-from kstpp.models.kstpp.likelihood import quadrature
-from kstpp.models.kstpp.likelihood.sampled import Sampled
-from kstpp.models.kstpp.likelihood.timeline import Timeline, Windows
-from kstpp.models.kstpp.parts import Parts
+from kstpp.models.kstpp.migration import rename_weights
 from kstpp.models.kstpp.scales import resolve
-from kstpp.models.kstpp.settings import PAPER, KSTPPSettings
+from kstpp.models.kstpp.settings import PAPER, KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.time_head import TimeHead, head_inputs
+from kstpp.models.kstpp.timeline import Timeline, Windows
 
 _VALIDATION_POINTS = 1 << 16
-_SMOOTH_ORDERS = [14.0, 14.0]
-_POINTS_A_SLICE = 64
 _HEAD_EVENTS = 20_000
 _WORRYING_SHORTFALL = 0.5
 
@@ -45,24 +40,19 @@ class KSTPP(KernelModel):
     settings_class = KSTPPSettings
     presets: ClassVar[dict[str, dict[str, Any]]] = {"default": {}, "paper": PAPER}
     uses_marks = True
-    settings: KSTPPSettings
+    settings: ResolvedSettings
 
     def __init__(self, settings: KSTPPSettings, domain: Domain) -> None:
-        super().__init__(settings, domain)
-        assert settings.background_grid
-        self.parts = Parts(settings, domain)
-        self.sampled = Sampled(domain, settings.background_grid) if settings.grids == "warped" else None
+        super().__init__(resolved(settings.model_dump()), domain)
+        assembly = assemble(self.settings, domain)
+        self.parts, self.integrator, self.learning = assembly.parts, assembly.integrator, assembly.learning
+        self.sampled = self.integrator.state
         headed = settings.time_head in ("relu", "gelu")
         self.head = TimeHead(len(self.waiting_rule().waits), settings.time_head == "gelu") if headed else None
         self._lines: dict[Events | EventSequence, Timeline] = {}
         self._ceiling: Memo[Rings] = Memo()
-        self._background_ceiling: Memo[BackgroundCeiling] = Memo()
         self._training_size = (1, 1)
-        self._data_weight = settings.data_weight or 1.0
-        for gp in self.parts.gps():
-            for parameter in gp.hyperparameters():
-                # On warped grids the optimiser sets them by the evidence, not by their gradient.
-                parameter.requires_grad_(self.sampled is None)
+        self.register_load_state_dict_pre_hook(rename_weights)
 
     @classmethod
     def for_events(cls, train: Events, settings: KSTPPSettings) -> Self:
@@ -71,36 +61,25 @@ class KSTPP(KernelModel):
             domain = replace(domain, mark=None)
         model = cls(resolve(settings, train, domain), domain)
         model._training_size = train.count, len(model.batches(train, np.random.default_rng(0)))
-        if model.sampled is not None:
-            model.sampled.map_events(train.scored_points()[:, 1:])
+        model.parts.background.prime(train)
+        model.integrator.prime(train)
         return model
 
     # Training
 
     def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Windows]:
-        assert self.settings.window and self.settings.batch_size
         windows = self._line(events).windows(self.settings.window)
         order = rng.permutation(len(windows))
         return [windows[np.sort(part)] for part in np.array_split(order, -(-len(order) // self.settings.batch_size))]
 
     def loss(self, batch: Windows, rng: np.random.Generator, samples: float = 0.0) -> Tensor:
-        """Given `samples`, the rule is finer than training's: at least that many points an event, or a finer grid."""
-        if self.sampled is not None:
-            return self.sampled.loss(self.parts, batch, max(samples, self.settings.samples or 1), rng)
-        # A model can gain on a fixed rule by putting its mass between the nodes. Validation must not reward that.
-        rule = self.grid_rule(0, 1) if samples else region_rule(self.domain.region, *self.settings.quadrature[1:])
-        return quadrature.loss(self.parts, batch, self.settings.quadrature[0], rule)
+        return self.integrator.loss(batch, rng, samples)
 
     def penalty(self) -> Tensor:
-        if self.sampled is None:
-            return -torch.stack([gp.log_prior() for gp in self.parts.gps()]).sum()
-        return torch.stack([weights.square().sum() for weights in self.parts.trained()]).sum() / (2 * self._data_weight)
+        return self.learning.penalty()
 
     def optimiser(self) -> torch.optim.Optimizer:
-        rate = self.settings.learning_rate
-        if self.sampled is None:
-            return torch.optim.Adam(self.parts.groups(rate, self.settings.hyperparameter_rate))
-        return NaturalGradient(self.parts.blocks(), rate, *self._training_size, self._data_weight)
+        return self.learning.optimiser(*self._training_size)
 
     def validation_loss(self, events: Events) -> float:
         rng, samples = np.random.default_rng(0), min(_VALIDATION_POINTS / events.count, 64)
@@ -151,15 +130,14 @@ class KSTPP(KernelModel):
         return min(self.parts.influence.support.lag_scale, self.domain.gap)
 
     def background_map(self, locations: Floats) -> Floats:
-        return self.parts.unit * np.exp(to_numpy(self.parts.background.log_map(locations, self.parts.link)))
+        return self.parts.unit * np.exp(to_numpy(self.parts.background.log_mean(locations, self.parts.link)))
 
     def rhythm(self, times: Floats) -> Floats:
-        return np.exp(sum(map(to_numpy, self.parts.rhythm.log_factors(times)), np.zeros(len(times))))
+        return self.parts.background.cycles(times)
 
     def kernel(self, lags: Floats, marks: Floats | None) -> Floats:
         influence = self.parts.influence
-        values = influence.exact(lags) if self.sampled is None else influence.tabulated(lags, marks)
-        return self.parts.unit * to_numpy(values) * influence.support.holds(lags)
+        return self.parts.unit * to_numpy(influence.at(lags, marks)) * influence.support.holds(lags)
 
     def link(self, background: Floats, influence: Floats) -> Floats:
         both = torch.as_tensor(np.array([background, influence]) / self.parts.unit, device=self.tensor(0).device)
@@ -168,44 +146,20 @@ class KSTPP(KernelModel):
     def summed_influence(self, sequence: EventSequence, points: Floats, seen: Ints, positive: bool = False) -> Floats:
         line, totals = self._line(sequence), [np.zeros(0)]
         for rows in blocks(len(points), NODES_A_BLOCK):
-            if self.sampled is None:
-                times = points[rows, 0] - line.shifts[0]
-                total = quadrature.summed(self.parts, line, times, points[rows, 1:], seen[rows], positive)
-            else:
-                total = self.sampled.summed(self.parts, line, points[rows], seen[rows], positive)
-            totals.append(to_numpy(total))
+            totals.append(to_numpy(self.integrator.summed(line, points[rows], seen[rows], positive)))
         return self.parts.unit * np.concatenate(totals)
 
     # Rules for scores and predictions
 
     def grid_rule(self, seed: int, effort: int) -> GridRule:
-        orders = [1.5 * order for order in self.settings.quadrature[1:]] if self.sampled is None else _SMOOTH_ORDERS
-        x, y = (round(order * effort ** (1 / 6)) + 1 + seed % 2 for order in orders)
-        return region_rule(self.domain.region, x, y)
+        return self.integrator.grid_rule(seed, effort)
 
     def slices(self, sequence: EventSequence, times: Floats, seen: Ints, seed: int = 0, effort: int = 1) -> Slices:
-        line = self._line(sequence)
-        if self.sampled is None:
-            rule = self.grid_rule(seed, effort)
-            background = quadrature.background_on_grid(self.parts, rule)
-            for rows in blocks(len(times), 8 * NODES_A_BLOCK // (times.shape[1] * len(rule.weights))):
-                total = quadrature.summed_on_grid(self.parts, line, times[rows] - line.shifts[0], seen[rows], rule)
-                yield rows, rule.locations[None, None], self.parts.intensity(background + total) * rule.weights
-        elif effort >= SINGLE_TIME_EFFORT and self._smooth():
-            yield from super().slices(sequence, times, seen, seed, effort)
-        else:
-            size = effort * _POINTS_A_SLICE // (2 if self._smooth() else 1)
-            yield from self.sampled.slices(self.parts, line, times, seen, seed, size)
-
-    def _smooth(self) -> bool:
-        """Whether a grid resolves the intensity. It is then far more accurate than as many sampled points."""
-        region, settings = self.domain.region, self.settings
-        assert settings.background_grid and settings.offset_scale
-        wide = settings.offset_scale >= region.sides.max() / 16 and self.domain.mark is None
-        return wide and max(settings.background_grid) <= 12 and region.polygon is None
+        own = self.integrator.slices(self._line(sequence), times, seen, seed, effort)
+        return own or super().slices(sequence, times, seen, seed, effort)
 
     def waiting_rule(self) -> WaitingRule:
-        return rational_waits(self.domain.gap, 32) if self.sampled is None else super().waiting_rule()
+        return self.integrator.waiting_rule() or super().waiting_rule()
 
     def mean_waits(self, sequence: EventSequence, seen: Ints, seed: int = 0) -> Floats:
         if self.head is None:
@@ -225,21 +179,16 @@ class KSTPP(KernelModel):
 
     @torch.no_grad()
     def draw_background(self, start: float, end: float, copies: int, rng: np.random.Generator) -> Floats:
-        region = self.domain.region
-        bound = self._background_ceiling.get(self.parameters(), lambda: BackgroundCeiling(region, self.background_map))
-        rate = bound.rate * self.parts.rhythm.highest()
-        count = rng.poisson(copies * (end - start) * rate)
-        points = np.column_stack([rng.uniform(start, end, count), bound.raster.draw(rng.random((count, 2)))])
-        points = points[region.contains(points[:, 1:])]
-        return points[rng.random(len(points)) * rate * bound.raster.density(points[:, 1:]) < self.background_at(points)]
+        heights = self.parts.unit * np.exp(self.parts.background.log_ceiling(start, end, None, self.parts.link))
+        return draw_under_raster(self.domain.region, heights, self.background_at, (start, end), copies, rng)
 
     @torch.no_grad()
     def draw_offspring(
         self, low: Floats, high: Floats, marks: Floats | None, copies: int, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
-        influence, exact = self.parts.influence, self.sampled is None
+        influence = self.parts.influence
         table, levels = influence.table(), influence.levels(marks, len(low))
-        rings = self._ceiling.get(self.parameters(), lambda: ceiling(influence, table, self.parts.unit, exact))
+        rings = self._ceiling.get(self.parameters(), lambda: ceiling(influence, table, self.parts.unit))
         strength, shrink = to_numpy(table.strength)[levels], to_numpy(table.shrink)[levels]
         weights = copies * strength / shrink**2
         parents, lags, heights = draw_under_rings(rings, low, np.minimum(high, self.reach), weights, rng)

@@ -15,8 +15,8 @@ import pandas as pd
 from kstpp.arrays import Floats, expand_ranges
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
-from kstpp.models.kstpp.likelihood.timeline import Timeline
-from kstpp.models.kstpp.settings import KSTPPSettings
+from kstpp.models.kstpp.settings import KSTPPSettings, ResolvedSettings, resolved
+from kstpp.models.kstpp.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _MANY_EVENTS = 200_000
 _FEWEST_FOR_HEAD = 10_000
 
 
-def resolve(settings: KSTPPSettings, train: Events, domain: Domain) -> KSTPPSettings:
+def resolve(settings: KSTPPSettings, train: Events, domain: Domain) -> ResolvedSettings:
     """Fill in every setting that was left to the data."""
     reach = min(_EVEN_REACH_GAPS * domain.gap, domain.span)
     choices: dict[str, Any] = {"max_lag": reach, "influence_grid": (32, 32, 32), "background_grid": (12, 12)}
@@ -47,7 +47,7 @@ def resolve(settings: KSTPPSettings, train: Events, domain: Domain) -> KSTPPSett
     chosen = {key: value for key, value in choices.items() if getattr(settings, key) is None}
     if chosen:
         log.info("kstpp chose from the data: %s", " ".join(f"{key}={_shown(value)}" for key, value in chosen.items()))
-    return KSTPPSettings.parse(settings.model_dump() | chosen, "Settings of kstpp")
+    return resolved(settings.model_dump() | chosen)
 
 
 def _shown(value: Any) -> str:

@@ -82,6 +82,32 @@ class KSTPPSettings(ModelSettings):
         return [NAMED_PERIODS[period] if isinstance(period, str) else period for period in self.rhythm or ()]
 
 
+class ResolvedSettings(KSTPPSettings):
+    """The settings of a model that exists: nothing is left to the data."""
+
+    epochs: NonNegativeInt
+    batch_size: PositiveInt
+    window: PositiveInt
+    influence_grid: tuple[Size, Size, Size]
+    background_grid: tuple[Size, Size]
+    max_lag: PositiveFloat
+
+
+class WarpedSettings(ResolvedSettings):
+    radial_grid: tuple[Size, Size]
+    lag_scale: PositiveFloat
+    offset_scale: PositiveFloat
+    wide_lag: PositiveFloat
+    core_radius: PositiveFloat
+    samples: PositiveFloat
+    data_weight: PositiveFloat
+
+
+def resolved(values: dict[str, Any]) -> ResolvedSettings:
+    kind = WarpedSettings if values["grids"] == "warped" else ResolvedSettings
+    return kind.parse({key: value for key, value in values.items() if value is not None}, "Settings of kstpp")
+
+
 PAPER = {
     "grids": "even",
     "kernel": "se",

@@ -7,15 +7,15 @@ from torch.nn.functional import max_pool3d
 from kstpp.arrays import Floats
 from kstpp.integration.rings import Rings
 from kstpp.models.kstpp.influence.kernel import Influence
+from kstpp.models.kstpp.influence.warped import WarpedKernel
 from kstpp.models.kstpp.likelihood.pairs import Table
 
 _DIRECTIONS = 12
 _ENVELOPE_SHARE = 0.15
 
 
-def proposal(influence: Influence, table: Table, unit: float) -> Rings:
+def proposal(influence: WarpedKernel, table: Table, unit: float) -> Rings:
     """About |f| on each ring, plus some of the envelope so that the fit also learns where f is still zero."""
-    assert influence.profile is not None
     support, squared = influence.support, table.ring_knots.values
     radii = np.sqrt((squared[1:] + squared[:-1]) / 2)
     points = radii[:, None] * np.exp(2j * np.pi * (np.arange(_DIRECTIONS) + 0.25) / _DIRECTIONS)
@@ -32,11 +32,11 @@ def proposal(influence: Influence, table: Table, unit: float) -> Rings:
     return _rings(influence, unit * (heights[1:] + heights[:-1]) / 2)
 
 
-def ceiling(influence: Influence, table: Table, unit: float, exact: bool) -> Rings:
-    """At least f on each ring. Interpolation never exceeds a cell's corners; `exact` adds room for the GP itself."""
+def ceiling(influence: Influence, table: Table, unit: float) -> Rings:
+    """At least f on each ring. Interpolation never exceeds a cell's corners, but the GP itself may."""
     values = table.values.detach()
     highest = max_pool3d(values[None], 2, stride=1)[0]
-    if exact:
+    if not influence.is_its_table:
         # Linear interpolation errs by an eighth of the second difference along each axis. Allow four times that.
         bends = [torch.diff(values, n=2, dim=axis).abs().amax(dim=(1, 2)) for axis in range(3)]
         highest = highest + sum(bend.max() for bend in bends) / 2

@@ -4,38 +4,74 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
-from kstpp.integration.gauss import GridRule, gauss_legendre
+from kstpp.arrays import Floats, Ints, blocks, blocks_by_cost, expand_ranges
+from kstpp.data.domain import Domain
+from kstpp.integration.gauss import GridRule, gauss_legendre, region_rule
+from kstpp.integration.waiting import WaitingRule, rational_waits
+from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
+from kstpp.models.kstpp.background.term import Spots
+from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.scattered import at_pairs
 from kstpp.models.kstpp.likelihood.slabs import Lags, causal_sum
-from kstpp.models.kstpp.likelihood.timeline import Timeline, Windows
 from kstpp.models.kstpp.parts import Parts
+from kstpp.models.kstpp.settings import ResolvedSettings
+from kstpp.models.kstpp.timeline import Timeline, Windows
 
 _PAIRS_A_BLOCK = 1 << 20
 
 
-def loss(parts: Parts, windows: Windows, time_order: int, rule: GridRule) -> Tensor:
+class Quadrature(Integrator):
+    def __init__(self, parts: Parts, settings: ResolvedSettings, domain: Domain) -> None:
+        super().__init__()
+        self._parts, self._orders, self._domain = parts, settings.quadrature, domain
+
+    def loss(self, windows: Windows, rng: np.random.Generator, samples: float) -> Tensor:
+        # A model can gain on a fixed rule by putting its mass between the nodes. Validation must not reward that.
+        rule = self.grid_rule(0, 1) if samples else region_rule(self._domain.region, *self._orders[1:])
+        return _loss(self._parts, windows, self._orders[0], rule)
+
+    def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
+        return _summed(self._parts, line, points[:, 0] - line.shifts[0], points[:, 1:], seen, positive)
+
+    def grid_rule(self, seed: int, effort: int) -> GridRule:
+        x, y = (round(1.5 * order * effort ** (1 / 6)) + 1 + seed % 2 for order in self._orders[1:])
+        return region_rule(self._domain.region, x, y)
+
+    def slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, effort: int) -> Slices:
+        parts, rule = self._parts, self.grid_rule(seed, effort)
+        background = _background_on_grid(parts, rule)
+        for rows in blocks(len(times), 8 * NODES_A_BLOCK // (times.shape[1] * len(rule.weights))):
+            total = _summed_on_grid(parts, line, times[rows] - line.shifts[0], seen[rows], rule)
+            yield rows, rule.locations[None, None], parts.intensity(background + total) * rule.weights
+
+    def waiting_rule(self) -> WaitingRule:
+        return rational_waits(self._domain.gap, 32)
+
+
+def _loss(parts: Parts, windows: Windows, time_order: int, rule: GridRule) -> Tensor:
     """The negative log-likelihood of the windows."""
     line = windows.line
     events = expand_ranges(windows.first, windows.stop)[1]
     times, locations = line.times[events], line.locations[events]
-    latent = parts.latent_background(times, locations) + summed(parts, line, times, locations, line.before(times))
+    latent = parts.latent_background(Spots(times, locations)) + _summed(
+        parts, line, times, locations, line.before(times)
+    )
     total = -parts.link.log(latent).sum()
-    background = background_on_grid(parts, rule)
+    background = _background_on_grid(parts, rule)
     space_weights = torch.as_tensor(rule.weights).to(total)
     for start, end, first, stop in zip(windows.start, windows.end, windows.first, windows.stop, strict=True):
         edges = np.concatenate([[start], line.times[first:stop], [end]])
         nodes, time_weights = gauss_legendre(edges[:-1], edges[1:], time_order)
-        latent = background + summed_on_grid(parts, line, nodes, np.arange(first, stop + 1), rule)
+        latent = background + _summed_on_grid(parts, line, nodes, np.arange(first, stop + 1), rule)
         total = total + (parts.link(latent) @ space_weights * torch.as_tensor(time_weights).to(total)).sum()
     return total
 
 
-def background_on_grid(parts: Parts, rule: GridRule) -> Tensor:
-    return parts.latent_background(np.zeros(len(rule.weights)), rule.locations)
+def _background_on_grid(parts: Parts, rule: GridRule) -> Tensor:
+    return parts.latent_background(Spots(np.zeros(len(rule.weights)), rule.locations))
 
 
-def summed(
+def _summed(
     parts: Parts, line: Timeline, times: Floats, locations: Floats, seen: Ints, positive: bool = False
 ) -> Tensor:
     """The summed influence at scattered points in line time: (P,)."""
@@ -55,7 +91,7 @@ def summed(
     return torch.cat(totals)
 
 
-def summed_on_grid(parts: Parts, line: Timeline, times: Floats, seen: Ints, rule: GridRule) -> Tensor:
+def _summed_on_grid(parts: Parts, line: Timeline, times: Floats, seen: Ints, rule: GridRule) -> Tensor:
     """The summed influence at (T, K) times in line time, on the nodes of `rule`: (T, K, nodes)."""
     reach, stop = parts.influence.support.max_lag, int(seen.max())
     first = min(int(line.before(times.min() - reach)), stop)

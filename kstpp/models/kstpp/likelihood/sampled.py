@@ -10,22 +10,30 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from scipy.ndimage import uniform_filter
-from torch import Tensor, nn
+from torch import Tensor
 
 from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
 from kstpp.data.domain import Domain
+from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
+from kstpp.integration.gauss import GridRule, region_rule
 from kstpp.integration.raster import Raster
 from kstpp.integration.rings import Rings
 from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.model import to_numpy
+from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
+from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.influence.rings import proposal
 from kstpp.models.kstpp.likelihood import compiled, pairs
+from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.sources import Sources
-from kstpp.models.kstpp.likelihood.timeline import Timeline, Windows
-from kstpp.models.kstpp.parts import Parts
+from kstpp.models.kstpp.parts import WarpedParts
+from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.timeline import Timeline, Windows
 
+_SMOOTH_ORDER = 14.0
+_POINTS_A_SLICE = 64
 _MAP_SHARE = 0.7
 _UNIFORM_SHARE = 0.2
 _ITEMS_A_BLOCK = 1 << 16
@@ -42,18 +50,19 @@ class _Mixture:
         return self.rings.draw_offsets(cells, uniforms)[0] * self.stretch[levels, None]
 
 
-class Sampled(nn.Module):
-    def __init__(self, domain: Domain, map_shape: tuple[int, int]) -> None:
+class Sampled(Integrator):
+    def __init__(self, parts: WarpedParts, settings: WarpedSettings, domain: Domain) -> None:
         super().__init__()
-        self._domain = domain
-        self.register_buffer("prevalence", torch.ones(map_shape))
+        self._parts, self._settings, self._domain = parts, settings, domain
+        self.state.register_buffer("prevalence", torch.ones(settings.background_grid))
         self._raster: Memo[Raster] = Memo()
         self._mixture: Memo[_Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
 
-    def map_events(self, locations: Floats) -> None:
-        """Draw points where `locations` are dense, and some everywhere in the region."""
-        region, prevalence = self._domain.region, self.get_buffer("prevalence")
+    def prime(self, train: Events) -> None:
+        """Draw points where training events are dense, and some everywhere in the region."""
+        region, prevalence = self._domain.region, self.state.get_buffer("prevalence")
+        locations = train.scored_points()[:, 1:]
         x = np.linspace(region.x0, region.x1, prevalence.shape[0] + 1)
         y = np.linspace(region.y0, region.y1, prevalence.shape[1] + 1)
         inside = region.cell_areas(x, y) > 0
@@ -62,10 +71,10 @@ class Sampled(nn.Module):
         masses = (1 - _UNIFORM_SHARE) * counts / counts.sum() + _UNIFORM_SHARE * inside / inside.sum()
         prevalence.copy_(torch.as_tensor(masses))
 
-    def loss(self, parts: Parts, windows: Windows, samples: float, rng: np.random.Generator) -> Tensor:
-        """The negative log-likelihood of the windows, with about `samples` points an event in its integral."""
-        line, mixture = windows.line, self._current_mixture(parts)
-        sources, rings = self._sources_of(parts, line), mixture.rings
+    def loss(self, windows: Windows, rng: np.random.Generator, samples: float) -> Tensor:
+        parts, samples = self._parts, max(samples, self._settings.samples)
+        line, mixture = windows.line, self._current_mixture()
+        sources, rings = self._sources_of(line), mixture.rings
         # Each source's rings, as far as they fall in each window.
         window, source = expand_ranges(sources.recent(windows.start, windows.stop), windows.stop)
         low = rings.mass_until(windows.start[window] - line.times[source])
@@ -94,20 +103,36 @@ class Sampled(nn.Module):
         where = np.concatenate([line.locations[events], np.concatenate(places)[inside]])
         shift = windows.shift[np.concatenate([owner, np.concatenate(homes)[inside]])]
 
-        total, ring_density = self._sum(parts, mixture, sources, at, where, line.before(at))
-        latent = parts.latent_background(at + shift, where) + total
+        total, ring_density = self._sum(mixture, sources, at, where, line.before(at))
+        latent = parts.latent_background(Spots(at + shift, where)) + total
         density = counts[0] / max(time_edges[-1], 1e-300) * self._map().density(where[len(events) :])
         density += counts[1] / max(ring_edges[-1], 1e-300) * ring_density[len(events) :]
         compensator = parts.link(latent[len(events) :]) @ torch.as_tensor(parts.unit / density).to(latent)
         return compensator - parts.link.log(latent[: len(events)]).sum() - len(events) * np.log(parts.unit)
 
-    def summed(self, parts: Parts, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
-        mixture, sources = self._current_mixture(parts), self._sources_of(parts, line)
-        return self._sum(parts, mixture, sources, points[:, 0] - line.shifts[0], points[:, 1:], seen, positive)[0]
+    def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
+        mixture, sources = self._current_mixture(), self._sources_of(line)
+        return self._sum(mixture, sources, points[:, 0] - line.shifts[0], points[:, 1:], seen, positive)[0]
 
-    def slices(self, parts: Parts, line: Timeline, times: Floats, seen: Ints, seed: int, size: int) -> Slices:
+    def grid_rule(self, seed: int, effort: int) -> GridRule:
+        order = round(_SMOOTH_ORDER * effort ** (1 / 6)) + 1 + seed % 2
+        return region_rule(self._domain.region, order, order)
+
+    def slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, effort: int) -> Slices | None:
+        if effort >= SINGLE_TIME_EFFORT and self._smooth():
+            return None
+        return self._slices(line, times, seen, seed, effort * _POINTS_A_SLICE // (2 if self._smooth() else 1))
+
+    def _smooth(self) -> bool:
+        """Whether a grid resolves the intensity. It is then far more accurate than as many sampled points."""
+        region, settings = self._domain.region, self._settings
+        wide = settings.offset_scale >= region.sides.max() / 16 and self._domain.mark is None
+        return wide and max(settings.background_grid) <= 12 and region.polygon is None
+
+    def _slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, size: int) -> Slices:
         """A rule of `size` points at each of `times`."""
-        mixture, sources = self._current_mixture(parts), self._sources_of(parts, line)
+        parts = self._parts
+        mixture, sources = self._current_mixture(), self._sources_of(line)
         nodes = times.shape[1]
         recent = sources.recent(times.min(axis=1) - line.shifts[0], seen)
         for rows in blocks_by_cost(nodes * (size + (seen - recent) // 8), _ITEMS_A_BLOCK):
@@ -117,10 +142,10 @@ class Sampled(nn.Module):
             places, totals = self._draw_slices(mixture, sources, at, known, shifted_points(size, shifts))
             inside = self._domain.region.contains(places)
             row, where = np.nonzero(inside)[0], places[inside]
-            total, ring_density = self._sum(parts, mixture, sources, at[row], where, known[row])
+            total, ring_density = self._sum(mixture, sources, at[row], where, known[row])
             density = (_MAP_SHARE / self._domain.gap * self._map().density(where) + ring_density) / totals[row]
             masses = np.full(inside.shape, np.finfo(float).tiny)
-            latent = parts.latent_background(at[row] + line.shifts[0], where) + total
+            latent = parts.latent_background(Spots(at[row] + line.shifts[0], where)) + total
             masses[inside] = parts.intensity(latent) / (size * density)
             yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
 
@@ -147,7 +172,6 @@ class Sampled(nn.Module):
 
     def _sum(
         self,
-        parts: Parts,
         mixture: _Mixture,
         sources: Sources,
         times: Floats,
@@ -156,17 +180,19 @@ class Sampled(nn.Module):
         positive: bool = False,
     ) -> tuple[Tensor, Floats]:
         """The summed influence at points in line time, and the summed rings in the data's units."""
-        values = mixture.table.values
+        parts, values = self._parts, mixture.table.values
         backend = compiled if values.device.type == "cpu" and values.dtype == torch.float32 else pairs
         found = sources.pairs(times, locations, seen)
         total, density = backend.sum_pairs(mixture.table, found, mixture.rings.heights / parts.unit, positive)
         return total, density * parts.unit
 
     def _map(self) -> Raster:
-        prevalence = self.get_buffer("prevalence")
+        prevalence = self.state.get_buffer("prevalence")
         return self._raster.get([prevalence], lambda: Raster(self._domain.region, to_numpy(prevalence)))
 
-    def _current_mixture(self, parts: Parts) -> _Mixture:
+    def _current_mixture(self) -> _Mixture:
+        parts = self._parts
+
         def build() -> _Mixture:
             table = parts.influence.table()
             stretch = 1 / to_numpy(table.shrink)
@@ -175,10 +201,10 @@ class Sampled(nn.Module):
 
         return self._mixture.get(parts.influence.parameters(), build)
 
-    def _sources_of(self, parts: Parts, line: Timeline) -> Sources:
+    def _sources_of(self, line: Timeline) -> Sources:
         """The indexes of the two latest time lines are kept: those of the training and the validation data."""
         if line not in self._sources:
-            region, levels = self._domain.region, parts.influence.levels(line.marks, len(line.times))
-            built = Sources(line, parts.influence.support, levels, region.corner, region.sides)
+            region, levels = self._domain.region, self._parts.influence.levels(line.marks, len(line.times))
+            built = Sources(line, self._parts.influence.support, levels, region.corner, region.sides)
             self._sources = dict([*self._sources.items()][-1:]) | {line: built}
         return self._sources[line]

@@ -1,30 +1,13 @@
 """Finds the earlier events that act on a point: all recent ones, and the old ones that are near it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from kstpp.arrays import Floats, Ints
+from kstpp.models.kstpp.influence.support import Support
 from kstpp.models.kstpp.likelihood.pairs import Pairs
-from kstpp.models.kstpp.likelihood.timeline import Timeline
+from kstpp.models.kstpp.timeline import Timeline
 
 _MOST_CELLS_A_SIDE = 1 << 14
-
-
-@dataclass(frozen=True)
-class Support:
-    """Where the kernel may differ from zero, and the scales in which it is tabulated."""
-
-    lag_scale: float
-    offset_scale: float
-    max_lag: float
-    wide_lag: float
-    core_radius: float
-
-    def holds(self, lags: Floats) -> np.ndarray:
-        """(P, 3) -> (P,)"""
-        near = np.hypot(lags[:, 1], lags[:, 2]) <= self.core_radius
-        return (lags[:, 0] <= self.wide_lag) | (near & (lags[:, 0] <= self.max_lag))
 
 
 class Sources:

@@ -1,0 +1,37 @@
+"""The paper's background: one GP under the link, about a constant that starts at the mean intensity."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from kstpp.arrays import Floats
+from kstpp.data.region import Region
+from kstpp.gp.grid import GridGP
+from kstpp.models.contract.model import to_numpy
+from kstpp.models.kstpp.background.lattice import cell_maxima, map_axes
+from kstpp.models.kstpp.background.term import CELLS, Spots
+from kstpp.models.kstpp.background.total import Background
+from kstpp.models.kstpp.link import Link
+from kstpp.models.kstpp.settings import ResolvedSettings
+from kstpp.models.kstpp.timeline import Timeline
+
+_MARGIN = 1.25
+"""Room for the GP to rise between the knots of its bound."""
+
+
+class LatentBackground(Background):
+    def __init__(self, settings: ResolvedSettings, region: Region, start: float) -> None:
+        super().__init__()
+        knots = (3 * CELLS + 1,) * 2
+        self.gp = GridGP(map_axes(region, settings.background_grid, settings.kernels[1:], 1.5, knots), 0.6)
+        self.mean = nn.Parameter(torch.tensor(start))
+
+    def latent(self, spots: Spots, link: Link) -> Tensor:
+        return self.mean + self.gp.at(spots.places)
+
+    def log_value(self, spots: Spots, link: Link) -> Tensor:
+        return link.log(self.latent(spots, link))
+
+    def log_ceiling(self, start: float, end: float, history: Timeline | None, link: Link) -> Floats:
+        return cell_maxima(to_numpy(link.log(self.mean + self.gp.on_knots()))) + math.log(_MARGIN)

@@ -1,0 +1,66 @@
+"""What a term of the background supplies. The log background is the sum of its terms, in their order."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from torch import Tensor, nn
+
+from kstpp.arrays import Floats, Ints
+from kstpp.data.domain import Domain
+from kstpp.data.events import Events
+from kstpp.gp.natural import Block
+from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.timeline import Timeline
+
+CELLS = 128
+"""Bounds for thinning hold on a raster of this many cells a side, over the region's rectangle."""
+
+
+@dataclass(frozen=True)
+class Spots:
+    """Points at which the background is wanted, and what is known at each."""
+
+    times: Floats
+    """(P,) on the clock of each point's own sequence."""
+    places: Floats
+    """(P, 2)"""
+    line: Timeline | None = None
+    known: Ints | None = None
+    """(P, 2) the first and the stop of the events of `line` that each point knows. None without a history."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Ints | slice) -> "Spots":
+        return Spots(self.times[rows], self.places[rows], self.line, None if self.known is None else self.known[rows])
+
+
+class Term(nn.Module, ABC):
+    name: ClassVar[str]
+    varies: ClassVar[Literal["space", "time", "cycle", "both"]]
+    """A `cycle` is a factor of time whose mean is one."""
+
+    @classmethod
+    @abstractmethod
+    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+        """The untrained term; None if the settings leave it out."""
+
+    def prime(self, train: Events) -> None:
+        """Fill the buffers that come from the training data."""
+
+    @abstractmethod
+    def prepare(self, spots: Spots) -> Any:
+        """What `log_value` needs of the points. It depends on no parameter, so one result serves many steps."""
+
+    @abstractmethod
+    def log_value(self, prepared: Any, beneath: Tensor) -> Tensor:
+        """(P,), given the sum of the earlier terms."""
+
+    @abstractmethod
+    def log_ceiling(self, start: float, end: float, history: Timeline | None, beneath: Floats) -> Floats | float:
+        """What to add to a bound on the earlier terms, (CELLS, CELLS), for a bound with this one on `start..end`."""
+
+    @abstractmethod
+    def blocks(self) -> list[Block]:
+        """All of its trained parameters. Each has a standard normal prior."""

@@ -1,0 +1,91 @@
+"""The background as a whole: the intensity that events would have without influence, in multiples of a unit."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from kstpp.arrays import Floats
+from kstpp.data.domain import Domain
+from kstpp.data.events import Events
+from kstpp.models.kstpp.background.map import Map
+from kstpp.models.kstpp.background.rhythm import Rhythm
+from kstpp.models.kstpp.background.term import CELLS, Spots, Term
+from kstpp.models.kstpp.link import Link
+from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.timeline import Timeline
+
+TERMS: tuple[type[Term], ...] = (
+    Map,
+    Rhythm,
+)
+_LEAST_LOG = -30.0
+
+
+class Background(nn.Module, ABC):
+    def prime(self, train: Events) -> None:
+        """Fill the buffers that come from the training data."""
+
+    @abstractmethod
+    def log_value(self, spots: Spots, link: Link) -> Tensor:
+        """(P,)"""
+
+    @abstractmethod
+    def log_ceiling(self, start: float, end: float, history: Timeline | None, link: Link) -> Floats:
+        """At least the log background on `start..end`, in each cell of a raster: (CELLS, CELLS)."""
+
+    def latent(self, spots: Spots, link: Link) -> Tensor:
+        """What the influences are added to."""
+        return under_link(self.log_value(spots, link), link)
+
+    def log_mean(self, places: Floats, link: Link) -> Tensor:
+        """The log of its mean over time, with no history."""
+        return self.log_value(Spots(np.zeros(len(places)), places), link)
+
+    def cycles(self, times: Floats) -> Floats:
+        """The periodic factor."""
+        return np.ones(len(times))
+
+
+class TermSum(Background):
+    def __init__(self, settings: WarpedSettings, domain: Domain) -> None:
+        super().__init__()
+        self.terms = [term for kind in TERMS if (term := kind.of(settings, domain)) is not None]
+        for term in self.terms:
+            self.add_module(term.name, term)
+
+    def prime(self, train: Events) -> None:
+        for term in self.terms:
+            term.prime(train)
+
+    def log_value(self, spots: Spots, link: Link) -> Tensor:
+        return self._sum(self.terms, spots)
+
+    def log_ceiling(self, start: float, end: float, history: Timeline | None, link: Link) -> Floats:
+        bound = np.zeros((CELLS, CELLS))
+        for term in self.terms:
+            bound = bound + term.log_ceiling(start, end, history, bound)
+        return bound
+
+    def log_mean(self, places: Floats, link: Link) -> Tensor:
+        return self._sum([term for term in self.terms if term.varies != "cycle"], Spots(np.zeros(len(places)), places))
+
+    def cycles(self, times: Floats) -> Floats:
+        spots = Spots(times, np.zeros((len(times), 2)))
+        total = self._sum([term for term in self.terms if term.varies == "cycle"], spots)
+        return np.exp(total.detach().cpu().double().numpy())
+
+    def add_up(self, terms: list[Term], prepared: list[Any], count: int) -> Tensor:
+        total = next(self.parameters()).new_zeros(count)
+        for term, each in zip(terms, prepared, strict=True):
+            total = total + term.log_value(each, total)
+        return total
+
+    def _sum(self, terms: list[Term], spots: Spots) -> Tensor:
+        return self.add_up(terms, [term.prepare(spots) for term in terms], len(spots))
+
+
+def under_link(log_background: Tensor, link: Link) -> Tensor:
+    return link.inverse(torch.exp(log_background.clamp_min(_LEAST_LOG)))

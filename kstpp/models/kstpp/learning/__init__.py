@@ -1,0 +1,1 @@
+"""How the parts are learned: their priors, the optimisers, and the posterior."""

@@ -1,0 +1,41 @@
+"""What an integrator supplies: the likelihood for training, and the sums and rules for scores and predictions."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from torch import Tensor, nn
+
+from kstpp.arrays import Floats, Ints
+from kstpp.data.events import Events
+from kstpp.integration.gauss import GridRule
+from kstpp.integration.waiting import WaitingRule
+from kstpp.models.contract.intensity import Slices
+from kstpp.models.kstpp.timeline import Timeline, Windows
+
+
+class Integrator(ABC):
+    def __init__(self) -> None:
+        self.state = nn.Module()
+        """Holds the buffers that are stored with the model."""
+
+    def prime(self, train: Events) -> None:  # noqa: B027
+        """Fill the buffers that come from the training data."""
+
+    @abstractmethod
+    def loss(self, windows: Windows, rng: np.random.Generator, samples: float) -> Tensor:
+        """The negative log-likelihood. Given `samples`, by a finer rule than training's: that many points an event."""
+
+    @abstractmethod
+    def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
+        """The influence of the first `seen` events of one sequence, or its positive part, at (P, 3) points."""
+
+    @abstractmethod
+    def grid_rule(self, seed: int, effort: int) -> GridRule: ...
+
+    @abstractmethod
+    def slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, effort: int) -> Slices | None:
+        """As `IntensityModel.slices`; None where the intensity on `grid_rule`, point by point, does best."""
+
+    def waiting_rule(self) -> WaitingRule | None:
+        """None leaves the rule to the contract."""
+        return None
