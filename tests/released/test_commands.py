@@ -67,10 +67,8 @@ def test_report_explains_a_stored_model(command):
 
 
 def test_forecast_checks_a_stored_model(command):
-    window = "--from 2021-06-01 --duration 12h --cell 0.5"
-    command(
-        f"forecast model events.csv {window} --out check --simulations 20 --max-events 500 --csep csep.csv --seed 1"
-    )
+    window = "--from 2021-06-01 --duration 12h --cell 0.5 --simulations 20"
+    command(f"forecast model events.csv {window} --out check --max-events 500 --csep csep.csv --seed 1")
     summary = json.loads(Path("check/forecast.json").read_text())
     assert (summary["cap"], summary["simulations"], summary["start"][:10]) == (500, 20, "2021-06-01")
     assert "observed" in pd.read_csv("check/counts.csv")

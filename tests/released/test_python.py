@@ -4,6 +4,7 @@ import inspect
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -89,9 +90,8 @@ def test_each_model_keeps_its_presets_and_settings(name):
 
 def test_settings_keep_their_values():
     for key, values in VALUES.items():
-        assert len({model_settings("kstpp", "default", {key: value}).model_dump_json() for value in values}) == len(
-            values
-        )
+        parsed = [getattr(model_settings("kstpp", "default", {key: value}), key) for value in values]
+        assert len(set(map(str, parsed))) == len(values)
     for value in ("uniform", "smoothed"):
         assert model_settings("etas", "default", {"background": value}).background == value
 
@@ -101,12 +101,8 @@ def test_read_fit_save_and_score(released):
     notation = {"timezone": "UTC", "coordinates": "degrees", "decimal": ".", "seed": 0}
     events = kstpp.read_events(pd.read_csv("events.csv"), 45, (-117.1, -115.9, 32.9, 34.1), **columns, **notation)
     assert isinstance(events, kstpp.Events)
-    assert (events.count, events[0].points.shape, len(events[0].marks), len(events[0].rows)) == (
-        120,
-        (120, 3),
-        120,
-        120,
-    )
+    assert events[0].points.shape == (120, 3)
+    assert events.count == len(events[0].marks) == len(events[0].rows) == 120
     assert events[0].end - events[0].start == pytest.approx(45)
     assert all(hasattr(events, name) for name in ("region", "frame", "notices", "resolution"))
     assert isinstance(events[0].name, str)
@@ -126,10 +122,11 @@ def test_read_fit_save_and_score(released):
 
 def test_a_prediction_in_dates_and_degrees(released):
     model = kstpp.load("model")
-    history = model.domain.align(kstpp.read_events("events.csv"))[0]
+    history = model.domain.align(kstpp.read_events("events.csv", mark="mag"))[0]
     (row,) = model.domain.frame.table(model.predict_next(history)[None]).to_dict("records")
     assert (row["time"].month, round(row["longitude"] + 0.5), round(row["latitude"] - 0.5)) == (6, -116, 33)
-    assert model.intensity(history.points, history.points[-2:]).shape == (2,)
+    rows = np.column_stack([history.points, history.marks])
+    assert model.intensity(rows, history.points[-2:]) == pytest.approx(model.intensity(history, history.points[-2:]))
 
 
 def test_a_forecast_and_a_picture(released):

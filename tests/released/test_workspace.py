@@ -94,14 +94,7 @@ def test_its_stages_run_with_todays_flows_and_dvc_records_them(workspace, run_st
     yaml.dump(params, Path("params.yaml"))
     with Repo(config={"core": {"no_scm": True}}) as repo:
         stages = repo.index.stages
-        assert [stage.name.partition("@")[0] for stage in stages] == [
-            "code",
-            "generate",
-            "read",
-            "train",
-            "evaluate",
-            "report",
-        ]
+        assert " ".join(each.name.split("@")[0] for each in stages) == "code generate read train evaluate report"
         for stage in stages:
             assert all(dependency.exists for dependency in stage.deps), stage.name
             run_stage(stage.cmd)
