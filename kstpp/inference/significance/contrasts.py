@@ -1,7 +1,7 @@
 """Whether neighbours follow each other within a window of lag more or less often than at longer lags.
 
-With no influence, the share of all pairs that are neighbours changes only slowly with their lag. So a pair of neighbours
-falls in the window, and not in its baseline, with the odds that hold for all pairs: a binomial test. Whatever lifts the
+With no influence, the share of all pairs that are neighbours changes only slowly with their lag. So two neighbours
+fall in the window, and not in its baseline, with the odds that hold for all pairs: a binomial test. Whatever lifts the
 whole region at once, and whatever is fixed in space, cancels in those odds. Every result is a standard normal deviate.
 """
 
@@ -15,8 +15,8 @@ from kstpp.inference.significance.lags import Lags, Window
 from kstpp.inference.significance.neighbours import Tally, within
 from kstpp.inference.significance.record import Record
 
-_CARRY = 0.4
-"""A fall from the near lags to the far ones is carried back to the window by this power. A straight line gives 3/8."""
+_CARRY = 0.3
+"""A fall from the near lags to the far ones is carried back to the window by this power. A season needs 1/4."""
 _FALL = 0.1
 """The usual size of such a fall. One that is measured less precisely than this is shrunk towards none."""
 _REBOUND = 0.2

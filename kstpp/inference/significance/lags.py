@@ -55,7 +55,9 @@ def lag_windows(record: Record, skip_ties: bool = False) -> list[Window]:
     stops = [top]
     while stops[-1] > max(shortest, 0.5):
         stops.append(stops[-1] / (2 if len(stops) < 4 else 4))
-    stops += [top * odd for odd in (3, 5, 7, *(2 ** np.arange(4, 20) - 3)) if period and top * odd <= longest]
+    # Whole and half periods hold each phase equally. On a clock as coarse as days, only odd halves end between ticks.
+    halves = (*((2,) if period > 20 else ()), 3, 5, 7, *(2**power - 3 for power in range(4, 20)))
+    stops += [top * count for count in halves if period and top * count <= longest]
     edges = sorted({float(np.ceil(stop) - 0.5) for stop in stops}) if longest >= 0.5 else []
     first = 0.5 if skip_ties else 0.0
     bounds = [(first, stop) for stop in edges if stop > first]

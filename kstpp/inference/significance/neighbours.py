@@ -47,7 +47,7 @@ class Grid:
     def weights(self) -> Floats:
         """(N,) A close pair says more where events are rare: the score for excitation divides by the background."""
         crowds = self.crowds()
-        return (crowds + np.quantile(crowds, 0.15)) ** -0.5
+        return (crowds + np.quantile(crowds, 0.15) / 4) ** -0.5
 
 
 def grids(record: Record, resolution: float) -> Iterator[Grid]:
