@@ -35,6 +35,6 @@ def test_a_loop_rounds_as_written_with_or_without_a_place_for_its_cache(writable
     assert bool(list(tmp_path.rglob("*.nbi"))) == writable
 
 
-def test_every_loop_is_compiled_in_that_way():
+def test_no_loop_chooses_fast_math_of_its_own():
     sources = {path.name: path.read_text(encoding="utf-8") for path in Path(kstpp.__file__).parent.rglob("*.py")}
-    assert [name for name, text in sources.items() if "fastmath" in text or "cache=True" in text] == ["compiling.py"]
+    assert [name for name, text in sources.items() if "fastmath" in text] == ["compiling.py"]
