@@ -3,12 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 STUDY ?= quick
 PORT ?= 4200
+OLDEST ?= $(VENV)/oldest
+TESTS ?= tests
 
 BIN := $(abspath $(VENV))/bin
 # Named by content, not judged by date: a checkout or a copy must not set off an install.
 INSTALLED := $(VENV)/.installed-$(firstword $(shell cat pyproject.toml constraints.txt | cksum))
 
-.PHONY: repro serve ui test lint install
+.PHONY: repro serve ui test test-oldest lint install
 
 repro: $(INSTALLED)
 	"$(BIN)/python" -m flows repro $(STUDY)
@@ -22,6 +24,15 @@ ui: $(INSTALLED)
 
 test: lint
 	OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# The tests on the lower bounds of pyproject.toml, in an environment that lies over the usual one and shares its torch.
+test-oldest: $(INSTALLED)
+	"$(BIN)/python" -m venv "$(OLDEST)"
+	"$(BIN)/python" -c "import site; print(site.getsitepackages()[0])" \
+		> "$$("$(OLDEST)/bin/python" -c "import site; print(site.getsitepackages()[0])")/usual.pth"
+	grep -oE '"[A-Za-z.-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | grep -v '^torch>' | sed 's/>=/==/' > "$(OLDEST)/bounds.txt"
+	"$(OLDEST)/bin/python" -m pip install --constraint "$(OLDEST)/bounds.txt" --editable ".[pipeline,csep,dev]"
+	OMP_NUM_THREADS=1 "$(OLDEST)/bin/python" -m pytest $(TESTS)
 
 lint: $(INSTALLED)
 	"$(BIN)/ruff" check
