@@ -4,6 +4,7 @@ An event of magnitude m adds K exp(a m) * exp(-dt / tau) (dt + c)^-p * (r^2 + d 
 """
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
@@ -11,11 +12,13 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import torch
 from pydantic import Field
+from scipy.integrate import quad
 from torch import Tensor
 
 from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.errors import KstppError
 from kstpp.models.baselines.hawkes.boundary import diameter
 from kstpp.models.baselines.hawkes.model import Hawkes, HawkesSettings, Range
 from kstpp.models.baselines.hawkes.smoothing import Cells, cells_of, smooth_background
@@ -24,6 +27,7 @@ from kstpp.models.contract.model import to_numpy
 
 _EXPONENTIALS = 56
 _LARGEST_EXPONENT = 30.0
+_PUBLISHED = ("log10_mu", "log10_k0", "a", "log10_c", "omega", "log10_tau", "log10_d", "gamma", "rho")
 
 
 class ETASSettings(HawkesSettings):
@@ -86,6 +90,20 @@ class OmoriPowerLaw(Triggering):
     def log_radial(self, ratios: Tensor) -> Tensor:
         return torch.addcmul(torch.log(self.rho / math.pi), torch.log(ratios + 1), -1 - self.rho)
 
+    def log_falloff(self) -> Callable[[Floats, Floats], Floats]:
+        c, p, tau, rho = (value.item() for value in (self.c, self.p, self.tau, self.rho))
+
+        def falloff(lags: Floats, ratios: Floats) -> Floats:
+            ratios += 1
+            total = np.multiply(np.log(ratios, out=ratios), -1 - rho, out=ratios)
+            lags *= 1 / c
+            total -= c / tau * lags
+            lags += 1
+            total -= np.multiply(np.log(lags, out=lags), p, out=lags)
+            return total
+
+        return falloff
+
     def radial_share(self, ratios: Tensor) -> Tensor:
         return 1 - torch.exp(-self.rho * torch.log(ratios + 1))
 
@@ -123,6 +141,37 @@ class ETAS(Hawkes):
             size = int(np.clip(3 * math.sqrt(train.count), 16, 384))
             settings = settings.model_copy(update={"background_grid": size})
         return super().for_events(train, settings)
+
+    @classmethod
+    def from_parameters(cls, domain: Domain, mc: float, given: Mapping[str, float]) -> Self:
+        """The model with EarthquakeNPP's parameters, in which magnitudes count from `mc` and p is 1 + omega."""
+        if domain.mark is None or not domain.mark.deviation > 0 or set(given) != set(_PUBLISHED):
+            raise KstppError(f"These ETAS parameters need magnitudes, and exactly the keys {', '.join(_PUBLISHED)}.")
+        mu, k0, c, tau, d = (10 ** given[f"log10_{name}"] for name in ("mu", "k0", "c", "tau", "d"))
+        p, gamma, rho, excess = 1 + given["omega"], given["gamma"], given["rho"], domain.mark.mean - mc
+        spread = d * math.exp(gamma * excess)
+        in_time = quad(lambda u: math.exp((c - math.exp(u)) / tau + (1 - p) * u), math.log(c), math.log(c + 40 * tau))[
+            0
+        ]
+        values = {
+            "background": mu * domain.region.area * domain.gap,
+            "offspring": k0 * math.exp(given["a"] * excess) * in_time * math.pi / rho * spread**-rho,
+            "productivity": (given["a"] - gamma * rho) * domain.mark.deviation,
+            "c": c / domain.gap,
+            "p": p,
+            "tau": tau / domain.gap,
+            "range": math.sqrt(spread) / diameter(domain.region),
+            "gamma": gamma * domain.mark.deviation,
+            "rho": rho,
+        }
+        if outside := [name for name, bounds in cls.ranges.items() if not bounds.low < values[name] < bounds.high]:
+            raise KstppError(
+                f"ETAS parameters: {', '.join(outside)} is out of range. Check the units of time and place."
+            )
+        model = cls(ETASSettings.model_validate({}), domain)
+        model.raw.data = model.tensor([bounds.raw(values[name]) for name, bounds in cls.ranges.items()])
+        model.floors.zero_()
+        return model.eval()
 
     def triggering(self) -> Triggering:
         mark, gap = self.domain.mark, self.domain.gap

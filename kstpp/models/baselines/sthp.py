@@ -1,6 +1,7 @@
 """The spatiotemporal Hawkes process: a constant background + sum of c exp(-beta dt) N(dx, dy | 0, sigma^2 I)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, ClassVar, Self
@@ -9,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from kstpp.arrays import Floats
 from kstpp.data.events import Events, EventSequence
 from kstpp.models.baselines.hawkes.boundary import diameter
 from kstpp.models.baselines.hawkes.model import Hawkes, HawkesSettings, Range
@@ -45,6 +47,10 @@ class ExponentialGaussian(Triggering):
 
     def log_radial(self, ratios: Tensor) -> Tensor:
         return -0.5 * ratios - math.log(2 * math.pi)
+
+    def log_falloff(self) -> Callable[[Floats, Floats], Floats]:
+        rate = 1 / self.lifetime.item()
+        return lambda lags, ratios: -rate * lags - 0.5 * ratios
 
     def radial_share(self, ratios: Tensor) -> Tensor:
         return -torch.expm1(-0.5 * ratios)

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.events import EventSequence
-from kstpp.models.baselines.hawkes.triggering import Triggering
+from kstpp.models.baselines.hawkes.triggering import Triggering, floored_exp_in_place
 from kstpp.models.contract.model import to_numpy
 
 _PAIRS_A_BLOCK = 1 << 16
+_COLUMNS_A_BLOCK = 1 << 11
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -45,27 +47,43 @@ class Sources:
         """The first event that reaches each time."""
         return np.searchsorted(self.sequence.times, times - self.triggering.reach)
 
-    def block(self, points: Floats, seen: Ints, columns: Ints) -> tuple[Tensor, Tensor, Tensor]:
-        """Lags, squared distances and influences (P, C) of the events `columns`, each zero for a point it follows."""
-        t, x, y = self.tensor(points.T)[..., None]
-        index = self.index(columns)
-        lags = (t - self.t[index]).clamp_(min=0)
-        squares = (x - self.x[index]).square_().add_((y - self.y[index]).square_())
-        values = self.triggering.influence(lags, squares, self.marks[index])
-        unsure = int(np.searchsorted(columns, seen.min()))
-        values[:, unsure:] *= self.tensor(columns[unsure:] < seen[:, None])
-        return lags, squares, values
+    @cached_property
+    def _table(self) -> Floats:
+        """(5, N) of t, x, y, 1 / spread, and the log of the kernel's peak."""
+        triggering, zero = self.triggering, self.tensor([0.0])
+        spread = triggering.spread(self.marks).expand(self.marks.shape)
+        peaks = (
+            (triggering.strength(self.marks) / spread).log() + triggering.log_decay(zero) + triggering.log_radial(zero)
+        )
+        return np.array([*self.sequence.points.T, to_numpy(1 / spread), to_numpy(peaks)])
 
-    def index(self, columns: Ints) -> Tensor | slice:
-        """Ascending `columns` as an index; a slice where possible, which copies nothing."""
-        if columns[-1] - columns[0] + 1 == len(columns):
-            return slice(int(columns[0]), int(columns[-1]) + 1)
-        return torch.as_tensor(columns, device=self.t.device)
+    @cached_property
+    def _falloff(self) -> Callable[[Floats, Floats], Floats]:
+        return self.triggering.log_falloff()
+
+    def block(self, points: Floats, seen: Ints, columns: Ints) -> Floats:
+        """The influences (P, C) of the ascending events `columns`, each zero for a point that it follows."""
+        # A slice copies nothing.
+        whole = columns[-1] - columns[0] + 1 == len(columns)
+        t, x, y, sharpness, peaks = (
+            self._table[:, columns[0] : columns[-1] + 1] if whole else self._table.take(columns, 1)
+        )
+        ratios, lags = points[:, 1:2] - x, points[:, 2:] - y
+        ratios *= ratios
+        ratios += np.square(lags, out=lags)
+        ratios *= sharpness
+        np.abs(np.subtract(points[:, :1], t, out=lags), out=lags)
+        values = self._falloff(lags, ratios)
+        values += peaks
+        unsure = int(np.searchsorted(columns, seen.min()))
+        floored_exp_in_place(values)[:, unsure:] *= columns[unsure:] < seen[:, None]
+        return values
 
     def summed(self, points: Floats, seen: Ints) -> Floats:
         total = np.zeros(len(points))
-        for rows, low, high in dense_blocks(self.within_reach(points[:, 0]), seen):
-            total[rows] = to_numpy(self.block(points[rows], seen[rows], np.arange(low, high))[2].sum(dim=1))
+        for rows, low, high in dense_blocks(self.within_reach(points[:, 0]), seen, 2 * _COLUMNS_A_BLOCK):
+            for part in blocks(high - low, max(_COLUMNS_A_BLOCK, _PAIRS_A_BLOCK // 2 // len(rows))):
+                total[rows] += self.block(points[rows], seen[rows], low + np.arange(part.start, part.stop)).sum(axis=1)
         return total
 
 
@@ -90,20 +108,22 @@ def draw_parents(sources: Sources, count: int, depth: int) -> Parents:
     points = sequence.points[sequence.first :]
     seen = sequence.seen_before(points[:, 0])
     drawn, totals = np.zeros((4, len(points), count)), np.zeros(len(points))
+    marks = to_numpy(sources.marks)
     strongest = np.sort(np.argsort(-to_numpy(sources.triggering.strength(sources.marks)))[: depth // 4])
     for rows, low, high in dense_blocks(sources.within_reach(points[:, 0]), seen, 2 * depth):
         columns, strides = _thinned(low, max(low, int(seen[rows[0]]) - depth), high, depth // 4, strongest)
-        lags, squares, values = sources.block(points[rows], seen[rows], columns)
-        masses = values if strides is None else values * sources.tensor(strides)
-        total = masses.sum(dim=1, keepdim=True)
-        steps = (masses * (count / total)).clamp_(max=1).cumsum(dim=1)
-        pointers = sources.tensor(((rows + 1) * _GOLDEN % 1)[:, None] + np.arange(count))
-        picked = torch.searchsorted(steps, pointers).clamp_(max=len(columns) - 1)
-        shares = masses.gather(1, picked).clamp_(min=total / count) * (pointers < steps[:, -1:])
-        weights = shares * (total / shares.sum(dim=1, keepdim=True)) / values.gather(1, picked)
-        marks = sources.marks[sources.index(columns)][picked]
-        parts = (lags.gather(1, picked), squares.gather(1, picked), marks, weights.where(shares > 0, 0.0))
-        drawn[:, rows], totals[rows] = to_numpy(torch.stack(parts)), to_numpy(total[:, 0])
+        values = sources.block(points[rows], seen[rows], columns)
+        masses = values if strides is None else values * strides
+        total = masses.sum(axis=1, keepdims=True)
+        steps = torch.from_numpy(np.minimum(masses * (count / total), 1)).cumsum_(dim=1)
+        pointers = ((rows + 1) * _GOLDEN % 1)[:, None] + np.arange(count)
+        picked = torch.searchsorted(steps, torch.from_numpy(pointers)).numpy().clip(max=len(columns) - 1)
+        shares = np.maximum(np.take_along_axis(masses, picked, 1), total / count) * (pointers < steps.numpy()[:, -1:])
+        weights = shares * (total / shares.sum(axis=1, keepdims=True))
+        np.divide(weights, np.take_along_axis(values, picked, 1), out=weights, where=shares > 0)
+        lags = points[rows, None] - sequence.points[columns[picked]]
+        drawn[:, rows] = lags[..., 0].clip(0), lags[..., 1] ** 2 + lags[..., 2] ** 2, marks[columns[picked]], weights
+        totals[rows] = total[:, 0]
     return Parents(drawn[0], drawn[1], drawn[2], drawn[3], totals)
 
 

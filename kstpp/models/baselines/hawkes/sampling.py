@@ -11,7 +11,8 @@ from kstpp.models.baselines.hawkes.pairs import Sources, dense_blocks
 from kstpp.models.baselines.hawkes.triggering import Triggering, floored_exp
 from kstpp.models.contract.model import to_numpy
 
-_PARENTS_A_BLOCK = 1 << 13
+_PARENTS_A_BLOCK = 1 << 11
+_FADED = 200.0
 _PLASTIC = 1.324717957244746
 """Multiples of its inverse and inverse square, modulo one, fill the unit square evenly."""
 
@@ -32,8 +33,15 @@ def draw_offspring(
     parents, waits = [np.empty(0, dtype=np.int64)], [np.empty(0)]
     for rows in blocks(len(low), _PARENTS_A_BLOCK):
         window = -np.expm1(-np.maximum(high[rows] - low[rows], 0)[:, None] * rates)
-        counts = rng.poisson(expected[rows, None] * shares * np.exp(-low[rows, None] * rates) * window)
-        parent, term = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), len(rates))
+        masses = window * shares
+        if low[rows].any():
+            masses *= np.exp(-np.minimum(low[rows, None] * rates, _FADED))
+        totals = masses.sum(axis=1)
+        counts = rng.poisson(expected[rows] * totals)
+        fertile = np.flatnonzero(counts)
+        terms = rng.multinomial(counts[fertile], masses[fertile] / totals[fertile, None])
+        place, term = np.nonzero(terms)
+        parent, term = fertile[place].repeat(terms[place, term]), term.repeat(terms[place, term])
         parents.append(rows.start + parent)
         waits.append(low[parents[-1]] - np.log1p(-rng.random(len(parent)) * window[parent, term]) / rates[term])
     parent = np.concatenate(parents)

@@ -1,9 +1,13 @@
 """The influence of a Hawkes process: strength(mark) x a density in time x a radial density in space."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
+
+from kstpp.arrays import Floats
 
 # Below this an exponential is as good as zero, and on its way to slow denormal numbers.
 _LEAST_EXPONENT = -200.0
@@ -11,6 +15,10 @@ _LEAST_EXPONENT = -200.0
 
 def floored_exp(exponents: Tensor) -> Tensor:
     return exponents.clamp(min=_LEAST_EXPONENT).exp()
+
+
+def floored_exp_in_place(exponents: Floats) -> Floats:
+    return np.exp(np.maximum(exponents, _LEAST_EXPONENT, out=exponents), out=exponents)
 
 
 class Triggering(ABC):
@@ -40,6 +48,13 @@ class Triggering(ABC):
     @abstractmethod
     def log_radial(self, ratios: Tensor) -> Tensor:
         """The log density in the plane, at a spread of one."""
+
+    @abstractmethod
+    def log_falloff(self) -> Callable[[Floats, Floats], Floats]:
+        """How far `log_decay` + `log_radial` lie below their peak, from lags and ratios, which it overwrites.
+
+        Sums over all pairs of events spend their time here, and NumPy in place is several times faster than torch.
+        """
 
     @abstractmethod
     def radial_share(self, ratios: Tensor) -> Tensor:
