@@ -124,3 +124,6 @@ class DeepSTPP(ClosedFormModel, NeuralIntensityModel):
 
     def nodes(self, conditions: Tensor) -> tuple[Tensor, Tensor]:
         return Mixture.unpack(conditions).nodes()
+
+    def draw_places(self, conditions: Tensor, rng: np.random.Generator) -> Tensor:
+        return Mixture.unpack(conditions).draw(rng)

@@ -5,6 +5,7 @@ the next gap and location together. There is no intensity: the likelihood is a b
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -40,6 +41,7 @@ _POINTS_A_BLOCK = 1 << 12
 _TAIL_SAMPLES = 256
 _LEVEL_FEATURES = 16
 _DEPTH = 3
+_TRIES = (1, 4, 16, 64, 256)
 
 
 class DSTPPSettings(AttentionSettings):
@@ -194,3 +196,24 @@ class DSTPP(NeuralModel):
             locations = from_square(to_numpy(from_plane(drawn[..., 1:])), self.domain.region)
             mean[rows], median[rows] = locations.mean(axis=1), geometric_median(locations, np.ones(locations.shape[:2]))
         return Predictions(last_times(sequence, seen) + waits * self.domain.gap, mean, median)
+
+    @torch.no_grad()
+    def draw_next(self, histories: Sequence[EventSequence], until: float, rng: np.random.Generator) -> Floats:
+        """Draw until an event comes after the quiet spell that is known, and within the region.
+
+        After a spell longer than any of some 300 draws, the wait is exponential at the mean rate and the place uniform.
+        """
+        (states, last, known), (centre, deviation, _) = self.latest_states(histories), self.gap_scale
+        region, gap, waiting = self.domain.region, self.domain.gap, np.arange(len(last))
+        points = np.column_stack([known + rng.exponential(gap, len(last)), region.sample(len(last), rng)])
+        for tries in _TRIES:
+            noise = self.tensor(rng.standard_normal((len(waiting), tries, 3)))
+            drawn = sample(self.denoiser.given(self.pick(states, waiting)), noise, self.settings.sampling_steps)
+            times = last[waiting, None] + gap * to_numpy((centre + deviation * drawn[..., 0]).exp())
+            locations = from_square(to_numpy(from_plane(drawn[..., 1:])), region)
+            allowed = (times >= known[waiting, None]) & region.contains(locations)
+            found, first = allowed.any(axis=1), allowed.argmax(axis=1)
+            points[waiting[found]] = np.dstack([times, locations])[found, first[found]]
+            if not len(waiting := waiting[~found]):
+                break
+        return points

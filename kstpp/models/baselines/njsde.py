@@ -6,6 +6,7 @@ and jumps at them. A network reads the rate from both, and another a Gaussian mi
 
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
@@ -78,3 +79,6 @@ class NJSDE(JumpODEModel):
 
     def nodes(self, conditions: Tensor) -> tuple[Tensor, Tensor]:
         return Mixture.unpack(conditions).nodes()
+
+    def draw_places(self, conditions: Tensor, rng: np.random.Generator) -> Tensor:
+        return Mixture.unpack(conditions).draw(rng)

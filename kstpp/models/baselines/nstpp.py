@@ -106,11 +106,17 @@ class NSTPP(JumpODEModel):
     def nodes(self, conditions: Tensor) -> tuple[Tensor, Tensor]:
         """Even quantiles of the normal, carried backwards through the flow."""
         state = self.tensor(ndtri(even_quantiles(self.settings.samples, 2)).T)[:, None, :, None]
-        state = state.expand(-1, -1, -1, len(conditions))
+        places = self._carried_back(conditions, state.expand(-1, -1, -1, len(conditions)))
+        return places, torch.full_like(places[..., 0], 1 / places.shape[1])
+
+    def draw_places(self, conditions: Tensor, rng: np.random.Generator) -> Tensor:
+        return self._carried_back(conditions, self.tensor(rng.standard_normal((2, 1, 1, len(conditions)))))[:, 0]
+
+    def _carried_back(self, conditions: Tensor, state: Tensor) -> Tensor:
+        """Normal points (2, 1, S, M) as places (M, S, 2)."""
         for drift in (self.attention(conditions), self.field):
             state = solve(drift, state, self.flow_steps(), backwards=True)
-        places = from_plane(state[:, 0].permute(2, 1, 0))
-        return places, torch.full_like(places[..., 0], 1 / places.shape[1])
+        return from_plane(state[:, 0].permute(2, 1, 0))
 
     def terms(self, sequence: EventSequence, seed: int = 0, effort: int = 1) -> Terms:
         """The discrepancy also holds the change in each log density under a coarser solve."""

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
-from kstpp.arrays import Ints, blocks, expand_ranges
+from kstpp.arrays import Floats, Ints, blocks, expand_ranges
 from kstpp.data.events import Events, EventSequence
 from kstpp.models.baselines.neural.tape import Tape
 from kstpp.models.contract.model import Model
@@ -118,6 +118,28 @@ class NeuralModel(Model):
             asking = order[cuts[index] : cuts[index + 1]]
             for block in blocks(len(asking), size):
                 yield asking[block], self.pick(states, inverse[asking[block]] - edges[index])
+
+    def remembered(self, history: EventSequence) -> EventSequence:
+        """The end of `history` that gives the same states from now on. Whole windows go, so the rest stay in place."""
+        window = self.settings.window
+        needed = max(self.settings.context, getattr(self.settings, "neighbours", 0)) + 2
+        dropped = max(len(history) // window - -(-needed // window), 0) * window
+        if not dropped:
+            return history
+        return replace(history.select(slice(dropped, None)), start=float(history.times[dropped]))
+
+    def draw_next(self, histories: Sequence[EventSequence], until: float, rng: np.random.Generator) -> Floats:
+        """A random first event after the end of each history's window: (M, 3). From `until` on, the time says none."""
+        raise NotImplementedError
+
+    def latest_states(self, histories: Sequence[EventSequence]) -> tuple[Tensor, Floats, Floats]:
+        """The state at the end of each history, the time of its last event, and the end of its window."""
+        distinct = {history: index for index, history in enumerate(dict.fromkeys(histories))}
+        tape, lasts = self.tape(list(distinct)), np.cumsum([len(history) + 1 for history in distinct]) - 1
+        tokens = lasts[[distinct[history] for history in histories]]
+        rows, states = zip(*self.state_blocks(tape, tokens, len(tokens)), strict=True)
+        ends = np.array([history.end for history in histories])
+        return self.pick(torch.cat(states), np.argsort(np.concatenate(rows))), tape.times[tokens], ends
 
     @staticmethod
     def pick(values: Tensor, rows: ArrayLike) -> Tensor:

@@ -3,10 +3,12 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from kstpp.data.events import Events
+from kstpp.models.baselines.neural.arrivals import pick_by_weight
 from kstpp.models.baselines.neural.square import even_quantiles, log_standard_normal, to_square
 
 _NARROWEST, _WIDEST = math.log(2e-4), math.log(4.0)
@@ -65,3 +67,13 @@ class Mixture:
         places = self.centres[..., None] + self.log_widths.exp()[..., None] * offsets
         shares = self.log_shares.exp().repeat_interleave(_NODES_A_COMPONENT, 1) / _NODES_A_COMPONENT
         return places.flatten(2).mT, shares
+
+    def draw(self, rng: np.random.Generator) -> Tensor:
+        """One random place from each mixture: (M, 2)."""
+        chosen = pick_by_weight(self.log_shares.exp().cpu().numpy(), rng)
+        index = torch.as_tensor(chosen, device=self.centres.device)[:, None, None].expand(-1, 2, 1)
+        low, high, centres, log_widths = (
+            part.gather(2, index)[..., 0] for part in (*self._edges(), self.centres, self.log_widths)
+        )
+        offsets = math.sqrt(2) * torch.erfinv(low + (high - low) * low.new_tensor(rng.random(low.shape)))
+        return (centres + log_widths.exp() * offsets).clamp(-1, 1)

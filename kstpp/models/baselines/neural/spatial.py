@@ -9,6 +9,7 @@ from torch import Tensor
 
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.events import EventSequence
+from kstpp.models.baselines.neural.arrivals import pick_by_weight
 from kstpp.models.baselines.neural.square import from_square, log_square_jacobian, to_square
 from kstpp.models.baselines.neural.temporal import NeuralRateModel
 from kstpp.models.contract.intensity import IntensityModel, Slices
@@ -17,6 +18,8 @@ from kstpp.models.contract.model import Terms, to_numpy
 _POINTS_A_BLOCK = 1 << 11
 _SLICES_A_BLOCK = 1 << 10
 _SLICES_A_STEP = 1 << 5
+_PLACES_TRIED = 512
+_REDRAWS = 32
 
 
 class NeuralIntensityModel(NeuralRateModel, IntensityModel):
@@ -33,6 +36,24 @@ class NeuralIntensityModel(NeuralRateModel, IntensityModel):
     @abstractmethod
     def nodes(self, conditions: Tensor) -> tuple[Tensor, Tensor]:
         """Places (M, S, 2) that follow the density, and their shares (M, S), which sum to one."""
+
+    def draw_places(self, conditions: Tensor, rng: np.random.Generator) -> Tensor:
+        """A random place on the square for each row: (M, 2). This picks among uniform ones; override it to be exact."""
+        places = self.tensor(rng.uniform(-1, 1, (len(conditions) * _PLACES_TRIED, 2)))
+        logs = self.log_densities(conditions.repeat_interleave(_PLACES_TRIED, 0), places).view(-1, _PLACES_TRIED)
+        return self.pick(places, _PLACES_TRIED * np.arange(len(logs)) + pick_by_weight(to_numpy(logs.softmax(1)), rng))
+
+    def draw_locations(self, states: Tensor, lags: Tensor, rng: np.random.Generator) -> Floats:
+        """The rate was fitted to the events in the region, so a place outside it is drawn again."""
+        conditions, region = self.advance(states, lags)[1], self.domain.region
+        locations, waiting = region.sample(len(lags), rng), np.arange(len(lags))
+        for _ in range(_REDRAWS):
+            drawn = from_square(to_numpy(self.draw_places(self.pick(conditions, waiting), rng)), region)
+            inside = region.contains(drawn)
+            locations[waiting[inside]], waiting = drawn[inside], waiting[~inside]
+            if not len(waiting):
+                break
+        return locations
 
     def log_events(self, states: Tensor, lags: Tensor, places: Tensor) -> Tensor:
         log_rates, conditions = self.advance(states, lags)

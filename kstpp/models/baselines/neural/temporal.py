@@ -1,6 +1,7 @@
 """Neural models with a rate in time. A subclass gives the log rate as a function of its state and the lag."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -9,6 +10,7 @@ from torch.nn import functional
 
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.events import EventSequence
+from kstpp.models.baselines.neural.arrivals import first_arrivals
 from kstpp.models.baselines.neural.history import Batch, NeuralModel
 from kstpp.models.contract.model import Terms, last_times, to_numpy
 from kstpp.models.contract.rate import RateModel
@@ -101,6 +103,23 @@ class NeuralRateModel(NeuralModel, RateModel):
             middles = last[rows, None] + (edges[:-1] + edges[1:]) / 2
             waits[rows] = mean_wait(edges, self.rates(sequence, middles, seen[rows]))
         return waits
+
+    @torch.no_grad()
+    def draw_next(self, histories: Sequence[EventSequence], until: float, rng: np.random.Generator) -> Floats:
+        (states, last, known), gap = self.latest_states(histories), self.domain.gap
+
+        def rates(lags: Floats) -> Floats:
+            return np.exp(np.minimum(to_numpy(self.log_rates(states, self.tensor(lags))), _LARGEST_LOG_RATE))
+
+        lags = first_arrivals(rates, (known - last) / gap, (until - last) / gap, self.quickest_lag / gap, rng)
+        locations, some = np.tile(self.domain.region.centroid, (len(lags), 1)), np.flatnonzero(np.isfinite(lags))
+        if len(some):
+            locations[some] = self.draw_locations(self.pick(states, some), self.tensor(lags[some]), rng)
+        return np.column_stack([np.maximum(last + gap * lags, known), locations])
+
+    def draw_locations(self, states: Tensor, lags: Tensor, rng: np.random.Generator) -> Floats:
+        """Where the events at `lags` (M,) happen: (M, 2). A model of time alone does not say."""
+        return np.tile(self.domain.region.centroid, (len(lags), 1))
 
 
 class ClosedFormModel(NeuralRateModel):
