@@ -1,11 +1,17 @@
 """`kstpp forecast`"""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from kstpp.cli.options import EventsArgument, ModelArgument, ReadOptions, SeedOption, read_for_model, reads_events
+
+MaxMagnitudeOption = Annotated[float | None, Option(metavar="M", help="The largest magnitude that can occur.")]
+FixedProductivityOption = Annotated[
+    bool, Option("--fixed-productivity", help="Give every earthquake the aftershocks that its magnitude predicts.")
+]
 
 
 @reads_events
@@ -25,6 +31,11 @@ def command(
         str | None, Option("--name", metavar="SEQUENCE", help="The sequence to continue; by default, the last.")
     ] = None,
     max_events: Annotated[int | None, Option(min=1, metavar="N", help="The cap that stops a simulation.")] = None,
+    max_magnitude: MaxMagnitudeOption = None,
+    fixed_productivity: FixedProductivityOption = False,
+    above: Annotated[
+        list[float] | None, Option(metavar="M", help="Give the chance of an event this large or larger. Repeatable.")
+    ] = None,
     csep: Annotated[Path | None, Option(metavar="FILE", help="Also write pyCSEP's catalog CSV.")] = None,
     seed: SeedOption = 0,
     *,
@@ -34,10 +45,11 @@ def command(
     from kstpp.data.dates import show_time
     from kstpp.errors import KstppError
     from kstpp.models.registry import load
-    from kstpp.report.forecast import FILES, check_destination, write_forecast
+    from kstpp.report.forecast import FILES, check_destination, figure_of, write_forecast
     from kstpp.simulation.cells import CellGrid
     from kstpp.simulation.export import check_csep, write_csep
     from kstpp.simulation.forecast import forecast
+    from kstpp.simulation.marks import check_above, mark_distribution
 
     check_destination(out)
     written = [out / file for file in FILES] + ([] if csep is None else [csep])
@@ -47,17 +59,39 @@ def command(
     if csep is not None:
         check_csep(fitted.domain)
     grid, history = CellGrid.over(fitted.domain, cell), read_for_model(fitted, events, reading)
+    seen = max((float(part.marks.max()) for part in history if part.marks is not None and len(part)), default=-math.inf)
+    for magnitude in above or ():
+        check_above(mark_distribution(fitted.domain.mark, max_magnitude, seen), magnitude)
     result = forecast(
-        fitted, history, start, duration, simulations=simulations, seed=seed, name=name, max_events=max_events
+        fitted,
+        history,
+        start,
+        duration,
+        simulations=simulations,
+        seed=seed,
+        name=name,
+        max_events=max_events,
+        max_magnitude=max_magnitude,
+        fixed_productivity=fixed_productivity,
     )
-    summary, frame = write_forecast(result, grid, out), fitted.domain.frame
+    summary, frame = write_forecast(result, grid, out, above or ()), fitted.domain.frame
     if csep is not None:
         write_csep(result, csep)
-    print(f"From {show_time(result.start, frame)} to {show_time(result.end, frame)}, in {simulations:,} simulations:")
-    print(f"  expected events  {summary['expected']:,.2f}")
-    print(f"  median           {summary['q50']:,}")
-    print(f"  90% interval     {summary['q05']:,} to {summary['q95']:,}")
-    print(f"  at least one     {summary['probability']:.1%}")
+    window = f"{show_time(result.start, frame)} to {show_time(result.end, frame)}"
+    lines = {
+        "expected events": figure_of(summary, "expected", ",.2f"),
+        "median": figure_of(summary, "q50"),
+        "90% interval": f"{figure_of(summary, 'q05')} to {figure_of(summary, 'q95')}",
+        "at least one": figure_of(summary, "probability", ".1%"),
+    }
+    for key in (f"{magnitude:g}" for magnitude in above or ()):
+        lines[f"one of {key} or more"] = f"{'at least ' if summary['capped'] else ''}{100 * summary['above'][key]:.3g}%"
     if "observed" in summary:
-        print(f"  observed         {summary['observed']:,}")
-    print(f"Wrote {', '.join(FILES)} in {out}{'' if csep is None else f', and {csep}'}.")
+        lines["observed"] = f"{summary['observed']:,}"
+    print(f"From {window}, in {summary['simulations']:,} simulations:")
+    for label, value in lines.items():
+        print(f"  {label:<{max(map(len, lines))}}  {value}")
+    if sequence := summary.get("sequence"):
+        factor = "{estimate:.2g} times the model's strength ({low:.2g} to {high:.2g})".format(**sequence["strength"])
+        print(f"The sequence of the magnitude {sequence['magnitude']:g} of {sequence['time']} goes on at {factor}.")
+    print(f"Wrote {', '.join(summary['files'])} in {out}{'' if csep is None else f', and {csep}'}.")

@@ -1,6 +1,7 @@
 """The folder that `kstpp forecast` writes: tables, a map and a summary."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,10 @@ from kstpp.report.figures.maps import label_map, paint
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.export import FORMAT_VERSION, events_table, write_geojson
 from kstpp.simulation.forecast import Forecast
+from kstpp.simulation.marks import is_magnitude
 
 SUMMARY = "forecast.json"
-FILES = ("map.png", "counts.csv", "cells.csv", "cells.geojson", "simulations.csv")
+FILES = ("map.png", "counts.csv", "cells.csv", "cells.geojson", "magnitudes.csv", "simulations.csv")
 _PIXELS = 600
 
 
@@ -35,33 +37,38 @@ def check_destination(folder: Path) -> None:
         raise KstppError(f"{folder / taken[0]}: a forecast would replace this file. Choose another --out.")
 
 
-def write_forecast(forecast: Forecast, grid: CellGrid, folder: Path) -> dict[str, Any]:
-    """Write `FILES` and the summary, and return the summary."""
+def write_forecast(forecast: Forecast, grid: CellGrid, folder: Path, above: Sequence[float] = ()) -> dict[str, Any]:
+    """Write the summary and those of `FILES` that the model can fill, and return the summary."""
     check_destination(folder)
-    counts, cells, frame = forecast.counts(), forecast.cells(grid), forecast.domain.frame
-    picture, window = _map(forecast, grid, cells), np.array([forecast.start, forecast.end])
-    start, end = [date.isoformat() for date in frame.dates(window)] if frame.dated else window.tolist()
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "start": start,
-        "end": end,
-        "simulations": len(forecast.simulations),
-        "cap": forecast.cap,
-        "capped": int(forecast.simulations.capped.sum()),
-        "cell": grid.size,
-    } | counts.drop(columns="until").to_dict("records")[-1]
+    tables, picture = {"counts.csv": forecast.counts()}, None
+    summary: dict[str, Any] = {"format_version": FORMAT_VERSION} | forecast.summary()
+    if forecast.spatial:
+        tables["cells.csv"], summary["cell"] = forecast.cells(grid), grid.size
+        picture = _map(forecast, grid, tables["cells.csv"], summary)
+    if (above or is_magnitude(forecast.domain.mark)) and len(sizes := forecast.magnitudes(above)):
+        tables["magnitudes.csv"] = sizes
+        summary["above"] = {f"{row['magnitude']:g}": row["probability"] for row in sizes.to_dict("records")}
+    tables["simulations.csv"] = events_table(forecast)
+    summary["files"] = [name for name in FILES if name in tables or (picture and not name.endswith(".csv"))]
     write_text(folder / SUMMARY, json.dumps(summary, indent=1) + "\n")
-    write_csv(counts, folder / "counts.csv")
-    write_csv(cells, folder / "cells.csv")
-    write_geojson(cells, folder / "cells.geojson")
-    write_csv(events_table(forecast), folder / "simulations.csv")
-    with atomic_path(folder / "map.png") as scratch:
-        scratch.write_bytes(picture)
+    for name in set(FILES) - set(summary["files"]):
+        (folder / name).unlink(missing_ok=True)
+    for name, table in tables.items():
+        write_csv(table, folder / name)
+    if picture is not None:
+        write_geojson(tables["cells.csv"], folder / "cells.geojson")
+        with atomic_path(folder / "map.png") as scratch:
+            scratch.write_bytes(picture)
     return summary
 
 
+def figure_of(summary: dict[str, Any], name: str, form: str = ",") -> str:
+    """A figure of the summary, which says so if it is only a lower bound."""
+    return f"{'at least ' if name in summary['at_least'] else ''}{summary[name]:{form}}"
+
+
 @style.drawing
-def _map(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame) -> Figure:
+def _map(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, summary: dict[str, Any]) -> Figure:
     region, frame = forecast.domain.region, forecast.domain.frame
     chances = np.zeros(len(grid))
     chances[cells.index] = cells["probability"]
@@ -78,8 +85,7 @@ def _map(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame) -> Figure:
     bar = figure.colorbar(image, ax=axes, aspect=30, pad=0.03, format=PercentFormatter(1))
     bar.set_label(f"chance of at least one event in a cell of {grid.size:g}{'°' if frame.geographic else ''}")
     bar.ax.spines[:].set_visible(False)
-    counts = forecast.simulations.counts
-    low, high = np.quantile(counts, [0.05, 0.95], method="inverted_cdf")
+    expected, low, high = figure_of(summary, "expected", ",.1f"), figure_of(summary, "q05"), figure_of(summary, "q95")
     window = f"{show_time(forecast.start, frame)} to {show_time(forecast.end, frame)}"
-    axes.set_title(f"Forecast for {window}\n{counts.mean():,.1f} events expected; 90% interval {low:,} to {high:,}")
+    axes.set_title(f"Forecast for {window}\n{expected} events expected; 90% interval {low} to {high}")
     return figure

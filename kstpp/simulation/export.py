@@ -21,6 +21,7 @@ def events_table(forecast: Forecast) -> pd.DataFrame:
     """Every simulated event, in the user's terms."""
     runs, mark = forecast.simulations, forecast.domain.mark
     table = forecast.domain.frame.table(runs.points)
+    table = table if forecast.spatial else table.iloc[:, :1].copy()
     table.insert(0, "simulation", runs.owner)
     if mark is not None:
         table["mark" if mark.name in table.columns else mark.name] = runs.marks

@@ -2,11 +2,12 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
 from kstpp.arrays import Floats, Ints
 from kstpp.data.dates import show_time
@@ -17,8 +18,11 @@ from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
-from kstpp.simulation.marks import mark_distribution
-from kstpp.simulation.thinning import Simulations, first_candidates, thin
+from kstpp.simulation.completeness import completeness_notices
+from kstpp.simulation.ensemble import Ensemble, Options, run_ensemble
+from kstpp.simulation.marks import GutenbergRichter, check_above
+from kstpp.simulation.runs import Simulations
+from kstpp.simulation.stepwise import can_step
 from kstpp.simulation.windows import (
     edges_from,
     just_before,
@@ -31,27 +35,12 @@ from kstpp.simulation.windows import (
 )
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-MOST_EVENTS = 20_000_000
-"""In all simulations together."""
 
 _STEPS = 24
-_LEAST_CAP = 2000
-_CAP_FACTOR = 30
-_PILOT = 10
-_EVENTS_A_BATCH = 200_000
-_SLOTS_A_BATCH = 4_000_000
+_MAGNITUDE_STEP = 0.5
+_RARE = 0.2
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Options:
-    simulations: int = 1000
-    max_events: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.simulations < 1 or (self.max_events is not None and self.max_events < 1):
-            raise KstppError("simulations and max_events must be at least 1.")
 
 
 @dataclass(frozen=True)
@@ -59,31 +48,51 @@ class Forecast:
     domain: Domain
     start: float
     end: float
-    simulations: Simulations
-    cap: int
+    ensemble: Ensemble
+    history: EventSequence
+    spatial: bool
+    """Whether the model has places. If not, those of the simulated events mean nothing."""
     observed: Floats | None
     """(N, 3) what really happened, as recorded, if the events cover the window."""
-    observed_marks: Floats | None = None
+    observed_marks: Floats | None
+    notices: tuple[str, ...] = ()
+
+    @property
+    def simulations(self) -> Simulations:
+        return self.ensemble.runs
+
+    @property
+    def cap(self) -> int:
+        return self.ensemble.cap
 
     def counts(self) -> pd.DataFrame:
-        """The number of events from the start up to each of 24 times. The last row is the whole window."""
-        times = np.linspace(self.start, self.end, _STEPS + 1)[1:]
-        step = np.searchsorted(times, self.simulations.points[:, 0])
-        table = np.bincount(self.simulations.owner * _STEPS + step, minlength=len(self.simulations) * _STEPS)
-        running, frame = table.reshape(-1, _STEPS).cumsum(axis=1), self.domain.frame
-        quantiles = np.quantile(running, list(QUANTILES.values()), axis=0, method="inverted_cdf")
-        columns = {
-            "until": frame.dates(times) if frame.dated else times,
-            "expected": running.mean(axis=0),
-            "probability": (running > 0).mean(axis=0),
-            **dict(zip(QUANTILES, quantiles, strict=True)),
-        }
+        """The number of events from the start up to each of 24 times. The last row is the whole window.
+
+        If simulations ran away, the column `at_least` names the figures of each row that are only lower bounds.
+        """
+        runs, frame, times = self.simulations, self.domain.frame, np.linspace(self.start, self.end, _STEPS + 1)[1:]
+        table = np.bincount(runs.owner * _STEPS + np.searchsorted(times, runs.points[:, 0]), None, len(runs) * _STEPS)
+        running = table.reshape(-1, _STEPS).cumsum(axis=1)
+        least = _statistics(running)
+        columns = {"until": frame.dates(times) if frame.dated else times} | least
         if self.observed is not None:
             columns["observed"] = np.searchsorted(self.observed[:, 0], just_before(times))
+        if runs.capped.any():
+            # A figure stands if it is the same however many events the stopped simulations would have had.
+            most = _statistics(np.where(runs.stopped[:, None] < times, 1 << 40, running))
+            columns["at_least"] = [
+                " ".join(name for name in least if most[name][step] > least[name][step]) for step in range(_STEPS)
+            ]
         return pd.DataFrame(columns)
 
-    def cells(self, grid: CellGrid) -> pd.DataFrame:
-        """The same for each cell in the region, over the whole window, indexed by the number of the cell."""
+    def cells(self, grid: CellGrid | float | None = None) -> pd.DataFrame:
+        """The same for each cell in the region, over the whole window, indexed by the number of the cell.
+
+        A number is the side of a cell. Simulations that ran away count as far as they got.
+        """
+        if not self.spatial:
+            raise KstppError("The model describes times only, so its forecast has no cells. Use counts().")
+        grid = grid if isinstance(grid, CellGrid) else CellGrid.over(self.domain, grid)
         runs, cell = len(self.simulations), grid.of(self.simulations.points[:, 1:])
         pairs, counts = np.unique(cell * runs + self.simulations.owner, return_counts=True)
         hits = np.bincount(pairs // runs, minlength=len(grid))
@@ -99,6 +108,55 @@ class Forecast:
             keep |= table["observed"].to_numpy() > 0
         return table[keep]
 
+    def chance_above(self, magnitude: float) -> float:
+        """The chance of at least one event of `magnitude` or more; a lower bound if simulations ran away first."""
+        runs, law = self.simulations, check_above(self.ensemble.law, magnitude)
+        assert runs.marks is not None
+        large = np.flatnonzero(runs.marks >= magnitude - 1e-9)
+        struck, first = np.unique(runs.owner[large], return_index=True)
+        if len(struck) > _RARE * len(runs):
+            return len(struck) / len(runs)
+        # Each event up to the first large one had the law's chance of being it (Wald's identity). Adding up those
+        # chances gives a smooth answer where few simulations, or none, hold such an event.
+        tries = runs.counts
+        tries[struck] = large[first] + 1 - np.searchsorted(runs.owner, struck)
+        return min(float(np.mean(tries * law.exceedance(magnitude))), 1.0)
+
+    def magnitudes(self, above: Iterable[float] = ()) -> pd.DataFrame:
+        """For each half magnitude and those in `above`: the events of that size or more, and the chance of any."""
+        law, chosen = self.ensemble.law, list(above)
+        if isinstance(law, GutenbergRichter):
+            steps = np.arange(math.ceil(law.completeness / _MAGNITUDE_STEP), math.ceil(law.largest / _MAGNITUDE_STEP))
+            chosen += (_MAGNITUDE_STEP * steps).tolist()
+        levels, counts = np.unique(chosen), self.simulations.counts
+        table = pd.DataFrame({"magnitude": levels})
+        table["expected"] = [np.mean(counts * check_above(law, level).exceedance(level)) for level in levels]
+        # Each estimate has its own noise, but a larger event is never likelier.
+        table["probability"] = np.minimum.accumulate([self.chance_above(level) for level in levels])
+        if self.observed_marks is not None:
+            table["observed"] = (self.observed_marks >= levels[:, None] - 1e-9).sum(axis=1)
+        return table
+
+    def summary(self) -> dict[str, Any]:
+        """What `forecast.json` says of the whole window."""
+        frame, window, runs = self.domain.frame, np.array([self.start, self.end]), self.simulations
+        start, end = [date.isoformat() for date in frame.dates(window)] if frame.dated else window.tolist()
+        totals = {str(key): value for key, value in self.counts().drop(columns="until").to_dict("records")[-1].items()}
+        found = {"start": start, "end": end, "simulations": len(runs), "posterior_draws": self.ensemble.draws}
+        found |= {"cap": self.cap, "capped": int(runs.capped.sum()), "leapt": int(runs.leapt.sum())}
+        found |= totals | {"at_least": totals.get("at_least", "").split()}
+        if isinstance(law := self.ensemble.law, GutenbergRichter):
+            found |= {"b_value": float(law.b), "max_magnitude": law.largest}
+        if (sequence := self.ensemble.sequence) is not None and self.history.marks is not None:
+            found["sequence"] = {
+                "time": show_time(self.history.as_recorded[sequence.main, 0], frame),
+                "magnitude": float(self.history.marks[sequence.main]),
+                "so_far": _interval(sequence.shown),
+                "recorded_share": _interval(sequence.recorded),
+                "strength": _interval(sequence.ahead),
+            }
+        return found | {"notices": list(self.notices)}
+
 
 def forecast(
     model: Model,
@@ -110,13 +168,15 @@ def forecast(
     seed: int = 0,
     name: str | None = None,
     max_events: int | None = None,
+    max_magnitude: float | None = None,
+    fixed_productivity: bool = False,
 ) -> Forecast:
     """Simulate what follows the sequence `name`, by default the last, from `start`, by default the end of its window.
 
     Only events before `start` are used. `duration` is in the data's unit of time, or text such as `6h` for dates.
     """
-    options, domain = Options(simulations, max_events), model.domain
     check_request(model, events, seed)
+    options, domain = Options(simulations, max_events, max_magnitude, fixed_productivity), model.domain
     events, names = domain.align(events), sequence_names(events)
     if name is None and len(names) > 1:
         log.warning("Continuing %r, the last of %d sequences; --name chooses another.", names[-1], len(names))
@@ -128,16 +188,19 @@ def forecast(
     end = float(edges_from(begin, length_of(duration, domain), 1, domain.frame)[1])
     if begin > sequence.end:
         log.warning("The events end at %s; the time from there on is simulated.", show_time(sequence.end, domain.frame))
-    if end <= sequence.end and (notice := rounding_notice(events, end - begin)):
-        log.warning(notice)
-    return forecast_window(model, sequence, begin, end, options, np.random.default_rng(seed))
+    result = forecast_window(model, sequence, begin, end, options, np.random.default_rng(seed))
+    rounding = None if result.observed is None else rounding_notice(events, end - begin)
+    notices = tuple(filter(None, [*completeness_notices(events, begin), rounding, *_runaway_notices(result, options)]))
+    for notice in notices:
+        log.warning("%s", notice)
+    return replace(result, notices=notices)
 
 
 def check_request(model: Model, events: Events, seed: int) -> None:
     if not isinstance(model, Model) or not isinstance(events, Events):
         raise KstppError("A forecast takes a model and Events. Get them from kstpp.load and kstpp.read_events.")
-    if not isinstance(model, KernelModel):
-        raise KstppError(f"{model.name} has no influence kernel to simulate. Fit kstpp, etas, sthp or poisson.")
+    if not (isinstance(model, KernelModel) or can_step(model)):
+        raise KstppError(f"{model.name} has neither an intensity nor a sampler to simulate from. Fit another model.")
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
 
@@ -147,47 +210,37 @@ def forecast_window(
 ) -> Forecast:
     """One forecast for a sequence that is in the model's frame. The model sees nothing from `start` on."""
     history = known_before(sequence, start)
-    present = model.after(history)
-    assert isinstance(present, KernelModel)
-    runs, cap = _simulate(present, history, end, options.simulations, rng, options.max_events)
+    ensemble = run_ensemble(model, history, end, options, rng)
+    ensemble = replace(ensemble, runs=ensemble.runs.select(ensemble.runs.points[:, 0] >= start))
     observed, marks = recorded_within(sequence, start, end) or (None, None)
-    return Forecast(model.domain, start, end, runs.select(runs.points[:, 0] >= start), cap, observed, marks)
+    return Forecast(model.domain, start, end, ensemble, history, model.spatial, observed, marks)
 
 
-def _simulate(
-    model: KernelModel, history: EventSequence, end: float, count: int, rng: np.random.Generator, cap: int | None
-) -> tuple[Simulations, int]:
-    start = history.end
-    usual = (end - start) / model.domain.gap
-    if usual * count <= MOST_EVENTS:
-        with torch.no_grad():
-            usual = max(usual, len(first_candidates(model, history, start, end, 1, rng)), 1)
-    if usual * count > MOST_EVENTS:
-        raise KstppError(
-            f"{count:,} simulations of about {usual:,.0f} events each pass the limit of {MOST_EVENTS:,} events. "
-            "Give a shorter --duration, an earlier --from or fewer --simulations."
+def _runaway_notices(result: Forecast, options: Options) -> list[str]:
+    runs, notices = result.simulations, []
+    if runs.capped.any():
+        bounds = result.counts()["at_least"].iloc[-1].replace(" ", ", ")
+        notices.append(
+            f"{runs.capped.sum():,} of {len(runs):,} simulations ran away and were stopped at the cap of "
+            f"{result.cap:,} events. These figures are therefore lower bounds: {bounds}, and those of the cells. A "
+            "shorter --duration or a higher --max-events mends that."
         )
-    cap = cap or max(_LEAST_CAP, int(_CAP_FACTOR * usual))
-    draw_marks, size = mark_distribution(model.domain.mark), max(min(_EVENTS_A_BATCH / usual, _SLOTS_A_BATCH / cap), 1)
-    parts: list[Simulations] = []
-    done = capped = 0
-    while done < count:
-        # A small first batch finds a runaway process before a thousand simulations have each run to the cap.
-        copies = min(math.ceil(size), count - done, count if done else _PILOT)
-        parts.append(thin(model, history, start, end, copies, rng, cap, draw_marks))
-        done, capped = done + copies, capped + int(parts[-1].capped.sum())
-        if capped > max(done, min(_PILOT, count)) / 2:
-            raise KstppError(
-                f"The process runs away: {capped:,} of the first {done:,} simulations reached the cap of {cap:,} "
-                f"events, against {(end - start) / model.domain.gap:,.0f} at the training data's mean rate. "
-                "Give a shorter --duration, or a higher --max-events if so many are plausible."
-            )
-    if capped:
-        log.warning(
-            f"{capped:,} of {count:,} simulations ran away and were stopped at the cap of {cap:,} events, so expected "
-            "counts and the highest quantiles are too low. A shorter --duration or a higher --max-events mends that."
+    if len(runs) < options.simulations:
+        notices.append(
+            f"Only {len(runs):,} of the {options.simulations:,} simulations were made, as they already hold "
+            f"{len(runs.owner):,} events. A shorter --duration or a lower --max-events allows more."
         )
-    return Simulations.join(parts), cap
+    return notices
+
+
+def _interval(draws: Floats) -> dict[str, float]:
+    return dict(zip(("estimate", "low", "high"), np.quantile(draws, [0.5, 0.025, 0.975]).tolist(), strict=True))
+
+
+def _statistics(counts: Ints) -> dict[str, np.ndarray]:
+    quantiles = np.quantile(counts, list(QUANTILES.values()), axis=0, method="inverted_cdf")
+    means = {"expected": counts.mean(axis=0), "probability": (counts > 0).mean(axis=0)}
+    return means | dict(zip(QUANTILES, quantiles, strict=True))
 
 
 def _sparse_quantile(ordered: Ints, hits: Ints, runs: int, share: float) -> Ints:

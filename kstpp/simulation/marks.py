@@ -1,28 +1,45 @@
 """The distribution from which simulated events take their marks, fitted to the training marks."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from kstpp.arrays import Floats
+from kstpp.arrays import Floats, Ints
 from kstpp.data.domain import MarkSummary
-from kstpp.simulation.thinning import MarkDraw
+from kstpp.errors import KstppError
 
 _MAGNITUDE = re.compile(r"(mag(nitude)?|m[lwbd]?)([\W_].*)?", re.IGNORECASE)
-_HEADROOM = 0.5
+_HEADROOM, _LEAST_HEADROOM, _LARGEST_EVER = 1.5, 0.5, 9.5
+_WIDEST = 15.0
+_ROUNDING = 1e-9
+_FEWEST = 10
 _CLOSE_FIT = 0.05
 
 
 def is_magnitude(mark: MarkSummary | None) -> bool:
-    return mark is not None and _MAGNITUDE.fullmatch(mark.name.strip()) is not None
+    return mark is not None and is_magnitude_name(mark.name)
 
 
-def mark_distribution(mark: MarkSummary | None) -> MarkDraw | None:
-    if mark is None:
-        return None
-    quantiles = np.array(mark.quantiles)
-    return (is_magnitude(mark) and GutenbergRichter.fit(quantiles)) or Empirical(quantiles)
+def is_magnitude_name(name: str | None) -> bool:
+    return name is not None and _MAGNITUDE.fullmatch(name.strip()) is not None
+
+
+def mark_distribution(
+    mark: MarkSummary | None, largest: float | None = None, seen: float = -np.inf
+) -> "MarkLaw | None":
+    """Magnitudes end at `largest`; by default well above both the training data's largest and `seen`."""
+    law = GutenbergRichter.fit(np.array(mark.quantiles), seen) if mark and is_magnitude(mark) else None
+    if largest is None:
+        return law or (None if mark is None else Empirical(np.array(mark.quantiles)))
+    if law is None:
+        cause = "the model's magnitudes follow no law" if is_magnitude(mark) else "the model has no magnitudes"
+        raise KstppError(f"--max-magnitude: {cause}. Leave it out, or fit kstpp or etas with --mark magnitude.")
+    if not law.completeness < largest <= law.completeness + _WIDEST:
+        bounds = f"above {law.completeness:g} and at most {law.completeness + _WIDEST:g}"
+        raise KstppError(f"--max-magnitude: {largest:g} is outside the catalog's scale. Give a magnitude {bounds}.")
+    return replace(law, largest=largest)
 
 
 @dataclass(frozen=True)
@@ -32,8 +49,29 @@ class Empirical:
     def __call__(self, count: int, rng: np.random.Generator) -> Floats:
         return self.at(rng.random(count))
 
+    @property
+    def largest(self) -> float:
+        return float(self.quantiles[-1])
+
     def at(self, shares: Floats) -> Floats:
         return np.interp(shares, np.linspace(0, 1, len(self.quantiles)), self.quantiles)
+
+    def varied(self, simulations: int, events: int, rng: np.random.Generator) -> Self:
+        return self
+
+    def among(self, simulations: slice) -> Self:
+        return self
+
+    def draw(self, owners: Ints, rng: np.random.Generator) -> Floats:
+        return self(len(owners), rng)
+
+    def exceedance(self, mark: float) -> Floats:
+        """The chance that a draw is at least `mark`: (1,)."""
+        after = int(np.searchsorted(self.quantiles, mark - _ROUNDING))
+        if after in (0, len(self.quantiles)):
+            return np.array([float(after == 0)])
+        low, high = self.quantiles[after - 1 : after + 1]
+        return np.array([1 - (after - 1 + min((mark - low) / (high - low), 1)) / (len(self.quantiles) - 1)])
 
 
 @dataclass(frozen=True)
@@ -48,9 +86,11 @@ class GutenbergRichter:
     largest: float
     step: float
     """The catalog's rounding of magnitudes, which the draws share; 0 if none shows."""
+    slopes: Floats | None = None
+    """The b of each simulation, if they differ."""
 
     @classmethod
-    def fit(cls, quantiles: Floats) -> "GutenbergRichter | None":
+    def fit(cls, quantiles: Floats, seen: float = -np.inf) -> "GutenbergRichter | None":
         """Aki's estimate of b, above the lowest magnitude from which the law fits. None if there is no such tail."""
         values, repeats = np.unique(quantiles, return_counts=True)
         step = float(np.diff(values[repeats > 1]).min()) if (repeats > 1).sum() > 1 else 0.0
@@ -68,12 +108,58 @@ class GutenbergRichter:
             return None
         _, completeness, incomplete, scale = min(fits)
         b = 1 / (scale * np.log(10))
-        return cls(Empirical(quantiles), incomplete, completeness, b, float(quantiles[-1]) + _HEADROOM, step)
+        seen = max(float(quantiles[-1]), seen)
+        largest = max(min(seen + _HEADROOM, _LARGEST_EVER), seen + _LEAST_HEADROOM)
+        return cls(Empirical(quantiles), incomplete, completeness, b, round(largest, 1), step)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Floats:
-        shares, beta, lowest = rng.random(count), self.b * np.log(10), self.completeness - self.step / 2
-        within = (shares - self.incomplete).clip(0) / (1 - self.incomplete)
-        excess = -np.log1p(within * np.expm1(-beta * (self.largest - lowest))) / beta
+        return self._at(rng.random(count), np.array([self.b]))
+
+    def varied(self, simulations: int, events: int, rng: np.random.Generator) -> Self:
+        """With a b for each simulation, from its posterior after a catalog of `events`. Far up, that matters much."""
+        complete = max(events * (1 - self.incomplete), _FEWEST)
+        return replace(self, slopes=self.b * rng.gamma(complete, 1 / complete, simulations))
+
+    def among(self, simulations: slice) -> Self:
+        return self if self.slopes is None else replace(self, slopes=self.slopes[simulations])
+
+    def draw(self, owners: Ints, rng: np.random.Generator) -> Floats:
+        """A magnitude for an event in each of the simulations `owners`."""
+        return self._at(rng.random(len(owners)), np.array([self.b]) if self.slopes is None else self.slopes[owners])
+
+    def exceedance(self, mark: float) -> Floats:
+        """The chance that a draw is at least `mark`, in each simulation or, as (1,), in all."""
+        excess = mark - self.completeness
+        if excess < -_ROUNDING:
+            return np.maximum(self.below.exceedance(mark), 1 - self.incomplete)
+        excess = self.step * np.ceil(excess / self.step - 1e-6) if self.step else excess
+        beta = np.log(10) * (np.array([self.b]) if self.slopes is None else self.slopes)
+        return (1 - self.incomplete) * (1 - np.expm1(-beta * excess) / np.expm1(-beta * self._range)).clip(0, 1)
+
+    @property
+    def _range(self) -> float:
+        """Rounded magnitudes fill whole steps, of which the last is at or below `largest`."""
+        excess = self.largest - self.completeness
+        return self.step * (np.floor(excess / self.step + 1e-6) + 1) if self.step else excess
+
+    def _at(self, shares: Floats, slopes: Floats) -> Floats:
+        within, beta = (shares - self.incomplete).clip(0) / (1 - self.incomplete), slopes * np.log(10)
+        excess = -np.log1p(within * np.expm1(-beta * self._range)) / beta
         if self.step:
             excess = self.step * np.floor(excess / self.step)
         return np.where(shares < self.incomplete, self.below.at(shares), self.completeness + excess).round(10)
+
+
+MarkLaw = Empirical | GutenbergRichter
+
+
+def check_above(law: MarkLaw | None, magnitude: float) -> MarkLaw:
+    """The law, if it can say how often `magnitude` is reached."""
+    if law is None:
+        raise KstppError("--above: the model has no magnitudes. Fit kstpp or etas with --mark magnitude.")
+    if not -np.inf < magnitude <= law.largest:
+        remedy = "a lower one, or a higher --max-magnitude" if isinstance(law, GutenbergRichter) else "a lower one"
+        raise KstppError(
+            f"--above: {magnitude:g} is not below the largest that is simulated, {law.largest:g}. Give {remedy}."
+        )
+    return law

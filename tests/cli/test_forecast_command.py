@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -89,6 +90,10 @@ def test_the_commands_of_the_guide_run():
         ("forecast model quakes.csv --cell 0", "no size"),
         ("forecast model quakes.csv --duration soon", "no length of time"),
         ("forecast model quakes.csv --from 1990-01-01", "Give a time from 2016"),
+        ("forecast model quakes.csv --above 9", "higher --max-magnitude"),
+        ("forecast model quakes.csv --above nan", "higher --max-magnitude"),
+        ("forecast model quakes.csv --max-magnitude 0.5", "outside the catalog's scale"),
+        ("forecast plain quakes.csv --above 3", "no magnitudes"),
         ("simulate syn1 --out events.txt", "End the name in"),
     ],
 )
@@ -108,3 +113,29 @@ def test_simulated_events_read_back_alike_from_both_formats():
     stored, plain = kstpp.read_events("s.parquet"), kstpp.read_events("s.csv", 50, (-1, 1, -1, 1))
     assert len(stored) == 2 and stored.exposure == plain.exposure == 100
     np.testing.assert_allclose(stored.scored_points(), plain.scored_points())
+
+
+def test_the_chance_above_a_magnitude_is_printed_and_stored(capsys):
+    assert run("forecast model quakes.csv --above 4.25 --max-magnitude 7 --simulations 100 --out large") == 0
+    summary, table = json.loads(Path("large/forecast.json").read_text()), pd.read_csv("large/magnitudes.csv")
+    assert f"one of 4.25 or more  {100 * summary['above']['4.25']:.3g}%" in capsys.readouterr().out
+    assert summary["max_magnitude"] == 7 and table.magnitude.max() == 6.5 and (table.probability > 0).all()
+
+
+def test_a_model_of_time_alone_forecasts_counts_and_leaves_no_stale_map():
+    assert run("forecast plain quakes.csv --simulations 20 --out timed") == 0
+    assert run("fit quakes.csv --model rmtpp --set epochs=1 --out rmtpp") == 0
+    assert run("forecast rmtpp quakes.csv --simulations 20 --out timed") == 0
+    assert {path.name for path in Path("timed").iterdir()} == {"forecast.json", "counts.csv", "simulations.csv"}
+    assert list(pd.read_csv("timed/simulations.csv")) == ["simulation", "time"]
+
+
+def test_the_pycsep_example_of_the_guide_runs(capsys):
+    pytest.importorskip("csep")
+    guide = (Path(__file__).parents[2] / "docs/forecasting.md").read_text(encoding="utf-8")
+    assert run("forecast model quakes.csv --from 2016-06-20 --duration 1 --simulations 50 --csep catalogs.csv") == 0
+    names = {}
+    exec(next(block for block in re.findall(r"```python\n(.*?)```", guide, re.DOTALL) if "csep" in block), names)
+    summary, result = json.loads(Path("forecast/forecast.json").read_text()), names["result"]
+    assert result.observed_statistic == summary["observed"]
+    assert np.mean(result.test_distribution) == pytest.approx(summary["expected"], rel=0.1)

@@ -13,6 +13,7 @@ from kstpp.data.region import Region
 from kstpp.models.baselines.hawkes.model import HawkesSettings
 from kstpp.models.baselines.poisson import Poisson, PoissonSettings
 from kstpp.models.baselines.sthp import STHP
+from kstpp.simulation import ensemble
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.forecast import QUANTILES, forecast
 from kstpp.simulation.processes import simulate, true_process
@@ -88,14 +89,80 @@ def test_a_later_start_simulates_the_gap(caplog):
     assert "simulated" in caplog.text
 
 
-def test_a_runaway_process_stops_with_a_message():
-    with pytest.raises(KstppError, match=r"runs away.*cap of 300 events"):
-        forecast(hawkes(3.0), nothing(SQUARE), duration=5, max_events=300)
+def test_a_runaway_gives_lower_bounds_where_it_was_stopped(caplog):
+    result = forecast(hawkes(3.0), nothing(SQUARE), duration=2, max_events=300, simulations=40)
+    counts = result.counts()
+    assert (result.simulations.counts == 300).all() and "40 of 40 simulations ran away" in caplog.text
+    assert counts.at_least.iloc[0] == "" and counts.at_least.iloc[-1].split() == ["expected", *QUANTILES]
 
 
-def test_a_few_runaways_are_counted(caplog):
-    result = forecast(hawkes(0.9), nothing(SQUARE), duration=1, simulations=200, max_events=90)
-    assert f"{result.simulations.capped.sum()} of 200 simulations ran away" in caplog.text
+def test_quantiles_below_the_stopped_simulations_are_those_without_a_cap():
+    capped, free = (
+        forecast(hawkes(0.9), nothing(SQUARE), duration=1, simulations=3000, max_events=cap).summary()
+        for cap in (60, None)
+    )
+    assert capped["at_least"] == ["expected", "q95"] and free["at_least"] == []
+    assert capped["q95"] == 60 < free["q95"]
+    for name in ("q05", "q25", "q50", "q75"):
+        assert capped[name] == pytest.approx(free[name], abs=3)
+
+
+def test_an_event_with_billions_of_offspring_costs_no_memory(etas, catalog):
+    model = etas(productivity=2.0)
+    assert model.triggering().strength(model.tensor([9.0])) > 1e9
+    events = catalog([[9.999, 2, 1.5, 9.0]], 10.0)
+    result = forecast(model, events, duration=1, simulations=10, max_events=500)
+    assert (result.simulations.counts == 500).all() and "q05" in result.summary()["at_least"]
+
+
+def test_runaways_that_fill_the_budget_end_the_simulations(monkeypatch, caplog):
+    monkeypatch.setattr(ensemble, "_WITH_KERNEL", ensemble._Limits(300, 3000, 1500))
+    result = forecast(hawkes(3.0), nothing(SQUARE), duration=1, simulations=100)
+    assert 10 <= len(result.simulations) <= 15 and "of the 100 simulations were made" in caplog.text
+
+
+class Uncertain(Poisson):
+    """Its rate follows the history's count, and has a gamma posterior with a deviation of half the mean."""
+
+    def with_rate(self, rate):
+        return Uncertain(self.settings, replace(self.domain, gap=1 / rate))
+
+    def after(self, history):
+        self.histories.append(history)
+        return self.with_rate(100.0 * len(history))
+
+    def drawn(self, rng):
+        return self.with_rate(rng.gamma(4, 0.25) / self.domain.gap)
+
+
+def test_simulations_follow_the_history_and_spread_over_the_posterior():
+    model, points = Uncertain(PoissonSettings(), SQUARE), np.array([[1.0, 0.5, 0.5], [2, 0.5, 0.5], [6, 0.5, 0.5]])
+    model.histories = []
+    result = forecast(model, nothing(SQUARE).with_sequences([EventSequence(points, 0.0, 10.0)]), 5, 1)
+    assert [len(history) for history in model.histories] == [2] and result.summary()["posterior_draws"] == 50
+    assert result.simulations.counts.mean() == pytest.approx(200, abs=40)
+    assert result.simulations.counts.std() == pytest.approx(100, abs=30)
+    assert poisson_forecast(SQUARE, duration=1).summary()["posterior_draws"] == 0
+
+
+@pytest.mark.parametrize("magnitude", [3.0, 4.0, 6.4])
+def test_the_chance_of_a_large_event_is_that_of_a_thinned_poisson_process(magnitude, etas, catalog):
+    model = etas(background=1.0, offspring=2e-6)
+    model.record["events"] = 10**9
+    result = forecast(model, catalog([], 10.0), duration=10, max_magnitude=7.0)
+    b = result.summary()["b_value"]
+    share = (10 ** (-b * (magnitude - 2)) - 10 ** (-5 * b)) / (1 - 10 ** (-5 * b))
+    assert result.chance_above(magnitude) == pytest.approx(-np.expm1(-10 * share), rel=0.06)
+    assert result.magnitudes([magnitude]).probability.is_monotonic_decreasing
+
+
+def test_the_chance_of_a_large_event_allows_for_clustering(etas, catalog):
+    result = forecast(etas(), catalog([], 10.0), duration=10, simulations=6000, max_magnitude=4.5)
+    runs = result.simulations
+    assert 4.4 < runs.marks.max() <= 4.5
+    assert result.chance_above(3.6) == pytest.approx(len(np.unique(runs.owner[runs.marks >= 3.6])) / 6000, rel=0.1)
+    with pytest.raises(KstppError, match="higher --max-magnitude"):
+        result.chance_above(5)
 
 
 def test_cells_cross_the_antimeridian():
@@ -123,6 +190,8 @@ def test_the_default_window_suits_the_rate(gap, days):
         ({"duration": 1e30}, "pass the limit"),
         ({"start": -5}, "not within or after"),
         ({"name": "b"}, "no sequence 'b'"),
+        ({"max_magnitude": 7}, "has no magnitudes"),
+        ({"max_events": 10**9}, "pass the limit"),
         ({"simulations": 0}, "at least 1"),
     ],
 )

@@ -23,7 +23,7 @@ def test_the_b_value_is_recovered_from_exact_and_rounded_magnitudes(b, decimals)
     drawn = law(100_000, np.random.default_rng(1))
     assert law.b == pytest.approx(b, rel=0.04)
     assert drawn.mean() == pytest.approx(marks.mean(), abs=0.015)
-    assert marks.min() - 1e-9 <= drawn.min() and drawn.max() <= marks.max() + 0.5
+    assert marks.min() - 1e-9 <= drawn.min() and drawn.max() <= law.largest == round(marks.max() + 1.5, 1)
 
 
 def test_missed_small_events_do_not_bend_the_law():
@@ -44,3 +44,18 @@ def test_other_marks_keep_their_own_distribution():
 
 def test_a_constant_magnitude_stays_constant():
     assert (fitted("mag", np.full(9, 3.0))(5, np.random.default_rng(0)) == 3).all()
+
+
+@pytest.mark.parametrize(("name", "decimals"), [("mag", 1), ("mag", 6), ("depth", 1), ("depth", 6)])
+def test_exceedance_is_the_share_of_the_draws(name, decimals):
+    rng = np.random.default_rng(1)
+    law = fitted(name, magnitudes(1.0).round(decimals)).varied(50, 100, rng)
+    drawn = law.draw(np.arange(400_000) % 50, rng)
+    for mark in (1.0, 2.0, 2.25, 3.0, 4.0):
+        assert law.exceedance(mark).mean() == pytest.approx((drawn >= mark).mean(), rel=0.05)
+
+
+def test_a_small_catalog_leaves_large_magnitudes_uncertain():
+    law, rng = fitted("mag", magnitudes(1.0)), np.random.default_rng(0)
+    few, many = (np.log(law.varied(2000, events, rng).exceedance(6.0)).std() for events in (100, 10_000))
+    assert few == pytest.approx(4.05 * np.log(10) / 10, rel=0.15) and many == pytest.approx(few / 10, rel=0.15)

@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 from kstpp.data.events import EventSequence
+from kstpp.simulation.brood import Brood
 from kstpp.simulation.processes import Syn1
-from kstpp.simulation.thinning import thin
+from kstpp.simulation.thinning import simulate, thin
 
 
 class Refractory(Syn1):
@@ -40,3 +41,44 @@ def test_the_cap_stops_and_flags_a_simulation():
     assert runs.counts.max() == 20
     assert 0 < runs.capped.sum() < 100
     assert (runs.counts[runs.capped] == 20).all()
+
+
+class Patchy(Syn1):
+    """An event has a short dead time around it, and strongly excites after that."""
+
+    reach = 3.0
+
+    def in_time(self, lags):
+        return np.where(lags < 0.1, -1.5, 2.2) * np.exp(-2 * lags)
+
+    def draw_lags(self, parents, copies, rng):
+        parent, lags = super().draw_lags(parents, 3 * copies, rng)
+        kept = rng.random(len(parent)) < 2.2 / 3
+        return parent[kept], lags[kept]
+
+
+def after_a_burst(process, leaps, strength=1.0, times=1):
+    rng = np.random.default_rng(0)
+    points = np.column_stack([np.sort(rng.uniform(-0.5, 0, 150)), rng.normal(0, 0.2, (150, 2))])
+    burst = EventSequence(points.repeat(times, axis=0), -1.0, 0.0)
+    brood = Brood(process, burst.select(slice(0)), 40, 0.0, 2.0, 5000, rng, under_way=(burst, np.full(40, strength)))
+    return simulate(brood, leaps)
+
+
+def test_leaps_through_a_burst_agree_with_exact_thinning():
+    exact, quick = (after_a_burst(Patchy(), leaps) for leaps in (False, True))
+    assert quick.leapt.all() and not exact.leapt.any()
+    assert quick.counts.mean() == pytest.approx(exact.counts.mean(), rel=0.08)
+    assert np.median(quick.points[:, 0]) == pytest.approx(np.median(exact.points[:, 0]), abs=0.08)
+
+
+def test_a_strength_of_two_is_every_event_twice():
+    doubled, twice = after_a_burst(Syn1(), False, strength=2.0), after_a_burst(Syn1(), False, times=2)
+    assert doubled.counts.mean() == pytest.approx(twice.counts.mean(), rel=0.08)
+    assert doubled.counts.mean() > 1.4 * after_a_burst(Syn1(), False).counts.mean()
+
+
+def test_a_process_without_bursts_is_thinned_exactly():
+    brood = Brood(Refractory(), EventSequence(np.empty((0, 3)), 0, 0), 3, 0.0, 40.0, 5000, np.random.default_rng(0))
+    runs = simulate(brood)
+    assert not runs.leapt.any() and np.diff(runs.points[runs.owner == 0, 0]).min() > 0.1

@@ -55,8 +55,8 @@ def consistency(
         values["number"] = min(1.0, 2 * float(min(tests.number_test(forecast, real).quantile)))
         if observed and counts.any() and cells is not None:
             result = tests.spatial_test(forecast, real)
-            # pyCSEP drops events in cells that no simulation reached. If that leaves none, the forecast missed all.
-            values["spatial"] = 0.0 if result.status == "not-valid" else float(result.quantile[1])
+            # pyCSEP drops events in cells that no simulation reached, which may leave none to test.
+            values["spatial"] = None if result.status == "not-valid" else float(result.quantile[1])
         if observed and counts.any() and marks is not None:
             values["magnitude"] = float(tests.magnitude_test(forecast, real).quantile[0])
     return values

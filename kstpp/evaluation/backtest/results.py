@@ -42,6 +42,17 @@ def ratio_estimate(values: Floats, weights: Floats) -> Estimate:
     return {"estimate": estimate, "low": estimate - margin, "high": estimate + margin}
 
 
+def share_estimate(shares: Floats) -> Estimate:
+    """The mean of values from 0 to 1. Wilson's interval holds near 0 and 1, and the jackknife's under dependence."""
+    found, count, z = ratio_estimate(shares, np.ones(len(shares))), len(shares), stats.norm.ppf(0.975)
+    mean = float(shares.mean())
+    centre = (count * mean + z**2 / 2) / (count + z**2)
+    margin = z * math.sqrt(max(count * mean * (1 - mean), 0) + z**2 / 4) / (count + z**2)
+    low, high = (mean if found[edge] is None else found[edge] for edge in ("low", "high"))
+    assert low is not None and high is not None
+    return {"estimate": mean, "low": max(min(low, centre - margin), 0.0), "high": min(max(high, centre + margin), 1.0)}
+
+
 def verdict(gain: Estimate) -> str:
     if gain["low"] is None or gain["high"] is None:
         return "too few windows"
@@ -118,6 +129,7 @@ class Backtest:
             for level in LEVELS
         }
         found |= {
+            "coverage_90_interval": share_estimate(self.within(name, 0.05, 0.95)),
             "below_90": float(self.within(name, 0, 0.05).mean()),
             "above_90": float(self.within(name, 0.95, 1).mean()),
             "inside_90": float(rows["observed"].between(rows["q05"], rows["q95"]).mean()),

@@ -24,8 +24,10 @@ from kstpp.evaluation.backtest.workers import cores, run_trials
 from kstpp.models.contract.model import Model
 from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
-from kstpp.simulation.forecast import Options, check_request
-from kstpp.simulation.marks import is_magnitude
+from kstpp.simulation.completeness import completeness_notices
+from kstpp.simulation.ensemble import Options
+from kstpp.simulation.forecast import check_request
+from kstpp.simulation.marks import is_magnitude, is_magnitude_name, mark_distribution
 from kstpp.simulation.windows import edges_from, just_before, length_of, rounding_notice, sequence_named, sequence_names
 
 MOST_WINDOWS = 100_000
@@ -46,6 +48,8 @@ def backtest(
     cell: float | None = None,
     name: str | None = None,
     max_events: int | None = None,
+    max_magnitude: float | None = None,
+    fixed_productivity: bool = False,
     csep: bool = True,
     seed: int = 0,
     checkpoints: str | Path | None = None,
@@ -57,7 +61,8 @@ def backtest(
     A list in `start` gives each window's own start. Given a folder in `checkpoints`, an interrupted run resumes.
     `workers=None` uses all cores; a script must then make the call under `if __name__ == "__main__":`.
     """
-    options, models = Options(simulations, max_events), _named(model, against, events, seed)
+    options = Options(simulations, max_events, max_magnitude, fixed_productivity)
+    models = _named(model, against, events, seed)
     if simulations < 2 or (workers is not None and workers < 1):
         raise KstppError("A backtest needs at least 2 simulations and 1 worker.")
     domain, histories = model.domain, {label: each.domain.align(events) for label, each in models.items()}
@@ -65,10 +70,14 @@ def backtest(
     for label, rival in models.items():
         _check_region(domain, label, rival)
     windows = _windows(tested, start, length, until, name)
-    quakes = csep and any(is_magnitude(each.domain.mark) for each in models.values())
+    marks = [each.domain.mark for each in models.values() if is_magnitude(each.domain.mark)]
+    for mark in marks or [None]:
+        mark_distribution(mark, max_magnitude)
+    quakes = csep and is_magnitude_name(events.mark)
     setup = Setup(tested, histories, CellGrid.over(domain, cell), options, seed, quakes and pycsep.available())
     seen = {label: _seen(each, events, windows) for label, each in models.items()}
     notices = [pycsep.MISSING if quakes and not setup.csep else None, rounding_notice(tested, length)]
+    notices += completeness_notices(tested, max(window.end for window in windows))
     notices += [_seen_notice(label, models[label], flags) for label, flags in seen.items()]
     for notice in filter(None, notices):
         log.warning("%s", notice)
@@ -91,6 +100,12 @@ def backtest(
     table = pd.concat([_labels(tested, list(key)), table.fillna(np.nan).infer_objects()], axis=1)
     table["log_score"] = table["count_log_score"] + table.get("cell_log_score", np.nan)
     table["seen"] = np.concatenate(list(seen.values()))
+    for label, rows in table[table["capped"] > 0.05 * table["simulations"]].groupby("model", sort=False):
+        notices.append(
+            f"In {len(rows):,} windows, over 5% of the simulations of {label} ran away and count only up to the cap. "
+            "Its scores there are those of a narrower forecast; a higher --max-events mends that."
+        )
+        log.warning("%s", notices[-1])
     return Backtest(table, domain.frame, setup.grid.size, tuple(filter(None, notices)))
 
 

@@ -56,7 +56,7 @@ def count_log_score(counts: Ints, observed: int) -> float:
 def _count_kernel(counts: Ints, centres: Ints, width: float) -> Floats:
     """The chance of `counts` under Student's t with two degrees of freedom in log(1 + count), rounded."""
 
-    def below(edges: Floats) -> Floats:
+    def below(edges: np.ndarray) -> Floats:
         scaled = (np.log1p(edges) - np.log1p(centres)) / width
         return 0.5 + scaled / (2 * np.sqrt(2 + scaled**2))
 

@@ -1,6 +1,6 @@
 """One model's forecast of one window, and the row of scores that it earns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from kstpp.data.events import Events
 from kstpp.evaluation.backtest import pycsep, scores
 from kstpp.models.contract.model import Model
 from kstpp.simulation.cells import CellGrid
-from kstpp.simulation.forecast import QUANTILES, Options, forecast_window
+from kstpp.simulation.ensemble import Options
+from kstpp.simulation.forecast import QUANTILES, forecast_window
 from kstpp.simulation.marks import is_magnitude
 from kstpp.simulation.windows import recorded_within
 
@@ -45,7 +46,8 @@ class Setup:
 def run_trial(setup: Setup, name: str, model: Model, window: Window) -> Row:
     grid, sequence = setup.grid, setup.histories[name][window.sequence]
     rng = window.generator(setup.seed)
-    runs = forecast_window(model, sequence, window.start, window.end, setup.options, rng).simulations
+    options = setup.options if is_magnitude(model.domain.mark) else replace(setup.options, max_magnitude=None)
+    runs = forecast_window(model, sequence, window.start, window.end, options, rng).simulations
     recorded = recorded_within(setup.events[window.sequence], window.start, window.end)
     assert recorded is not None
     (points, marks), cells = recorded, None

@@ -36,7 +36,8 @@ def run_trials(
     setup: Setup, models: Mapping[str, Model], tasks: Sequence[Task], workers: int
 ) -> Iterator[tuple[Task, Row]]:
     """Yield rows as they are finished. Work starts in this process, and spreads once it proves long enough."""
-    waiting, seconds = deque(tasks), []
+    waiting = deque(tasks)
+    seconds: list[float] = []
     storable = all(model.name in MODELS and type(model) is model_class(model.name) for model in models.values())
     while waiting:
         # The first trial of each model also pays for imports and compiling.

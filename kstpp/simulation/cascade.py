@@ -1,0 +1,110 @@
+"""Simulation a generation at a time, which needs no sum over earlier events and so takes bursts of any size.
+
+For a process that only excites it is exact: every candidate is an event. For any other it serves within a burst, in
+leaps. There the influence dwarfs the background, and nearly the same share of the candidates is kept from one moment to
+the next. Each leap keeps candidates at random, at the share that the exact intensity gave in the leap before.
+"""
+
+import numpy as np
+
+from kstpp.arrays import Floats, Ints
+from kstpp.simulation.brood import COLUMNS, Brood
+
+_LEAST_LEAP = 16
+_GROWTH = 0.5
+"""A leap takes this many waiting candidates for each event so far."""
+_PROBES = 32
+_LEAST_SHARE = 0.02
+_SLACK = 1.25
+
+Owned = tuple[Ints, Floats]
+"""The simulation of each row, and the rows."""
+
+
+def branch(brood: Brood) -> Owned:
+    """All events of a process that is its own envelope."""
+    cascade = _Cascade(brood, (np.empty(0, dtype=np.int64), np.empty((0, COLUMNS))), brood.first_candidates())
+    cascade.advance(brood.horizons, 1.0)
+    return _joined(cascade.kept)
+
+
+def leap(brood: Brood, kept: Owned, waiting: Owned, share: float) -> Owned:
+    """Finish simulations that thinning left in a burst, where it was keeping `share` of the candidates."""
+    cascade, reached = _Cascade(brood, kept, waiting), np.full(brood.copies, brood.start)
+    while len(cascade.waiting[0]):
+        steps = np.maximum(_GROWTH * cascade.counts, _LEAST_LEAP).astype(np.int64)
+        until = np.nextafter(_ranked_times(cascade.waiting[0], cascade.waiting[1][:, 0], steps), np.inf)
+        cascade.advance(until, share)
+        if len(cascade.waiting[0]):
+            share = cascade.share_since(reached) or share
+        reached = until
+    return _joined(cascade.kept)
+
+
+class _Cascade:
+    def __init__(self, brood: Brood, kept: Owned, waiting: Owned) -> None:
+        self.brood, self.kept, self.waiting = brood, [kept], waiting
+        self.counts = np.bincount(kept[0], minlength=brood.copies)
+
+    def advance(self, until: Floats, share: float) -> None:
+        """Settle all candidates before each simulation's time in `until`, and those that they bring about."""
+        brood, later, (owners, points) = self.brood, [], self.waiting
+        while len(owners):
+            now = points[:, 0] < np.minimum(until, brood.horizons)[owners]
+            later.append((owners[~now], points[~now]))
+            if share < 1:
+                now &= brood.rng.random(len(now)) < share
+            owners = owners[now]
+            events = brood.events_at(owners, points[now])
+            self.kept.append((owners, events))
+            self.counts += np.bincount(owners, minlength=brood.copies)
+            if self.counts.max() > _SLACK * brood.cap:
+                self._stop_runaways()
+                owners, events = _before(brood.horizons, (owners, events))
+            owners, points = brood.offspring(owners, events)
+        self.waiting = _before(brood.horizons, _joined([*later, (owners, points)]))
+
+    def _stop_runaways(self) -> None:
+        """What follows a simulation's first `cap` events cannot change them, so its horizon moves there."""
+        brood, (owners, events) = self.brood, _joined(self.kept)
+        over = self.counts[owners] > brood.cap
+        limits = _ranked_times(owners[over], events[over, 0], np.full(brood.copies, brood.cap))
+        np.minimum(brood.horizons, limits, out=brood.horizons)
+        self.kept = [_before(brood.horizons, (owners, events))]
+        self.counts = np.bincount(self.kept[0][0], minlength=brood.copies)
+
+    def share_since(self, times: Floats) -> float | None:
+        """The exact chance of being kept, averaged over some of the latest events of the unfinished simulations."""
+        brood = self.brood
+        owners, events = _joined(self.kept)
+        running = np.bincount(self.waiting[0], minlength=brood.copies) > 0
+        latest = np.flatnonzero(running[owners] & (events[:, 0] >= times[owners]))
+        if not len(latest):
+            return None
+        probes = brood.rng.choice(latest, min(_PROBES, len(latest)), replace=False)
+        lags = (events[probe, 0] - events[:, 0] for probe in probes)
+        sources = [
+            np.flatnonzero((owners == owners[probe]) & (lag > 0) & (lag <= brood.model.reach))
+            for probe, lag in zip(probes, lags, strict=True)
+        ]
+        edges = np.cumsum([0, *map(len, sources)])
+        chances = brood.chances(
+            owners[probes], events[probes, :3], events[np.concatenate(sources)], edges[:-1], edges[1:]
+        )
+        return max(float(chances.mean()), _LEAST_SHARE)
+
+
+def _joined(parts: list[Owned]) -> Owned:
+    return np.concatenate([owners for owners, _ in parts]), np.concatenate([rows for _, rows in parts])
+
+
+def _before(horizons: Floats, part: Owned) -> Owned:
+    earlier = part[1][:, 0] < horizons[part[0]]
+    return part[0][earlier], part[1][earlier]
+
+
+def _ranked_times(owners: Ints, times: Floats, ranks: Ints) -> Floats:
+    """For each simulation, the time that has `ranks` of its own before it; infinite if it has too few."""
+    counts = np.bincount(owners, minlength=len(ranks))
+    ordered = np.append(times[np.lexsort((times, owners))], np.inf)
+    return ordered[np.where(ranks < counts, np.cumsum(counts) - counts + ranks, -1)]

@@ -1,0 +1,146 @@
+"""The many simulations of one forecast: in batches, over posterior draws, and within a budget of events."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from kstpp.data.events import EventSequence
+from kstpp.errors import KstppError
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.model import Model
+from kstpp.simulation.brood import Brood, as_rows
+from kstpp.simulation.marks import GutenbergRichter, MarkLaw, mark_distribution
+from kstpp.simulation.productivity import Sequence, least_large, new_strengths, sequence_under_way
+from kstpp.simulation.runs import Simulations
+from kstpp.simulation.stepwise import step_through
+from kstpp.simulation.thinning import simulate
+from kstpp.simulation.yields import Yields
+
+MOST_EVENTS = 20_000_000
+"""In all simulations together, at the training data's mean rate."""
+MOST_DRAWS, _LEAST_DRAWS, _SIMULATIONS_A_DRAW = 50, 10, 20
+_CAP_FACTOR, _LEAST_CAP_FACTOR = 30, 4
+_ROOMY = 5
+_ENOUGH = 100
+"""Simulations that the budget should hold even if all run away."""
+
+
+@dataclass(frozen=True)
+class Options:
+    simulations: int = 1000
+    max_events: int | None = None
+    max_magnitude: float | None = None
+    fixed_productivity: bool = False
+
+    def __post_init__(self) -> None:
+        if self.simulations < 1 or (self.max_events is not None and self.max_events < 1):
+            raise KstppError("simulations and max_events must be at least 1.")
+        if max(self.simulations, self.max_events or 0) > MOST_EVENTS // 4:
+            raise KstppError(f"--simulations and --max-events pass the limit of {MOST_EVENTS // 4:,}. Give fewer.")
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    runs: Simulations
+    cap: int
+    draws: int
+    """How many posterior draws the simulations were spread over; 0 without a posterior."""
+    law: MarkLaw | None
+    """Of the marks, for each of the simulations."""
+    sequence: Sequence | None
+
+
+@dataclass(frozen=True)
+class _Limits:
+    least_cap: int
+    budget: int
+    """No batch starts once the simulations hold so many events, or twice what the mean rate would give."""
+    slots: int
+    """Simulations in a batch, times the cap."""
+
+
+_WITH_KERNEL, _STEPWISE = _Limits(10_000, 5_000_000, 1_000_000), _Limits(1000, 200_000, 100_000)
+
+
+@torch.no_grad()
+def run_ensemble(
+    model: Model, history: EventSequence, end: float, options: Options, rng: np.random.Generator
+) -> Ensemble:
+    """Continue `history` from the end of its window."""
+    count, usual = options.simulations, max((end - history.end) / model.domain.gap, 1)
+    if usual * count > MOST_EVENTS:
+        raise KstppError(
+            f"{count:,} simulations of about {usual:,.0f} events each pass the limit of {MOST_EVENTS:,} events. "
+            "Give a shorter --duration, an earlier --from or fewer --simulations."
+        )
+    seen = -np.inf if history.marks is None else float(history.marks.max(initial=-np.inf))
+    law = mark_distribution(model.domain.mark, options.max_magnitude, seen)
+    law = law and law.varied(count, model.record.get("events") or round(model.domain.span / model.domain.gap), rng)
+    present = model.after(history)
+    kernel = _KernelBatches(present, history, end, law, options, rng) if isinstance(present, KernelModel) else None
+    limits = _WITH_KERNEL if kernel else _STEPWISE
+    budget = min(max(limits.budget, 2 * usual * count), MOST_EVENTS)
+    wanted = min(_CAP_FACTOR * max(usual, kernel.proposed if kernel else 0), budget / min(count, _ENOUGH))
+    cap = options.max_events or int(max(wanted, _LEAST_CAP_FACTOR * usual, limits.least_cap))
+
+    drawn = present.drawn(rng)
+    draws = 0 if drawn is present else min(max(count // _SIMULATIONS_A_DRAW, _LEAST_DRAWS), MOST_DRAWS, count)
+    parts: list[Simulations] = []
+    done, events, made = 0, 0, 1
+    while done < count and events < budget:
+        if done * draws >= made * count:
+            drawn, made = present.drawn(rng), made + 1
+        # Once it is known that few run away, batches may be larger.
+        room = limits.slots * (_ROOMY if _ROOMY * events < done * cap else 1)
+        copies = max(min(room // cap, math.ceil(count / max(draws, 1)), count - done), 1)
+        own = law and law.among(slice(done, done + copies))
+        parts.append(
+            kernel(drawn, copies, cap, own) if kernel else step_through(drawn, history, end, copies, rng, cap, own)
+        )
+        done, events = done + copies, events + len(parts[-1].owner)
+    law = law and law.among(slice(done))
+    return Ensemble(Simulations.join(parts), cap, min(made, draws), law, kernel.sequence if kernel else None)
+
+
+class _KernelBatches:
+    """What the batches of a kernel model share, from the model before any posterior draw."""
+
+    def __init__(
+        self,
+        model: KernelModel,
+        history: EventSequence,
+        end: float,
+        law: MarkLaw | None,
+        options: Options,
+        rng: np.random.Generator,
+    ) -> None:
+        self.end, self.rng, rows = end, rng, as_rows(history)
+        times, marks, span = rows[:, 0], rows[:, 3], None
+        if law is not None and model.domain.mark is not None:
+            span = float(marks.min(initial=model.domain.mark.quantiles[0])), float(marks.max(initial=law.largest))
+        self.extent = span, end - history.origin
+        self.model, self.yields = model, Yields(model, *self.extent)
+        self.proposed = float(self.yields.between(marks, history.end - times, end - times).sum())
+        self.least, self.sequence, self.earlier = np.inf, None, history
+        if isinstance(law, GutenbergRichter) and not options.fixed_productivity:
+            self.least = least_large(law)
+            self.sequence = sequence_under_way(model, history, end, law, self.yields, rng)
+        if self.sequence is not None:
+            self.earlier = history.select(slice(self.sequence.first))
+            self.members = history.select(slice(self.sequence.first, None))
+            self.proposed *= max(float(np.median(self.sequence.ahead)), 1)
+
+    def __call__(self, model: Model, copies: int, cap: int, law: MarkLaw | None) -> Simulations:
+        assert isinstance(model, KernelModel)
+        if model is not self.model:
+            self.model, self.yields = model, Yields(model, *self.extent)
+        rng = self.rng
+        brood = Brood(model, self.earlier, copies, self.earlier.end, self.end, cap, rng, yields=self.yields)
+        if law is not None:
+            brood.draw_marks = lambda owners: law.draw(owners, rng)
+            brood.draw_strengths = lambda marks: new_strengths(marks, self.least, rng)
+        if self.sequence is not None:
+            brood.under_way = self.members, rng.choice(self.sequence.ahead, copies)
+        return simulate(brood)
