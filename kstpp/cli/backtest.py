@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from kstpp.cli.forecast import FixedProductivityOption, MaxMagnitudeOption
 from kstpp.cli.options import (
     EventsArgument,
     JsonOption,
@@ -40,6 +41,8 @@ def command(
         str | None, Option("--name", metavar="SEQUENCE", help="The one sequence to test on; by default, all.")
     ] = None,
     max_events: Annotated[int | None, Option(min=1, metavar="N", help="The cap that stops a simulation.")] = None,
+    max_magnitude: MaxMagnitudeOption = None,
+    fixed_productivity: FixedProductivityOption = False,
     no_csep: Annotated[bool, Option("--no-csep", help="Leave out pyCSEP's tests.")] = False,
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Processes; by default, one a core.")] = None,
     as_json: JsonOption = False,
@@ -50,7 +53,10 @@ def command(
     """Forecast past windows, each from earlier events only, and score the forecasts beside any rivals."""
     from kstpp.evaluation.backtest.rolling import backtest
     from kstpp.models.registry import load
+    from kstpp.report.backtest.findings import findings
+    from kstpp.report.backtest.page import PAGE, check_destination, write_backtest
 
+    check_destination(out, events)
     fitted, rivals = load(model), {str(folder): load(folder) for folder in against or ()}
     # All models get the same events, so these must carry the mark if any model needs it.
     reader = next((each for each in (fitted, *rivals.values()) if each.domain.mark is not None), fitted)
@@ -65,9 +71,17 @@ def command(
         cell=cell,
         name=name,
         max_events=max_events,
+        max_magnitude=max_magnitude,
+        fixed_productivity=fixed_productivity,
         csep=not no_csep,
         seed=seed,
         checkpoints=out,
         workers=workers,
     )
-    print(json.dumps(result.summary(), indent=1) if as_json else result.windows.to_string())
+    summary = write_backtest(result, out, events.name)
+    if as_json:
+        print(json.dumps(summary, indent=1))
+        return
+    for lead, sentence in findings(summary):
+        print(f"{lead}: {sentence}")
+    print(f"Wrote {out / PAGE}, with its tables beside it.")
