@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,3 +44,15 @@ def assert_holds():
         np.testing.assert_allclose(degrees, table[["longitude", "latitude"]], rtol=0, atol=1e-6)
 
     return check
+
+
+@pytest.fixture
+def stated():
+    """Each event's time before any jitter, as ISO text, in the order of the file's rows."""
+
+    def stated(events):
+        part = events[0]
+        ticks = np.round(part.as_recorded[np.argsort(part.rows, kind="stable"), 0] * 86_400_000).astype("int64")
+        return [re.sub(r"T00:00:00\.000$|\.000$", "", str(tick)) for tick in ticks.astype("datetime64[ms]")]
+
+    return stated

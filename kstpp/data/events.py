@@ -81,9 +81,8 @@ class EventSequence:
 
     def select(self, keep: slice | Bools) -> "EventSequence":
         """The same window with some of the events."""
-        marks, rows, recorded = (
-            None if part is None else part[keep] for part in (self.marks, self.rows, self.recorded)
-        )
+        marks, recorded = (None if part is None else part[keep] for part in (self.marks, self.recorded))
+        rows = None if self.rows is None else self.rows[keep]
         return replace(self, points=self.points[keep], marks=marks, rows=rows, recorded=recorded)
 
     def window(self, start: float, end: float) -> "EventSequence":

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
+from kstpp.data.parquet import read_parquet
 from kstpp.data.region import Region
 from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
@@ -60,7 +61,7 @@ def is_stored(table: pa.Table) -> bool:
 
 def load_events(path: str | Path) -> Events:
     try:
-        table = pq.ParquetFile(path).read()
+        table = read_parquet(Path(path).read_bytes(), str(path))
     except (OSError, pa.ArrowException) as error:
         raise KstppError(f"{path}: not a whole file of stored events ({error}). Write it again.") from error
     return restore_events(table, str(path))

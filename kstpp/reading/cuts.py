@@ -28,7 +28,7 @@ def parse_time(value: object, frame: Frame) -> float:
         raise KstppError(f"{quoted(text)} is not a number, and the events' times are plain numbers. Give a number.")
     cell = pd.Series([f"{text}-01-01" if re.fullmatch(r"\d{4}", text) else text], dtype=TEXT)
     try:
-        times = parse_times([Column("datetime", cell, "")], ReadOptions(timezone=frame.timezone), Notation())
+        times = parse_times({"date": Column("datetime", cell, str)}, ReadOptions(timezone=frame.timezone), Notation())
     except KstppError:
         times = None
     if times is None or times.wall is None or times.time_format == "excel":

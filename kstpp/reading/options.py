@@ -2,10 +2,12 @@
 
 import codecs
 import os
-from typing import Any, Literal
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeInt, PrivateAttr, field_validator
 
 from kstpp.settings import Settings
 
@@ -16,7 +18,7 @@ class ReadOptions(Settings):
     horizon: float | None = Field(default=None, gt=0, lt=1e30)
     """The length of each sequence's window; in days if the times are dates."""
     region: tuple[float, float, float, float] | str | dict[str, Any] | None = None
-    """x0,x1,y0,y1 in the file's coordinates, or a GeoJSON polygon (the file or its content)."""
+    """x0,x1,y0,y1 in the file's coordinates, or polygons: a GIS file, GeoJSON or WKT."""
     time: str | None = None
     """The column of times; `DATE+CLOCK` joins two columns."""
     x: str | None = None
@@ -27,6 +29,10 @@ class ReadOptions(Settings):
     """The column that names independent sequences; `none` reads one catalog."""
     mark: str | None = None
     """A numeric column, such as magnitude, on which influence may depend."""
+    count: str | None = None
+    """The column that says for how many events a row stands. A row of zero is observed time with no event."""
+    crs: str | None = None
+    """The reference system of the coordinates, such as EPSG:32633, if the file names none or the wrong one."""
     time_format: str | None = None
     """One of TIME_FORMATS, or a pattern such as %d.%m.%Y."""
     timezone: str | None = None
@@ -38,9 +44,10 @@ class ReadOptions(Settings):
     encoding: str | None = None
     """The encoding of a text file, such as cp1251."""
     sheet: str | None = None
-    """The sheet of a workbook."""
+    """The sheet of a workbook, the layer of a GeoPackage, or the files to take from a zip."""
     seed: NonNegativeInt = 0
     """Seeds the jitter of rounded times and places."""
+    _more_files: tuple[Path, ...] = PrivateAttr(default=())
 
     @field_validator("region", mode="before")
     @classmethod
@@ -48,10 +55,13 @@ class ReadOptions(Settings):
         if region is None or isinstance(region, dict):
             return region
         if hasattr(region, "__geo_interface__"):
-            return dict(region.__geo_interface__)
+            if getattr(region, "crs", None) is None:
+                return dict(region.__geo_interface__)
+            # GeoJSON has no place for the reference system of a GeoDataFrame, except in its old style.
+            return dict(region.geometry.__geo_interface__) | {"crs": {"properties": {"name": region.crs.to_wkt()}}}
         if isinstance(region, os.PathLike):
             return os.fspath(region)
-        wanted = "Give four numbers x0,x1,y0,y1 or a GeoJSON file."
+        wanted = "Give four numbers x0,x1,y0,y1 or a file of polygons."
         try:
             bounds = tuple(float(edge) for edge in (region.split(",") if isinstance(region, str) else region))
         except (TypeError, ValueError):
@@ -61,6 +71,11 @@ class ReadOptions(Settings):
         if len(bounds) != 4:
             raise ValueError(f"{region!r} has {len(bounds)} numbers. {wanted}")
         return bounds
+
+    @field_validator("crs", mode="before")
+    @classmethod
+    def _crs_as_text(cls, crs: Any) -> Any:
+        return crs.to_wkt() if hasattr(crs, "to_wkt") else f"EPSG:{crs}" if isinstance(crs, int) else crs
 
     @field_validator("time_format")
     @classmethod
@@ -85,6 +100,16 @@ class ReadOptions(Settings):
         except LookupError:
             raise ValueError(f"there is no encoding {name!r}. Give a name such as utf-8 or cp1252.") from None
         return name
+
+    @property
+    def more_files(self) -> tuple[Path, ...]:
+        """Files to read with the source, as one catalog. They are no option, so no model remembers them."""
+        return self._more_files
+
+    def with_files(self, paths: Iterable[Path]) -> Self:
+        options = self.model_copy()
+        options._more_files = tuple(paths)
+        return options
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults, as JSON values."""

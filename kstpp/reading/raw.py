@@ -11,6 +11,7 @@ from kstpp.arrays import Bools, Ints
 from kstpp.errors import KstppError
 
 HEADER_ROWS = 200
+FILE_STEP = 1 << 32
 TEXT = pd.StringDtype("pyarrow")
 _MISSING = r"|n/?a|nan|nat|null|none|nil|<na>|\\n|unknown|missing|[-–—.?]+|[+-]?inf(inity)?|#n/a|#[a-z/0]+[!?]"  # noqa: RUF001
 
@@ -20,8 +21,8 @@ class Column:
     name: str
     cells: pd.Series
     """Numbers, dates or text. The index holds each cell's line or row in the file."""
-    place: str
-    """Such as `events.csv, line`."""
+    locate: Callable[[int], str]
+    """From an index to words such as `events.csv, line 7`."""
 
     @property
     def is_text(self) -> bool:
@@ -44,7 +45,7 @@ class Column:
         index = int(np.argmax(wrong))
         value = self.cells.iloc[index]
         shown = quoted(value) if isinstance(value, str) and not _is_number(value) else value
-        return KstppError(f"{self.place} {self.cells.index[index]}: {printable(self.name)} is {shown}, {cause}")
+        return KstppError(f"{self.locate(self.cells.index[index])}: {printable(self.name)} is {shown}, {cause}")
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,16 @@ class RawTable:
     unit: str = "row"
     """What the index counts."""
     separator: str | None = None
-    degrees: bool | None = None
-    """Whether the coordinates are longitude and latitude, if the format settles it."""
+    position: tuple[int, int] | None = None
+    """The columns of x and y, if the format settles them."""
+    geometry: int | None = None
+    """The column of shapely geometries, in the formats of GIS."""
+    crs: str | None = None
+    """The reference system of the position or the geometry, as the file words it."""
+    numbered: bool = False
+    """Whether its sequences are known only by their order in the file."""
+    files: tuple[tuple[str, str], ...] = ()
+    """The place and the unit of each file, if several were joined. The index then adds FILE_STEP for each file."""
     typed: bool = False
     """Made by a person in an editor or a spreadsheet, so it may hold rows of units or totals."""
     notices: tuple[str, ...] = ()
@@ -77,7 +86,15 @@ class RawTable:
         if cells.dtype.kind not in "iufMm" or str(cells.dtype).startswith(("date32", "date64")):
             cells = cells.astype(TEXT).str.strip().str.strip("\0\ufeff\u200b\u200e\u200f")
             cells = cells.mask(cells.str.fullmatch(f"(?:{_MISSING})", case=False, na=True))
-        return Column(self.names[index].strip(), cells, f"{self.place}, {self.unit}")
+        return Column(self.names[index].strip(), cells, self.locate)
+
+    def locate(self, row: int) -> str:
+        place, unit = self.files[row // FILE_STEP] if self.files else (self.place, self.unit)
+        return f"{place}, {unit} {row % FILE_STEP}"
+
+    def spread(self, count: int) -> "RawTable":
+        """About so many rows from all over the table."""
+        return replace(self, cells=self.cells.iloc[:: max(1, len(self.cells) // count)])
 
     def noting(self, *notices: str) -> "RawTable":
         return replace(self, notices=(*self.notices, *notices))
@@ -86,8 +103,8 @@ class RawTable:
         """A notice that counts `rows` and says where the first one is; none if there are no rows."""
         if not len(rows):
             return []
-        first = f"{self.unit} {rows[0]}" if len(rows) == 1 else f"first: {self.unit} {rows.min()}"
-        return [f"{counted(len(rows), 'row')} {what} ({first})."]
+        first = self.locate(rows.min()) if self.files else f"{self.unit} {rows.min()}"
+        return [f"{counted(len(rows), 'row')} {what} ({'first: ' * (len(rows) > 1)}{first})."]
 
 
 @dataclass(frozen=True)
@@ -99,7 +116,7 @@ class Draft:
     table: Callable[[int], RawTable]
     """The table under the row `head[index]`. Only the chosen draft is read in full."""
     part: str | None = None
-    """The name under which `--sheet` selects it."""
+    """The name of the sheet or layer, under which `--sheet` selects it."""
     separator: str | None = None
     doubt: int = 0
     """Of equally good drafts, the one of least doubt is taken."""

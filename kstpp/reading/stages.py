@@ -1,11 +1,9 @@
 """From a file or a DataFrame to Events."""
 
 import logging
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 from kstpp.data.domain import Domain
@@ -15,12 +13,11 @@ from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.reading import outlines
 from kstpp.reading.cleaning.assembly import assemble
-from kstpp.reading.columns.header import choose_table
-from kstpp.reading.columns.layout import find_layout, has_columns
+from kstpp.reading.columns.geometry import with_position
+from kstpp.reading.columns.joining import join_alike, join_parsed
+from kstpp.reading.columns.layout import find_layout, has_columns, shows_its_system
 from kstpp.reading.columns.records import Parsed, parse_records
-from kstpp.reading.formats.memory import from_object
-from kstpp.reading.formats.registry import open_file
-from kstpp.reading.formats.source import Source
+from kstpp.reading.gathering import gather
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, counted, quoted
 from kstpp.reading.regions import given_region
@@ -29,7 +26,7 @@ __all__ = ["ReadOptions", "Reading", "read_events", "read_like", "read_with", "u
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-_COLUMN_OPTIONS = ("time", "x", "y", "sequence")
+_COLUMN_OPTIONS = ("time", "x", "y", "sequence", "count")
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,8 @@ def read_events(
     y: str | None = None,
     sequence: str | None = None,
     mark: str | None = None,
+    count: str | None = None,
+    crs: Any = None,
     time_format: str | None = None,
     timezone: str | None = None,
     coordinates: str | None = None,
@@ -63,15 +62,16 @@ def read_events(
     sheet: str | None = None,
     seed: int = 0,
 ) -> Events:
-    """Read events from a file, a DataFrame, an (N, 3) array or a list of such arrays.
+    """Read events from a file, a DataFrame or GeoDataFrame, an (N, 3) array or a list of such arrays.
 
-    `region` is `(x0, x1, y0, y1)` or GeoJSON; `ReadOptions` describes the other arguments. Dates become days since
+    A list of paths, a pattern such as `2023-*.csv` or a folder is read as one catalog.
+    `region` is `(x0, x1, y0, y1)` or polygons; `ReadOptions` describes the other arguments. Dates become days since
     1970, and longitude and latitude become km; `events.frame` converts back. Whatever is changed or left out is
     counted in `events.notices`, and logged.
     """
-    columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark}
+    columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark, "count": count}
     notation = {"time_format": time_format, "timezone": timezone, "coordinates": coordinates, "decimal": decimal}
-    others = {"horizon": horizon, "region": region, "encoding": encoding, "sheet": sheet, "seed": seed}
+    others = {"horizon": horizon, "region": region, "crs": crs, "encoding": encoding, "sheet": sheet, "seed": seed}
     return read_with(source, ReadOptions.parse(columns | notation | others, "read_events"))
 
 
@@ -81,10 +81,6 @@ def read_with(source: Any, options: ReadOptions) -> Events:
 
 def read_like(source: Any, domain: Domain, earlier: dict[str, Any], options: ReadOptions) -> Events:
     """Read into a model's frame and region. `earlier` is `Reading.options` of its fit; `options` override those."""
-    if options.region is not None:
-        region = given_region(options.region, domain.frame.geographic)
-        if (outlines.project(region, domain.frame)[0] if domain.frame.geographic else region) != domain.region:
-            raise KstppError("--region: a model keeps the region of its fit. Leave the option out, or fit again.")
     # A model that was fitted in Python has no record of its reading, but its domain tells the zone and the mark.
     zone = {} if domain.frame.timezone == "UTC" else {"timezone": domain.frame.timezone}
     inherited = zone | earlier | {"mark": domain.mark and domain.mark.name}
@@ -103,16 +99,20 @@ def understand(
 ) -> Reading:
     """Read without logging. An `inherited` option gives way where it does not fit the source."""
     choices = _Choices(options, inherited or {})
-    table, choices = choices.run(partial(_open, source), "sheet", "encoding")
-    if isinstance(table, Events):
-        return Reading(_restrict(table, options), "stored events")
-    table, choices = choices.fitted_to(table)
-    parsed, choices = choices.run(partial(_parse, table, domain), "time_format", "decimal")
+    if options.more_files:
+        source = [source, *options.more_files]
+    tables, choices = choices.run(partial(gather, source), "sheet", "encoding")
+    if isinstance(tables, Events):
+        if domain is not None:
+            _check_region(options, domain, None)
+        return Reading(_restrict(tables, options), "stored events")
+    tables, choices = choices.fitted_to(tables)
+    parsed, choices = choices.run(partial(_parse, tables, domain), "time_format", "decimal")
     frame, region = _ground(parsed, options, domain)
-    (events, rule), choices = choices.run(partial(assemble, table, parsed, frame, region), "horizon")
+    (events, rule), choices = choices.run(partial(assemble, parsed, frame, region), "horizon")
     reusable = {"time_format": parsed.time_format} | choices.merged.given()
     reusable = {key: value for key, value in reusable.items() if key != "region" and value is not None}
-    return Reading(events, table.format, parsed.columns, parsed.time_form, rule, reusable)
+    return Reading(events, parsed.table.format, parsed.columns, parsed.time_form, rule, reusable)
 
 
 @dataclass(frozen=True)
@@ -138,38 +138,50 @@ class _Choices:
                 raise
         return stage(self.without(*keys).merged), self.without(*keys)
 
-    def fitted_to(self, table: RawTable) -> tuple[RawTable, "_Choices"]:
-        """Forget the inherited columns that the table lacks, with a notice."""
-        wanted = {key: self.inherited.get(key, "none") for key in _COLUMN_OPTIONS}
-        lacking = {key: name for key, name in wanted.items() if name.lower() != "none" and not has_columns(table, name)}
-        notice = "There is no column {}, which the fit read as {}: looked for another."
-        return table.noting(*(notice.format(quoted(name), key) for key, name in lacking.items())), self.without(
-            *lacking
-        )
+    def fitted_to(self, tables: list[RawTable]) -> tuple[list[RawTable], "_Choices"]:
+        """Forget the inherited columns that a table lacks, with a notice; and a CRS where it shows its own."""
+        notices, lacking = [], []
+        for key in _COLUMN_OPTIONS:
+            name = self.inherited.get(key, "none")
+            if name.lower() != "none" and not all(has_columns(table, name) for table in tables):
+                outcome = "each row is one event" if key == "count" else "looked for another"
+                notices.append(f"There is no column {quoted(name)}, which the fit read as {key}: {outcome}.")
+                lacking.append(key)
+        choices = self.without(*lacking)
+        if "crs" in self.inherited and any(shows_its_system(table, choices.merged) for table in tables):
+            choices = choices.without("crs")
+        return [tables[0].noting(*notices), *tables[1:]], choices
 
 
-def _open(source: Any, options: ReadOptions) -> RawTable | Events:
-    if not isinstance(source, str | os.PathLike):
-        return source if isinstance(source, Events) else from_object(source)
-    opened = open_file(Source.of(Path(source).expanduser()), options)
-    return opened if isinstance(opened, RawTable | Events) else choose_table(opened, options)
-
-
-def _parse(table: RawTable, domain: Domain | None, options: ReadOptions) -> Parsed:
-    layout = find_layout(table, options)
-    if domain is not None and options.coordinates is None:
-        layout = replace(layout, degrees=layout.degrees and domain.frame.geographic)
-    return parse_records(table, layout, options, guess=domain is None)
+def _parse(tables: list[RawTable], domain: Domain | None, options: ReadOptions) -> Parsed:
+    found = []
+    for alike in join_alike(tables):
+        table = with_position(alike, options)
+        layout = find_layout(table, options)
+        if domain is not None and options.coordinates is None:
+            layout = replace(layout, degrees=layout.degrees and domain.frame.geographic)
+        found.append(parse_records(table, layout, options, guess=domain is None))
+    return join_parsed(found)
 
 
 def _ground(parsed: Parsed, options: ReadOptions, domain: Domain | None) -> tuple[Frame, Region | None]:
     """The map and the region, as far as a model or an option sets them."""
-    if domain is not None and parsed.degrees == domain.frame.geographic:
-        return replace(parsed.frame, centre=domain.frame.centre), domain.region
+    if domain is not None:
+        _check_region(options, domain, parsed)
+        if parsed.degrees == domain.frame.geographic:
+            return replace(parsed.frame, centre=domain.frame.centre), domain.region
     if options.region is None:
         return parsed.frame, None
-    region = given_region(options.region, parsed.degrees)
+    region = given_region(options.region, parsed.degrees, parsed.crs, parsed.records.native)
     return outlines.project(region, parsed.frame)[::-1] if parsed.degrees else (parsed.frame, region)
+
+
+def _check_region(options: ReadOptions, domain: Domain, parsed: Parsed | None) -> None:
+    if options.region is not None:
+        native = () if parsed is None else (parsed.crs, parsed.records.native)
+        region = given_region(options.region, domain.frame.geographic, *native)
+        if (outlines.project(region, domain.frame)[0] if domain.frame.geographic else region) != domain.region:
+            raise KstppError("--region: a model keeps the region of its fit. Leave the option out, or fit again.")
 
 
 def _restrict(events: Events, options: ReadOptions) -> Events:
@@ -177,6 +189,8 @@ def _restrict(events: Events, options: ReadOptions) -> Events:
     notices: list[str] = []
     if options.mark is not None and events.mark is None:
         raise KstppError(f"--mark: these stored events have no mark, so no {quoted(options.mark)}. Leave it out.")
+    if options.count is not None or options.crs is not None:
+        raise KstppError("--count and --crs cannot change stored events. Leave them out, or read the first file again.")
     if options.horizon is not None:
         if any(len(part) and part.times[-1] > part.start + options.horizon for part in events):
             raise KstppError(f"--horizon: stored events lie beyond {options.horizon:g}. Give a longer one, or none.")

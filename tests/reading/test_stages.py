@@ -6,7 +6,7 @@ import pytest
 import kstpp.reading
 
 FOLDER = Path(kstpp.reading.__file__).parent
-SHARED = {"options", "raw", "outlines"}
+SHARED = {"options", "raw", "outlines", "paths", "systems"}
 MAY_IMPORT = {
     "formats": SHARED | {"formats"},
     "columns": SHARED | {"columns"},
@@ -31,4 +31,4 @@ def test_stages_import_one_way(stage):
 
 
 def test_only_the_conductor_sees_all_stages():
-    assert {"formats", "columns", "cleaning"} <= set(imported_parts(FOLDER / "stages.py"))
+    assert {"gathering", "columns", "cleaning"} <= set(imported_parts(FOLDER / "stages.py"))

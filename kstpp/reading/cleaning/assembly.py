@@ -12,80 +12,109 @@ from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.reading import outlines
 from kstpp.reading.cleaning import drops, rounding
+from kstpp.reading.cleaning.charts import Chart
 from kstpp.reading.cleaning.windows import Windows, find_windows
-from kstpp.reading.columns.records import Listing, Parsed, Records
+from kstpp.reading.columns.records import Parsed, Records
+from kstpp.reading.columns.sequences import Listing
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import RawTable, quoted
+from kstpp.reading.raw import FILE_STEP, RawTable, quoted
 
 _WIDE_KM = 5000.0
 _LAST_DAY = np.datetime64("9999-01-01").astype(int)
 
 
-def assemble(
-    table: RawTable, parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions
-) -> tuple[Events, str]:
+def assemble(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions) -> tuple[Events, str]:
     """The events, and the rule of their windows. Without a `region`, one is drawn around them."""
-    listing, degrees = parsed.listing, parsed.degrees
-    records, notices = _sift(table, parsed, frame, region, options)
-    places = records.places
-    if degrees:
-        places = np.column_stack([outlines.unwrap(places[:, 0]), places[:, 1]])
-    in_space, in_time = rounding.spread_of_places(records, places, degrees), rounding.spread_of_times(records)
+    table, listing = parsed.table, parsed.listing
+    records, notices = _sift(parsed, frame, region, options)
+    observed = _one_an_event(records)
+    real = observed.real
+    records = observed if observed.counts is None else observed.select(real)
+    chart = Chart.of(records, parsed.degrees, parsed.crs)
+    in_space, in_time = (
+        rounding.spread_of_places(records.owners, chart.own, chart.km),
+        rounding.spread_of_times(observed),
+    )
     if region is None:
-        region = outlines.enclosing(places, in_space.widths.max(axis=0), degrees)
-        region, frame = outlines.project(region, frame) if degrees else (region, frame)
-        if not region.contains(frame.project(places)).all():
-            raise KstppError(f"{table.place}: the events do not fit on one map. Pass --region, or --coordinates plain.")
-    if degrees and region.sides.max() > _WIDE_KM:
+        region, frame = _drawn_region(parsed, observed, chart.in_degrees(in_space.widths.max(axis=0)), frame)
+    if parsed.degrees and region.sides.max() > _WIDE_KM:
         notices.append("The region spans much of the globe: areas are true, but distances are distorted.")
-    windows = find_windows(records, in_time.widths, listing, options.horizon, frame)
+    windows = find_windows(observed, in_time.widths, listing, options.horizon, frame)
     rows = table.cells.index.to_numpy()[records.positions].astype(np.int64)
     _check_windows(table, records, rows, listing, windows, frame)
-    notices += table.remark(
-        rows[records.times < windows.starts[records.owners]], "lay before the stated start: history only"
-    )
-    notices += [spread.notice for spread in (in_time, in_space) if spread.notice]
-    rng = np.random.default_rng(options.seed)
-    times = rounding.jitter_times(records.times, in_time.widths, windows.ends[records.owners], rng)
-    jittered = in_time.widths.any() or in_space.widths.any()
-    recorded = np.column_stack([records.times, frame.project(places)]) if jittered else None
-    places = rounding.jitter_places(places, in_space.widths, lambda at: region.contains(frame.project(at)), rng)
-    points = np.column_stack([times, frame.project(places)])
-    sequences = _sequences(replace(records, times=times), points, recorded, rows, listing, windows)
+    early = records.times < windows.starts[records.owners]
+    notices += table.remark(np.unique(rows[early]), "lay before the stated start: history only")
+    notices += [*in_time.notices, *in_space.notices]
+
+    def on_map(places: Floats) -> Floats:
+        return frame.project(chart.to_degrees(places))
+
+    rng, widths = np.random.default_rng(options.seed), in_time.widths[real]
+    times = rounding.jitter_times(records.times, widths, windows.ends[records.owners], rng)
+    recorded = np.column_stack([records.times, on_map(chart.own)]) if widths.any() or in_space.widths.any() else None
+    places = rounding.jitter_places(chart.own, in_space.widths, lambda at: region.contains(on_map(at)), rng)
+    points = np.column_stack([times, on_map(places)])
+    sequences = _sequences(replace(records, times=times), points, recorded, rows % FILE_STEP, listing, windows)
     resolution = (float(in_time.resolution), float(in_space.resolution))
-    notices = [*table.notices, *parsed.notices, *notices]
-    return Events(sequences, region, frame, options.mark, resolution, tuple(notices)), windows.rule
+    return Events(sequences, region, frame, options.mark, resolution, (*table.notices, *notices)), windows.rule
 
 
-def _sift(
-    table: RawTable, parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions
-) -> tuple[Records, list[str]]:
-    """The records that are events, and a notice for each kind of the others."""
-    notices: list[str] = []
+def _sift(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions) -> tuple[Records, list[str]]:
+    """The records that count, and a notice for each kind of the others."""
+    table, notices = parsed.table, list[str]()
 
     def without(records: Records, wrong: Bools, why: str, keep: bool = False) -> Records:
         notices.extend(table.remark(table.cells.index.to_numpy()[records.positions[wrong]], why))
+        if not keep and not records.real[~wrong].any():
+            raise KstppError(f"{table.place}: holds no events. {notices[-1]} Check the export.")
         return records.select(~wrong) if wrong.any() and not keep else records
 
-    records = without(parsed.records, *drops.placeholders(parsed.records, parsed.degrees))
-    copies, real = drops.duplicates(table, records)
+    def without_places(records: Records, wrong: Bools, why: str) -> Records:
+        """A row of zero loses only its place, since its time was observed all the same."""
+        if (quiet := wrong & ~records.real).any():
+            records = replace(records, places=np.where(quiet[:, None], np.nan, records.places))
+        return without(records, wrong & ~quiet, why)
+
+    records = without_places(parsed.records, *drops.placeholders(parsed.records, parsed.degrees))
+    copies, alike = drops.duplicates(table, records)
     kept = "looked like duplicates, but times and places are so coarse that events can look alike: kept"
-    records = without(records, copies, kept if real else "duplicated another in every column: left out", real)
+    records = without(records, copies, kept if alike else "duplicated another in every column: left out", alike)
     if frame.dated and options.horizon is None and len(parsed.listing.names) == 1:
         records = without(records, *drops.stray_dates(records))
     if region is not None:
-        records = without(records, _outside(table, records, region, frame), "lay outside the region: left out")
+        records = without_places(records, _outside(table, records, region, frame), "lay outside the region: left out")
     elif parsed.degrees:
-        records = without(records, *drops.stray_places(records))
-    return records, notices
+        records = without_places(records, *drops.stray_places(records))
+    return records, notices + drops.running_totals(records)
+
+
+def _one_an_event(records: Records) -> Records:
+    """Repeat each record by its count. One of zero stays, as observed time."""
+    if records.counts is None:
+        return records
+    repeated = records.select(np.repeat(np.arange(len(records)), np.maximum(records.counts, 1).astype(np.int64)))
+    return replace(repeated, counts=repeated.real.astype(float))
+
+
+def _drawn_region(parsed: Parsed, records: Records, cell: Floats, frame: Frame) -> tuple[Region, Frame]:
+    """Around the events, and around the places that were watched and had none."""
+    places = records.places[~np.isnan(records.places).any(axis=1)]
+    if not parsed.degrees:
+        return outlines.enclosing(places, cell, False), frame
+    places = np.column_stack([outlines.unwrap(places[:, 0]), places[:, 1]])
+    region, frame = outlines.project(outlines.enclosing(places, cell, True), frame)
+    if not region.contains(frame.project(places)).all():
+        remedy = "Pass --region, or --coordinates plain."
+        raise KstppError(f"{parsed.table.place}: the events do not fit on one map. {remedy}")
+    return region, frame
 
 
 def _outside(table: RawTable, records: Records, region: Region, frame: Frame) -> Bools:
-    outside = ~region.contains(frame.project(records.places))
-    if outside.all():
-        (x0, y0), (x1, y1) = records.places.min(axis=0), records.places.max(axis=0)
+    outside, real = ~region.contains(frame.project(records.places)), records.real
+    if outside[real].all():
+        (x0, y0), (x1, y1) = records.places[real].min(axis=0), records.places[real].max(axis=0)
         extent = f"They span {x0:g},{x1:g},{y0:g},{y1:g} as x0,x1,y0,y1"
-        raise KstppError(f"{table.place}: no event lies in the region. {extent}; check --region, --x and --y.")
+        raise KstppError(f"{table.place}: no event lies in the region. {extent}; check --region, --crs, --x and --y.")
     return outside
 
 
@@ -102,9 +131,7 @@ def _check_windows(
         owner = records.owners[index]
         time, end = (show_time(value, frame) for value in (records.times[index], windows.ends[owner]))
         remedy = "Give a longer --horizon." if np.isnan(listing.ends[owner]) else "Correct the time or the end."
-        raise KstppError(
-            f"{table.place}, {table.unit} {rows[index]}: {time} is after the window's end, {end}. {remedy}"
-        )
+        raise KstppError(f"{table.locate(rows[index])}: {time} is after the window's end, {end}. {remedy}")
 
 
 def _sequences(

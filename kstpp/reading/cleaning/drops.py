@@ -20,15 +20,17 @@ Drop = tuple[Bools, str]
 
 def placeholders(records: Records, degrees: bool) -> Drop:
     """(0, 0) stands for an unknown place, unless the other events lie around it."""
-    zero = (records.places == 0).all(axis=1)
-    others = records.places[~zero]
+    places, degrees = (records.places, degrees) if records.native is None else (records.native, False)
+    zero = (places == 0).all(axis=1)
+    others = places[~zero & ~np.isnan(places).any(axis=1)]
     if not zero.any() or not len(others):
         far = False
     elif degrees:
         far = np.abs(others).max(axis=1).min() > 1
     else:
         sides = np.ptp(others, axis=0)
-        far = len(others) >= _FEWEST_TO_JUDGE and (np.abs(others).min(axis=0) > 2 * sides.max()).any()
+        enough = len(others) >= _FEWEST_TO_JUDGE or records.native is not None
+        far = enough and (np.abs(others).min(axis=0) > 2 * sides.max()).any()
     return zero & far, "had the placeholder (0, 0) for a place: left out"
 
 
@@ -59,11 +61,22 @@ def _has_identifier(table: RawTable, records: Records) -> bool:
     return any(table.cells[column].iloc[records.positions].astype(TEXT).is_unique for column in table.cells)
 
 
+def running_totals(records: Records) -> list[str]:
+    """A notice, if the counts never fall at any place."""
+    if records.counts is None:
+        return []
+    steps = pd.Series(records.counts).groupby([records.owners, *records.places.T]).diff()
+    if (steps > 0).sum() < _FEWEST_TO_JUDGE / 2 or (steps < 0).sum() > 0.02 * (steps > 0).sum():
+        return []
+    return ["The counts hardly ever fall at a place. If they are running totals, give their differences instead."]
+
+
 def stray_places(records: Records) -> Drop:
     """A few wrongly geocoded rows would stretch a region that is drawn around the events."""
-    places = np.column_stack([unwrap(records.places[:, 0]), records.places[:, 1]])
+    far = ~np.isnan(records.places.sum(axis=1))
+    far[far] = _strays(np.column_stack([unwrap(records.places[far, 0]), records.places[far, 1]]))
     why = "lay very far from all others, like errors of geocoding: left out; a --region that holds them keeps them"
-    return _strays(places), why
+    return far, why
 
 
 def stray_dates(records: Records) -> Drop:

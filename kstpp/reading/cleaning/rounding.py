@@ -3,6 +3,7 @@
 A density can grow without bound on values that coincide, so such events are spread over the cell that they stand for.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,7 +21,6 @@ _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
 _CLOCK_STEPS = (DAY, *(n * _MINUTE for n in (720, 360, 180, 60, 30, 15, 10, 5, 1)), SECOND, 100_000, 10_000, 1000)
 _HEAPS = ((DAY, _HOUR), *((n * _MINUTE, 5 * _MINUTE) for n in (60, 30, 15)), (5 * _MINUTE, _MINUTE), (_MINUTE, SECOND))
 """Round times that people favour, each with the finer step against which it is counted."""
-_KM_A_DEGREE = 111.2
 _CELL_SHARES = (0.001, 0.05)
 """The least and the most that a repeated place is spread, as shares of the extent of the events."""
 
@@ -30,7 +30,7 @@ class Spread:
     widths: Floats
     """(N,) for times, (N, 2) for places: the size of each event's cell, or 0 if it stays where it is."""
     resolution: float
-    notice: str | None = None
+    notices: tuple[str, ...] = ()
 
 
 def lattice_step(values: Floats) -> float:
@@ -57,6 +57,7 @@ def _on_lattice(values: Floats) -> bool:
 
 
 def spread_of_times(records: Records) -> Spread:
+    """Records of no event take part: they show the step of a table of counts."""
     gaps = np.diff(records.times)[np.diff(records.owners) == 0]
     equal = (np.diff(records.times) == 0) & (np.diff(records.owners) == 0)
     tied = np.append(equal, False) | np.insert(equal, 0, False)
@@ -75,13 +76,26 @@ def spread_of_times(records: Records) -> Spread:
     if common or not step:
         widths[tied] = np.maximum(widths[tied], typical / 1000)
     widths[tied] = np.maximum(widths[tied], 1e3 * np.spacing(np.abs(records.times[tied])))
-    if not widths.any():
-        return Spread(widths, step)
-    least, most = (_duration(width, records.wall is not None) for width in (widths[widths > 0].min(), widths.max()))
-    cause = "Dates have no clock time" if undated else f"{counted(tied.sum(), 'event')} share a time (ties)"
-    within = least if least == most else f"{least} to {most}"
-    notice = f"{cause}: jittered {counted((widths > 0).sum(), 'time')} at random within the next {within}."
-    return Spread(widths, max(step, float(np.median(widths))), notice)
+    spans = np.zeros(len(records)) if records.spans is None or (records.spans == 1).all() else records.spans
+    stated, dated, real, notices = spans > 0, records.wall is not None, records.real, []
+    if stated.any():
+        widths = np.where(stated, spans, widths)
+        step = float(spans.min()) if stated.all() else step
+        lengths = re.sub(r"^(?=[a-z])|(?<=to )(?=[a-z])", "1 ", _durations(spans[stated], dated))
+        cause = f"{counted((stated & real).sum(), 'event')} had a period for a time, of {lengths}"
+        notices.append(f"{cause}: jittered each at random within its own.")
+    if (moved := (widths > 0) & ~stated & real).any():
+        cause = (
+            "Dates have no clock time" if undated else f"{counted((tied & real).sum(), 'event')} share a time (ties)"
+        )
+        within = _durations(widths[moved], dated)
+        notices.append(f"{cause}: jittered {counted(moved.sum(), 'time')} at random within the next {within}.")
+    return Spread(widths, max(step, float(np.median(widths[real]))), tuple(notices))
+
+
+def _durations(lengths: Floats, dated: bool) -> str:
+    least, most = _duration(lengths.min(), dated), _duration(lengths.max(), dated)
+    return least if least == most else f"{least} to {most}"
 
 
 def _clock_steps(wall: Ints, ties_are_common: bool) -> Floats:
@@ -113,17 +127,15 @@ def _duration(length: float, dated: bool) -> str:
     return name if amount == "1" else f"{amount} {name}s"
 
 
-def spread_of_places(records: Records, places: Floats, degrees: bool) -> Spread:
-    """`places` are those of the records, with longitudes unwrapped. The resolution is in km if they are degrees."""
-    scale = np.ones(2)
-    if degrees:
-        scale = _KM_A_DEGREE * np.array([max(np.cos(np.radians(np.median(places[:, 1]))), 0.01), 1.0])
+def spread_of_places(owners: Ints, places: Floats, km: Floats | None) -> Spread:
+    """`km` is the length of a unit of x and of y, if the places are on the globe. The resolution is then in km."""
+    scale = np.ones(2) if km is None else km
     steps = np.array([lattice_step(axis) if np.ptp(axis) else 0.0 for axis in places.T]) * scale
-    table = pd.DataFrame({"owner": records.owners, "x": places[:, 0], "y": places[:, 1]})
+    table = pd.DataFrame({"owner": owners, "x": places[:, 0], "y": places[:, 1]})
     repeats, widths = int(table.duplicated().sum()), np.zeros_like(places)
     if repeats < max(2, _COMMON * len(places)):
         notice = f"{counted(repeats, 'event')} repeated an earlier place exactly: too few to matter, and left as is."
-        return Spread(widths, float(steps.max()), notice if repeats else None)
+        return Spread(widths, float(steps.max()), (notice,) if repeats else ())
     from scipy.spatial import KDTree  # Slow to import, and seldom needed.
 
     sites = table[["x", "y"]].drop_duplicates().to_numpy() * scale
@@ -134,9 +146,9 @@ def spread_of_places(records: Records, places: Floats, degrees: bool) -> Spread:
     cell = steps if on_grid else np.maximum(steps, np.clip(spacing, least, most))
     moved = np.ones(len(places), dtype=bool) if on_grid else table.duplicated(["x", "y"], keep=False).to_numpy()
     widths[moved] = cell / scale
-    size = f"{cell[0]:.3g} by {cell[1]:.3g}{' km' if degrees else ''}"
+    size = f"{cell[0]:.3g} by {cell[1]:.3g}{'' if km is None else ' km'}"
     cause = f"{counted(repeats, 'event')} repeated an earlier place (rounded coordinates or shared addresses)"
-    return Spread(widths, float(cell.max()), f"{cause}: jittered {counted(moved.sum(), 'place')} within {size}.")
+    return Spread(widths, float(cell.max()), (f"{cause}: jittered {counted(moved.sum(), 'place')} within {size}.",))
 
 
 def jitter_times(times: Floats, widths: Floats, ends: Floats, rng: np.random.Generator) -> Floats:

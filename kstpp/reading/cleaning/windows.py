@@ -6,7 +6,8 @@ import numpy as np
 
 from kstpp.arrays import Floats
 from kstpp.data.frame import Frame
-from kstpp.reading.columns.records import Listing, Records
+from kstpp.reading.columns.records import Records
+from kstpp.reading.columns.sequences import Listing
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ def choose_table(drafts: Iterable[Draft], options: ReadOptions) -> RawTable:
     for draft in drafts:
         score, index = find_header(draft.head, options)
         if draft.separator is None:
-            judged.append(((score,), draft, index))
+            judged.append(((score, -draft.doubt), draft, index))
             continue
         header = draft.head[index] if draft.head else []
         below = [len(row) for row in draft.head[index + 1 :] if row]
@@ -32,7 +32,7 @@ def choose_table(drafts: Iterable[Draft], options: ReadOptions) -> RawTable:
     table = best.table(index)
     if best.part is None or not others:
         return table
-    return table.noting(f"Only the sheet {quoted(best.part)} was read. Pass --sheet for one of {listed(others)}.")
+    return table.noting(f"Only {quoted(best.part)} was read. Pass --sheet for one of {listed(others)}.")
 
 
 def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[int, int]:
@@ -52,7 +52,7 @@ def header_score(cells: Sequence[str], options: ReadOptions) -> int:
     """How many of time, x and y a row names."""
     cells = [cell for cell in cells if re.search(r"[^\W\d]", cell[:200])]
     roles = (
-        (options.time, names.DATE | names.TIME | {"t", "year"}),
+        (options.time, names.DATE | names.TIME | {"t", "year", "yr"}),
         (options.x, names.LONGITUDE | names.EAST),
         (options.y, names.LATITUDE | names.NORTH),
     )

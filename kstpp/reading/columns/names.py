@@ -3,63 +3,68 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
-LONGITUDE = {
-    "lon",
-    "lng",
-    "long",
-    "longitude",
-    "longitud",
-    "longitudine",
-    "langengrad",
-    "lange",
-    "долгота",
-    "经度",
-    "経度",
+
+def _set(text: str) -> set[str]:
+    return set(text.split())
+
+
+LONGITUDE = _set("lon lng long longitude longitud longitudine langengrad lange долгота 经度 経度")
+LONGITUDE |= _set("longtitude longitute longtitute longitiude")
+LATITUDE = _set("lat latitude latitud latitudine breitengrad breite широта 纬度 緯度 lattitude latitute latidude")
+EAST = _set("x easting east xcoord")
+NORTH = _set("y northing north ycoord")
+DATE = _set("date datetime dt datum fecha data дата 日期 日付 日時")
+TIME = _set("time times timestamp ts tm epoch unix unixtime zeit uhrzeit hora heure ora время 时间 時刻")
+HOUR = _set("hour hr")
+WHEN = DATE | TIME | HOUR
+ELAPSED = _set("elapsed since relative offset")
+MAGNITUDE = _set("mag magnitude m mw ml")
+SEQUENCE = _set("sequence sequenceid seq seqid")
+PARTS = {
+    "year": _set("year yr yyyy yy yyy ye iyear iyr years jahr annee an ano anio anno jaar год 年"),
+    "quarter": _set("quarter qtr quartal trimestre"),
+    "month": _set("month mon mo mm mn mth mnth mnt imonth imo imon monat mois mes mese maand месяц 月"),
+    "week": _set("week wk ww isoweek epiweek woche kw kalenderwoche semaine semana settimana неделя 周 週"),
+    "day": _set("day dy da dd iday idy tag jour dia giorno dag день 日"),
+    "yearday": _set("doy yday jday julianday dayofyear yearday"),
+    "hour": _set("hour hr ho hh hrs hours ihour ihr stunde std heure hora ora uur час 时 時"),
+    "minute": _set("minute min mi mm mn mins minutes imin minuto minuti minuut минута 分"),
+    "second": _set("second sec se ss secs seconds isec sekunde sek seconde segundo secondi секунда 秒"),
 }
-LATITUDE = {"lat", "latitude", "latitud", "latitudine", "breitengrad", "breite", "широта", "纬度", "緯度"}
-EAST = {"x", "easting", "east", "xcoord"}
-NORTH = {"y", "northing", "north", "ycoord"}
-DATE = {"date", "datetime", "dt", "datum", "fecha", "data", "дата", "日期", "日付", "日時"}
-TIME = {
-    "time",
-    "times",
-    "timestamp",
-    "ts",
-    "tm",
-    "epoch",
-    "unix",
-    "unixtime",
-    "zeit",
-    "uhrzeit",
-    "hora",
-    "heure",
-    "ora",
-}
-TIME |= {"время", "时间", "時刻"}
-HOUR = {"hour", "hr"}
-MAGNITUDE = {"mag", "magnitude", "m", "mw", "ml"}
-SEQUENCE = {"sequence", "sequenceid", "seq", "seqid"}
-CALENDAR = ({"year", "yr", "yyyy"}, {"month", "mon", "mo"}, {"day", "dy"}, HOUR, {"minute", "min"}, {"second", "sec"})
-
-_FILLERS = {"utc", "gmt", "local", "iso", "deg", "degrees", "decimal", "dd", "wgs", "84", "coord", "coordinate", "of"}
-_FILLERS |= {"s", "ms", "seconds", "days", "km", "m", "and", "string", "stamp", "at", "on"}
-_BEGINNINGS = {"start", "started", "begin", "pickup", "origin", "from", "fr", "departure", "event", "incident", "onset"}
-_BEGINNINGS |= {"occ", "occur", "occurred", "occurrence", "offense", "offence", "crash", "acq"}
-_ENDINGS = {"end", "ended", "stop", "dropoff", "to", "destination", "dest", "arrival", "return", "closed", "until"}
-_ENDINGS |= {"update", "updated", "modified", "edited"}
-_OTHER_THINGS = {"error", "err", "uncertainty", "sigma", "zone", "duration", "birth", "source", "type"}
-_GLUED = re.compile(r"\b(start|stop|end|event|origin|pickup|dropoff|decimal)(datetime|time|date|lat\w*|lo?n\w*)\b")
+HAPPENING = _set("event incident occ occur occurred occurrence offense offence crash accident collision crime attack")
+HAPPENING |= _set("observed observation obs sighting")
+"""Words that name the event itself."""
+STAMPING = _set("timestamp ts created creation")
+"""Words for a time that a computer may have put on the record."""
+ENDINGS = _set("end ended ending stop dropoff to destination dest arrival return closed until due")
+_BOOKKEEPING = _set("update updated modified edited edit upload uploaded entered added inserted ingested ingestion")
+_BOOKKEEPING |= _set("imported exported export extract loaded load downloaded retrieved scraped synced sync processed")
+_BOOKKEEPING |= _set("interpreted identified georeferenced parsed crawled revised reviewed verbatim changed refreshed")
+_BEGINNINGS = HAPPENING | _set("start started begin pickup origin from fr departure onset acq discovery ignition")
+_FILLERS = _set("utc gmt local iso deg degrees decimal dd wgs 84 coord coordinate of s ms seconds days km m and string")
+_FILLERS |= _set("stamp at on")
+_OTHER_THINGS = _set("error err uncertainty sigma zone duration birth dob source type")
+_GLUED = re.compile(
+    r"\b(start|stop|end|event|origin|pickup|dropoff|decimal)(datetime|time|date|lat\w*|lo?n\w*)\b"
+    r"|\b(edit|upload|load|creation|created|incident|obs|year|epi|mmwr)(date|time|month|week)\b"
+)
+_PATTERNS = {"date": r"y{2,4}mm?dd?|dd?mm?y{2,4}|mm?dd?y{2,4}", "time": r"h[hr]m[mni]s*"}
+"""Names that show the notation, as in SCEDC's #YYY/MM/DD and HH:mm:SS.ss."""
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
     """`StartLatitude (deg)` -> start, latitude."""
     name = "".join(part for part in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(part))
     name = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", " ", name)
     found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).casefold())
     if len(found) > 1 and found[-1] == "at":  # As in started_at.
         found[-1] = "datetime"
-    return _GLUED.sub(r"\1 \2", " ".join(found)).split()
+    if shown := [word for word, pattern in _PATTERNS.items() if re.fullmatch(pattern, "".join(found))]:
+        return tuple(shown)
+    return tuple(_GLUED.sub(r"\1\3 \2\4", " ".join(found)).split())
 
 
 def key(name: str) -> str:
@@ -76,11 +81,20 @@ def qualifiers(name: str, vocabulary: set[str]) -> frozenset[str]:
 
 
 def rank(name: str, vocabulary: set[str]) -> int | None:
-    """0 for a bare name, 1 for the start of something, 2 for other uses, 3 for an end; None for another thing."""
+    """0 for a bare name, 1 for a start, 2 for other uses, 3 for an end, 4 for bookkeeping; None for another thing."""
     extra = qualifiers(name, vocabulary)
     if extra & _OTHER_THINGS:
         return None
-    return 0 if not extra else 3 if extra & _ENDINGS else 1 if extra & _BEGINNINGS else 2
+    classes = ((4, _BOOKKEEPING), (3, ENDINGS), (1, _BEGINNINGS))
+    return next((order for order, known in classes if extra & known), 2 if extra else 0)
+
+
+def period(name: str) -> str | None:
+    """The shortest period that a name mentions, as in `year_week` or `Month`."""
+    if key(name) in ("yyyymm", "ym", "yrmo", "yearmon"):
+        return "month"
+    ambiguous = {"mm", "mn", "an", "ye", "yy", "yyy", "yyyy"}
+    return next((part for part in ("week", "month", "quarter", "year") if says(name, PARTS[part] - ambiguous)), None)
 
 
 def coordinate_pairs(names: Sequence[str], east: set[str], north: set[str]) -> list[tuple[int, int]]:

@@ -1,25 +1,25 @@
 """From a raw table to numbers: one record an event, before any is judged by its region or its rounding."""
 
-import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+import pyproj
 
-from kstpp import limits
 from kstpp.arrays import Bools, Floats, Ints
 from kstpp.data.frame import Frame
 from kstpp.errors import KstppError
 from kstpp.reading.columns import names
+from kstpp.reading.columns.counts import parse_counts
 from kstpp.reading.columns.layout import Layout
 from kstpp.reading.columns.numerals import NO_DATA, Notation, is_numeric, parse_numbers
+from kstpp.reading.columns.places import parse_places
+from kstpp.reading.columns.sequences import Listing, find_labels, list_sequences
 from kstpp.reading.columns.stamps import EPOCH_UNITS
 from kstpp.reading.columns.times import Times, parse_times
+from kstpp.reading.columns.trimmings import find_trimmings
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import TEXT, Column, RawTable, counted, printable
-
-_TOTAL = re.compile(r"(?i)((grand|sub) ?)?(totals?|sum|summe|gesamt|average|mean|count)\b.{0,20}|合计|итого")
-_SENTINELS = (999, 999.9, 999.99, 999.999, 9999, 99999, 999999)
+from kstpp.reading.raw import TEXT, Column, RawTable, printable, quoted
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,17 @@ class Records:
     """The number of each record's sequence."""
     times: Floats
     places: Floats
-    """(N, 2) in the file's coordinates."""
+    """(N, 2) in degrees or in plain numbers."""
     marks: Floats | None
     wall: Ints | None
+    spans: Floats | None
+    """For dates, the days in the period that each row names; 0 where it has a clock time."""
     positions: Ints
     """Where each record is in the raw table."""
+    counts: Floats | None
+    """For how many events each stands. One of zero is only observed time, and its place may be NaN."""
+    native: Floats | None
+    """(N, 2) as the file gave them, if `places` had to be converted to degrees. Rounding shows there."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -42,86 +48,86 @@ class Records:
     def select(self, keep: Bools | Ints) -> "Records":
         return Records(**{name: None if values is None else values[keep] for name, values in vars(self).items()})  # type: ignore[arg-type]
 
+    @property
+    def real(self) -> Bools:
+        """Which stand for an event or more."""
+        return np.ones(len(self), dtype=bool) if self.counts is None else self.counts > 0
 
-@dataclass(frozen=True)
-class Listing:
-    """The sequences of a file, with the windows that it states: NaN where it states none."""
-
-    names: list[str]
-    starts: Floats
-    ends: Floats
+    def in_order(self) -> "Records":
+        order = np.lexsort((self.times, self.owners))
+        if (np.diff(self.times[order]) == 0).any():
+            others = [values for values in (self.counts, self.spans, self.marks) if values is not None]
+            order = np.lexsort((*others, *self.places.T, self.times, self.owners))
+        return self.select(order)
 
 
 @dataclass(frozen=True)
 class Parsed:
     """What the columns of a table say."""
 
+    table: RawTable
+    """With the notices so far."""
     records: Records
     listing: Listing
     frame: Frame
     """Without a map yet."""
     degrees: bool
+    crs: pyproj.CRS | None
+    """Of the records' native places."""
     columns: dict[str, str]
     """The name of the column in each role."""
     time_form: str
     time_format: str | None
     """The option that reads other files the same way, if the content had to settle it."""
-    notices: tuple[str, ...]
 
 
 def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: bool = True) -> Parsed:
     """`guess` is whether nothing but the table tells if its places are degrees."""
-    rows, notices = table.cells.index.to_numpy(), list[str]()
-    x, y, *when = (table.column(index) for index in (layout.x, layout.y, *layout.time))
-    labels = _labels(table, layout, options, notices)
-    trimmings = _trimmings(table, x, y, labels)
+    rows, notices = table.cells.index.to_numpy(), list(layout.when.notices)
+    x, y = table.column(layout.x), table.column(layout.y)
+    when = {role: table.column(index) for role, index in layout.when.columns.items()}
+    first, labels = next(iter(when.values())), find_labels(table, layout, options, notices)
+    trimmings = find_trimmings(table, x, y, labels)
     notices += table.remark(rows[trimmings], "held units, totals, remarks or column names: skipped")
     unlabelled = np.zeros(len(rows), dtype=bool) if labels is None else labels.blank
-    bare = x.blank & y.blank & when[0].blank
-    lacking = x.blank | y.blank | _no_time(when[0]) | unlabelled
-    usable = ~lacking & ~trimmings
+    timed = ~_no_time(first, "year" in when) & ~unlabelled & ~trimmings
     marks = None if layout.mark is None else table.column(layout.mark)
-    notation = _notation(table, [x, y, when[0], *([] if marks is None else [marks])], options)
-    places = np.full((len(rows), 2), np.nan)
-    places[usable] = np.column_stack([parse_numbers(axis.select(usable), notation, layout.degrees) for axis in (x, y)])
-    if layout.degrees:
-        places[np.isin(np.abs(places), _SENTINELS)] = np.nan
-        _check_degrees(places, x, y)
-    usable &= ~np.isnan(places).any(axis=1)
+    notation = _notation(table, [x, y, first, *([] if marks is None else [marks])], options)
+    places, native = parse_places(x, y, timed & ~x.blank & ~y.blank, layout, notation, notices)
+    counts = parse_counts(table, layout, timed, notation, notices)
+    real = timed & ~np.isnan(places).any(axis=1)
+    # A row of zero needs no place to say that its time was observed.
+    real, usable = (real, real) if counts is None else (real & (counts > 0), real & (counts > 0) | (counts == 0))
     # A row that holds nothing but the name of a sequence declares that sequence; it is no lost event.
+    bare = x.blank & y.blank & first.blank
     lost = ~usable & ~trimmings & ~(bare & ~unlabelled & (labels is not None))
     lost[lost & bare] = _filled(table, lost & bare)
-    notices += table.remark(
-        rows[lost], f"had no usable {'time, place or sequence' if labels else 'time or place'}: left out"
-    )
-    if not usable.any():
-        raise KstppError(f"{table.place}: holds no events, since no row has both a time and a place. Check the export.")
-    times = parse_times([column.select(usable) for column in when], options, notation)
+    needed = ["time", "place", *["sequence"] * (labels is not None), *["count"] * (layout.count is not None)]
+    notices += table.remark(rows[lost], f"had no usable {', '.join(needed[:-1])} or {needed[-1]}: left out")
+    if not real.any():
+        cause = "every count is zero" if usable.any() else "no row has both a time and a place"
+        raise KstppError(f"{table.place}: holds no events, since {cause}. Check the export.")
+    years = None if layout.when.years is None else table.column(layout.when.years).select(usable)
+    times = parse_times({role: column.select(usable) for role, column in when.items()}, options, notation, years, True)
     for flagged, remark in times.remarks:
         notices += table.remark(rows[usable][flagged], remark)
     listed = ~trimmings & ~unlabelled if labels is not None else usable
-    owners, listing = _listing(table, layout, labels, listed, options, notation, times, notices)
-    values = None if marks is None else _marks(table, marks.select(usable), notation, notices)
-    records = Records(owners[usable], times.values, places[usable], values, times.wall, np.flatnonzero(usable))
-    if guess and options.coordinates is None and _look_like_degrees(records, layout, times):
-        notices.append("x and y were taken as plain numbers. If they are degrees, pass --coordinates degrees.")
-    if options.time_format is None and _look_like_serial_dates(table.names[layout.time[0]], times):
-        notices.append("Times were taken as plain numbers. If they are Excel dates, pass --time-format excel.")
+    owners, listing = list_sequences(table, layout, labels, listed, options, notation, times, notices)
+    values = None if marks is None else _marks(table, marks, real, notation, notices)
+    own = {"marks": values, "counts": counts, "native": native, "owners": owners, "places": places}
+    kept = {name: None if part is None else part[usable] for name, part in own.items()}
+    records = Records(times=times.values, wall=times.wall, spans=times.spans, positions=np.flatnonzero(usable), **kept)  # type: ignore[arg-type]
+    notices += _suspicions(places[real], first.name, layout, times, options, guess)
     frame = Frame(times.wall is not None, timezone=times.zone if times.wall is not None else "UTC")
     settled = None if times.time_format in EPOCH_UNITS else times.time_format  # Each file shows its own unit.
-    columns, records = _columns(table, layout, listing), records.select(_order(records))
-    return Parsed(records, listing, frame, layout.degrees, columns, times.form, settled, tuple(notices))
+    columns, crs = _columns(table, layout, listing), None if native is None else layout.crs
+    table = table.noting(*notices)
+    return Parsed(table, records.in_order(), listing, frame, layout.degrees, crs, columns, times.form, settled)
 
 
-def _order(records: Records) -> Ints:
-    order = np.lexsort((records.times, records.owners))
-    if (np.diff(records.times[order]) == 0).any():
-        marks = () if records.marks is None else (records.marks,)
-        return np.lexsort((*marks, *records.places.T, records.times, records.owners))
-    return order
-
-
-def _no_time(column: Column) -> Bools:
+def _no_time(column: Column, is_year: bool) -> Bools:
+    if is_year:  # Dates end at the beginning of the era.
+        return column.cells.astype(TEXT).str.match(r"-\d|9999", na=True).to_numpy(dtype=bool)
     if column.cells.dtype.kind == "f":
         return ~(np.abs(column.cells.to_numpy(dtype=float, na_value=np.nan)) < NO_DATA)
     # Databases write these for an unknown date.
@@ -135,143 +141,45 @@ def _filled(table: RawTable, chosen: Bools) -> Bools:
     return np.any([(cells[column].str.strip() != "").to_numpy(dtype=bool) for column in cells], axis=0)
 
 
-def _labels(table: RawTable, layout: Layout, options: ReadOptions, notices: list[str]) -> Column | None:
-    if layout.sequence is None:
-        return None
-    # A sequence may well be called NA or None, so only an empty cell has no name.
-    cells = table.cells[layout.sequence].astype(TEXT).str.strip().str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
-    if cells.str.contains(r"[^ -~]", na=False).any():
-        cells = cells.str.normalize("NFKC")
-    labels = Column(table.names[layout.sequence], cells.mask(cells.fillna("") == ""), f"{table.place}, {table.unit}")
-    counter = (
-        len(cells) > 1 and labels.cells.dropna().is_unique and (names.key(labels.name) == "seq" or len(cells) > 50)
-    )
-    if options.sequence is None and (labels.blank.all() or (counter and layout.start is None and layout.end is None)):
-        name = printable(labels.name)
-        remedy = "" if labels.blank.all() else f"; --sequence {name} makes each row a sequence"
-        notices.append(f"The column {name} groups no rows, so they are one catalog{remedy}.")
-        return None
-    return labels
-
-
-def _trimmings(table: RawTable, x: Column, y: Column, labels: Column | None) -> Bools:
-    """Rows that belong to the table's dress: units under the header, repeated headers, totals and remarks."""
-    found = np.zeros(len(table.cells), dtype=bool)
-    if not table.typed or not len(found):
-        return found
-    first = table.cells[0].str.strip()
-    dashes = table.cells.iloc[0].fillna("").str.fullmatch(r"\s*(?:-+|:-+:?)?\s*")
-    found[0] = dashes.all() and bool("".join(table.cells.iloc[0].fillna("")).strip())
-    found |= ((x.cells == x.name) & (y.cells == y.name)).to_numpy(dtype=bool, na_value=False)
-    found |= (first.str.startswith("#").to_numpy(dtype=bool, na_value=False)) & (x.blank | y.blank)
-    wordy = [~(axis.blank[:2] | axis.cells[:2].str.contains(r"\d", na=False).to_numpy(dtype=bool)) for axis in (x, y)]
-    found[:2] |= np.logical_and.accumulate((wordy[0] | x.blank[:2]) & (wordy[1] | y.blank[:2])) & (wordy[0] | wordy[1])
-    for position in range(len(found) - 1, max(len(found) - 11, 0), -1):
-        cells = [cell.strip() for cell in table.cells.iloc[position].fillna("") if cell.strip()]
-        remark = len(cells) == 1 and (labels is None or labels.blank[position] or " " in cells[0])
-        if cells and not (remark or _TOTAL.fullmatch(cells[0])):
-            break
-        if cells and (first == cells[0]).sum() <= 1:
-            found[position] = True
-    return found
-
-
 def _notation(table: RawTable, used: list[Column], options: ReadOptions) -> Notation:
     # Between commas, a quoted 3,5 in some other column is more likely a list than a number.
     others = [table.column(index, 200) for index in range(len(table.names))] if table.separator == ";" else []
     return Notation.of([*used, *filter(is_numeric, others)], options.decimal, table.separator == ";")
 
 
-def _check_degrees(places: Floats, x: Column, y: Column) -> None:
-    plain = "If these are not degrees, pass --coordinates plain."
-    swap = f"If the columns are swapped, pass --x {printable(y.name)} --y {printable(x.name)}."
-    if (wrong := np.abs(places[:, 1]) > 90).any():
-        raise y.fault(wrong, f"outside -90..90. {plain if np.abs(places[wrong, 1]).min() > 360 else swap}")
-    if (wrong := np.abs(places[:, 0]) > 360).any():
-        raise x.fault(wrong, f"outside -360..360. {plain}")
-
-
-def _marks(table: RawTable, column: Column, notation: Notation, notices: list[str]) -> Floats:
-    values = parse_numbers(column, notation)
+def _marks(table: RawTable, column: Column, real: Bools, notation: Notation, notices: list[str]) -> Floats:
+    values, name = np.full(len(real), np.nan), printable(column.name)
+    values[real] = parse_numbers(column.select(real), notation)
     if (missing := np.isnan(values)).all():
-        raise KstppError(f"{table.place}: the column {printable(column.name)} has no values. Name another --mark.")
+        raise KstppError(f"{table.place}: the column {name} has no values. Name another --mark.")
     median = float(np.median(values[~missing]))
-    notices += table.remark(
-        column.cells.index.to_numpy()[missing], f"had no {printable(column.name)}: given the median, {median:g}"
-    )
+    rows = column.cells.index.to_numpy()[missing & real]
+    notices += table.remark(rows, f"had no {name}: given the median, {median:g}")
     return np.where(missing, median, values)
 
 
-def _listing(
-    table: RawTable,
-    layout: Layout,
-    labels: Column | None,
-    listed: Bools,
-    options: ReadOptions,
-    notation: Notation,
-    times: Times,
-    notices: list[str],
-) -> tuple[Ints, Listing]:
-    owners, distinct = np.zeros(len(listed), dtype=np.int64), [""]
-    if labels is not None:
-        codes, found = pd.factorize(labels.cells[listed])
-        limits.check(table.place, len(found), "sequences")
-        order = sorted(range(len(found)), key=[_natural(name) for name in found].__getitem__)
-        owners[listed], distinct = np.argsort(order)[codes], [str(found[index]) for index in order]
-    alike = options.model_copy(update={"time_format": options.time_format or times.time_format})
-    edges = []
-    for index in (layout.start, layout.end):
-        edge = np.full(len(distinct), np.nan)
-        if index is not None:
-            column = table.column(index)
-            stated = listed & ~column.blank
-            edge = _window_edge(column.select(stated), owners[stated], len(distinct), alike, notation, times, notices)
-        edges.append(edge)
-    return owners, Listing(distinct, *edges)
-
-
-def _window_edge(
-    column: Column, owners: Ints, count: int, options: ReadOptions, notation: Notation, times: Times, notices: list[str]
-) -> Floats:
-    """The start or the end of each sequence. A column that varies within one describes the events instead."""
-    edge = np.full(count, np.nan)
-    varies = column.cells.groupby(owners).nunique() > 1
-    if varies.any() and names.key(column.name) not in ("start", "end"):
-        wrong = column.cells.to_numpy() != column.cells.groupby(owners).transform("first").to_numpy()
-        raise column.fault(wrong, "unlike earlier rows of its sequence. Give each sequence one start and one end.")
-    if varies.any() and count > 1:
-        notices.append(f"The column {column.name} varies in {counted(varies.sum(), 'sequence')}: not used.")
-    if varies.any() or not len(owners):
-        return edge
-    found = parse_times([column], options, notation)
-    if (found.wall is None) != (times.wall is None):
-        raise column.fault(~column.blank, "not written like the times of the events. Use one form for both.")
-    edge[owners] = found.values
-    return edge
-
-
-def _natural(name: str) -> tuple[float, list[tuple[str, int]]]:
-    """Numbers by size, then names with s2 before s10."""
-    if re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]+)?", name):
-        return float(name), [(name, 0)]
-    return np.inf, [(text, int(digits or -1)) for text, digits in re.findall(r"([^0-9]*)([0-9]{0,18})", name)]
-
-
 def _columns(table: RawTable, layout: Layout, listing: Listing) -> dict[str, str]:
-    used = {"x": layout.x, "y": layout.y, "mark": layout.mark}
+    used = {"x": layout.x, "y": layout.y, "mark": layout.mark, "count": layout.count}
     used["sequence"] = None if listing.names == [""] else layout.sequence
     used["start"] = None if np.isnan(listing.starts).all() else layout.start
     used["end"] = None if np.isnan(listing.ends).all() else layout.end
-    time = "+".join(table.names[index].strip() for index in layout.time)
+    time = "+".join(table.names[index].strip() for index in layout.when.columns.values())
     return {"time": time} | {role: table.names[index].strip() for role, index in used.items() if index is not None}
 
 
-def _look_like_degrees(records: Records, layout: Layout, times: Times) -> bool:
-    """Dated events in a small patch far from the origin, as in exports that call longitude and latitude X and Y."""
-    low, high = np.quantile(records.places, [0.05, 0.95], axis=0)
-    patch = (np.abs(records.places) <= (180, 90)).all() and np.abs(low).max() > 3 * (high - low).max()
-    return bool(patch) and times.wall is not None and not layout.degrees
-
-
-def _look_like_serial_dates(name: str, times: Times) -> bool:
-    return times.wall is None and name.strip() != "t" and 20_000 < times.values.min() <= times.values.max() < 60_000
+def _suspicions(
+    places: Floats, name: str, layout: Layout, times: Times, options: ReadOptions, guess: bool
+) -> Iterator[str]:
+    """Notices about plain numbers that look like something more."""
+    if guess and options.coordinates is None and times.wall is not None and not layout.degrees:
+        # A small patch far from the origin, as in exports that call longitude and latitude X and Y.
+        low, high = np.quantile(places, [0.05, 0.95], axis=0)
+        if (np.abs(places) <= (180, 90)).all() and np.abs(low).max() > 3 * (high - low).max():
+            yield "x and y were taken as plain numbers. If they are degrees, pass --coordinates degrees."
+        elif np.abs(low).max() > 1e4:
+            yield "x and y were taken as plain numbers. If they are projected, --crs puts them on the globe."
+    if options.time_format is None and times.wall is None and name.strip() != "t":
+        if 20_000 < times.values.min() <= times.values.max() < 60_000:
+            yield "Times were taken as plain numbers. If they are Excel dates, pass --time-format excel."
+        elif names.says(name, names.DATE - {"dt"}) or names.period(name):
+            yield f"{quoted(name)} was taken as plain numbers. If it holds dates, give --time-format, as in %Y."

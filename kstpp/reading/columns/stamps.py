@@ -1,23 +1,26 @@
 """Dates with clock times and zones, from text or from numbers."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kstpp.arrays import Floats, Ints
-from kstpp.reading.columns.calendars import parse_days
+from kstpp.arrays import Bools, Floats, Ints
+from kstpp.reading.columns.calendars import ORDERS, parse_days
+from kstpp.reading.columns.ranges import split_ranges
 from kstpp.reading.raw import TEXT, Column
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 EPOCH_UNITS = {"epoch-s": 1e6, "epoch-ms": 1e3, "epoch-us": 1.0, "epoch-ns": 1e-3}
 _EXCEL_EPOCH = 25_569
-_YEARS = (np.datetime64("0002", "us").astype(int), np.datetime64("9999", "us").astype(int))
+YEARS = (np.datetime64("0002", "us").astype(int), np.datetime64("9999", "us").astype(int))
 _ZONES = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9}
 _ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8}
 _ZONES |= {"HST": -10, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
@@ -34,59 +37,99 @@ class Stamps:
     """What the clock showed, in microseconds since 1970."""
     offset: Floats
     """Microseconds ahead of UTC; NaN where the cell names no zone."""
+    spans: Ints
+    """The length of the day, month, range or other period that each cell names; 0 where it has a clock time."""
     form: str
     """How they were written, in words."""
     time_format: str | None = None
     """The option that reads other files the same way, if the content had to settle it."""
+    short: Bools | None = None
+    """Where the year had two digits, and is 1969 to 2068 for now."""
+    overrun: Bools | None = None
+    """Where the clock ran past the end of its minute, hour or day."""
 
     @classmethod
-    def of(cls, dates: pd.DatetimeIndex, form: str) -> "Stamps":
+    def of(cls, dates: pd.DatetimeIndex, form: str, spans: Ints | int = 0) -> "Stamps":
         wall = dates.tz_localize(None).as_unit("us").asi8
-        return cls(
-            wall, np.full(len(wall), np.nan) if dates.tz is None else wall - dates.as_unit("us").asi8 + 0.0, form
-        )
+        offset = np.full(len(wall), np.nan) if dates.tz is None else wall - dates.as_unit("us").asi8 + 0.0
+        return cls(wall, offset, np.zeros_like(wall) + spans, form)
 
 
 def stamps_from_text(column: Column, time_format: str | None, zone_given: bool) -> Stamps:
     if time_format is not None and "%" in time_format:
         return _from_pattern(column, time_format)
     with suppress(pa.ArrowInvalid):
-        return Stamps.of(pd.DatetimeIndex(pa.array(column.cells).cast(pa.timestamp("us")).to_pandas()), "ISO dates")
+        dates = pa.array(column.cells).cast(pa.timestamp("us")).to_pandas()
+        return Stamps.of(pd.DatetimeIndex(dates), "ISO dates", DAY * (column.cells.str.len().to_numpy(int) == 10))
     if column.cells.str.endswith("Z").all():
         with suppress(pa.ArrowInvalid):
             dates = pa.array(column.cells).cast(pa.timestamp("us", "UTC")).to_pandas()
             return Stamps.of(pd.DatetimeIndex(dates), "ISO dates in UTC")
-    text = _with_colons(column.cells)
+    return _with_ranges(column, lambda ends, text: _from_dates(ends, text, time_format, zone_given))
+
+
+def clock_from_text(column: Column, zone_given: bool) -> Stamps:
+    """Clock times, as if on the first day of 1970."""
+
+    def clocks(ends: Column, text: pd.Series) -> Stamps:
+        parts = _split(_with_colons(text))
+        if (wrong := parts["hour"].isna().to_numpy()).any():
+            raise ends.fault(wrong, "not a clock time. Write it like 14:30 or 2:30 PM, or empty the cell.")
+        (clock, overrun), offset = _clock(ends, parts), _offsets(ends, parts["zone"], zone_given)
+        return Stamps(clock, offset, np.zeros_like(clock), "clock times", overrun=overrun)
+
+    return _with_ranges(column, clocks)
+
+
+def _with_ranges(column: Column, parse: Callable[[Column, pd.Series], Stamps]) -> Stamps:
+    """A range runs from the beginning of its first end through the whole of its second."""
+    firsts, seconds, ranged, clock_only = split_ranges(column.cells)
+    if not ranged.any():
+        return parse(column, firsts)
+    count = len(firsts)
+    both = parse(replace(column, cells=pd.concat([column.cells, column.cells[ranged]])), pd.concat([firsts, seconds]))
+    own: dict[str, Any] = {name: part[:count] for name, part in vars(both).items() if isinstance(part, np.ndarray)}
+    stamps = replace(both, **own)
+    offset = stamps.offset.copy()
+    offset[ranged] = np.where(np.isnan(offset[ranged]), both.offset[count:], offset[ranged])
+    shift = np.nan_to_num(both.offset[count:] - offset[ranged]).astype(np.int64)
+    lengths, spans = both.wall[count:] + both.spans[count:] - shift - stamps.wall[ranged], stamps.spans.copy()
+    spans[ranged] = lengths + DAY * (clock_only & (lengths < 0))
+    if (wrong := (spans < 0) | ((spans == 0) & (stamps.spans > 0))).any():
+        raise column.fault(wrong, "a range that ends before it starts. Correct the cell.")
+    return replace(stamps, offset=offset, spans=spans)
+
+
+def _from_dates(column: Column, text: pd.Series, time_format: str | None, zone_given: bool) -> Stamps:
+    text = _with_colons(text)
     parts = _split(text)
-    written = parts["day"].str.cat(parts["year"], sep=" ").fillna(text)
+    clocked = parts["hour"].notna().to_numpy()
+    written = text.where(~clocked, parts["day"] + " " + parts["year"])
     if (undated := (written.str.strip() == "").to_numpy(dtype=bool)).any():
         raise column.fault(undated, "a clock time with no date. Name both columns, as in --time DATE+CLOCK.")
-    days, order = parse_days(column, written, time_format)
-    clock, offset = _clock(column, parts), _offsets(column, parts["zone"], zone_given)
-    form = {None: "dates", "dmy": "dates, day first", "mdy": "dates, month first", "ymd": "dates, year first"}[order]
-    return Stamps(days.astype("datetime64[us]").astype(np.int64) + clock, offset, form, order)
+    days = parse_days(column, written, time_format)
+    (clock, overrun), offset = _clock(column, parts), _offsets(column, parts["zone"], zone_given)
+    exact = clocked & (days.lengths == 1)
+    wall = days.firsts.astype("datetime64[us]").astype(np.int64) + clock * exact
+    form = "dates" if days.order is None else f"dates, {ORDERS[days.order]}"
+    return Stamps(wall, offset, DAY * days.lengths * ~exact, form, days.order, days.short, overrun)
 
 
-def clock_from_text(column: Column, zone_given: bool) -> tuple[Ints, Floats]:
-    """Microseconds since midnight, and offsets from UTC."""
-    parts = _split(_with_colons(column.cells))
-    if (wrong := parts["hour"].isna().to_numpy()).any():
-        raise column.fault(wrong, "not a clock time. Write it like 14:30 or 2:30 PM, or empty the cell.")
-    return _clock(column, parts), _offsets(column, parts["zone"], zone_given)
+def period_spans(wall: Ints, months: Ints | int) -> Ints:
+    """The lengths of the periods of so many months that begin at `wall`."""
+    ends = wall.astype("datetime64[us]").astype("datetime64[M]") + months
+    return ends.astype("datetime64[us]").astype(np.int64) - wall
 
 
 def stamps_from_numbers(column: Column, values: Floats, time_format: str) -> Stamps:
-    """Epoch counts, Excel serial days, or digits such as 20210304 and 20210304153000."""
-    if time_format == "digits":
-        text = pd.Series(values.astype(np.int64), index=column.cells.index).astype(TEXT)
-        text = text.str.replace(r"^(\d{8})(\d{4,6})$", r"\1T\2", regex=True)
-        return stamps_from_text(Column(column.name, text, column.place), None, False)
+    """Epoch counts or Excel serial days."""
     excel = time_format == "excel"
     ticks = np.round((values - _EXCEL_EPOCH) * DAY, -3) if excel else np.round(values * EPOCH_UNITS[time_format])
-    if (wrong := (ticks < _YEARS[0]) | (ticks > _YEARS[1])).any():
+    if (wrong := (ticks < YEARS[0]) | (ticks > YEARS[1])).any():
         raise column.fault(wrong, f"not a date as {time_format}. Set --time-format; `number` keeps plain numbers.")
     form = "Excel serial dates" if excel else f"{time_format.removeprefix('epoch-')} since 1970 UTC"
-    return Stamps(ticks.astype(np.int64), np.full(len(ticks), np.nan if excel else 0.0), form, time_format)
+    wall = ticks.astype(np.int64)
+    return Stamps(wall, np.full(len(wall), np.nan if excel else 0.0), np.zeros_like(wall), form, time_format)
 
 
 def _from_pattern(column: Column, pattern: str) -> Stamps:
@@ -96,7 +139,10 @@ def _from_pattern(column: Column, pattern: str) -> Stamps:
         raise column.fault(~column.blank, f"and --time-format {pattern} cannot be used ({error}). Mend it.") from None
     if dates.isna().any():
         raise column.fault(dates.isna().to_numpy(), f"which does not fit --time-format {pattern}. Mend one of them.")
-    return Stamps.of(pd.DatetimeIndex(dates), f"dates like {pattern}")
+    stamps = Stamps.of(pd.DatetimeIndex(dates), f"dates like {pattern}")
+    if not re.search("%-?[dejaAuwcxDFsHI]", pattern):
+        stamps = replace(stamps, spans=period_spans(stamps.wall, 1 if re.search("%-?[mbB]", pattern) else 12))
+    return replace(stamps, short=np.full(len(dates), "%y" in pattern))
 
 
 def _with_colons(cells: pd.Series) -> pd.Series:
@@ -125,7 +171,7 @@ def _split(text: pd.Series) -> pd.DataFrame:
     return parts.to_pandas(types_mapper=lambda _: TEXT).set_axis(text.index)
 
 
-def _clock(column: Column, parts: pd.DataFrame) -> Ints:
+def _clock(column: Column, parts: pd.DataFrame) -> tuple[Ints, Bools]:
     hour, minute, second = (
         pa.array(parts[name].fillna("").replace("", "0").str.replace(",", ".")).cast(pa.float64()).to_numpy()
         for name in ("hour", "minute", "second")
@@ -133,10 +179,10 @@ def _clock(column: Column, parts: pd.DataFrame) -> Ints:
     morning, afternoon = (parts["half"].isin(list(letters)).to_numpy() for letters in ("Aa", "Pp"))
     hour = np.where(morning & (hour == 12), 0, hour) + 12 * (afternoon & (hour < 12))
     seconds = 3600 * hour + 60 * minute + second
-    wrong = (minute >= 60) | (second >= 61) | ((hour >= 24) & (seconds > 86_400)) | (morning & (hour > 12))
+    wrong = (hour > 24) | (minute > 60) | (second >= 99) | (morning & (hour > 12))
     if wrong.any():
         raise column.fault(wrong, "not a time of day. Correct the cell, or empty it.")
-    return np.round(seconds * SECOND).astype(np.int64)
+    return np.round(seconds * SECOND).astype(np.int64), (hour == 24) | (minute == 60) | (second >= 60)
 
 
 def _offsets(column: Column, zones: pd.Series, zone_given: bool) -> Floats:

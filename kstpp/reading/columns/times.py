@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from kstpp.arrays import Bools, Floats, Ints
-from kstpp.reading.columns import names
+from kstpp.reading.columns import names, parts, periods
+from kstpp.reading.columns.digits import dates_in_digits
 from kstpp.reading.columns.numerals import Notation, is_numeric, parse_numbers
 from kstpp.reading.columns.stamps import (
     DAY,
     EPOCH_UNITS,
     SECOND,
+    YEARS,
     Stamps,
     clock_from_text,
     stamps_from_numbers,
@@ -25,7 +27,6 @@ from kstpp.reading.raw import TEXT, Column
 _EPOCH_SECONDS = (3e8, 5e9)
 """1979 to 2128: where the typical value of a column must lie to pass for a count since 1970."""
 _NAMED_EPOCH = {"epoch", "unix", "unixtime"}
-_NAMED_ELAPSED = {"elapsed", "since", "relative", "offset"}
 
 
 @dataclass(frozen=True)
@@ -39,34 +40,55 @@ class Times:
     time_format: str | None = None
     remarks: tuple[tuple[Bools, str], ...] = ()
     """Rows to count in notices."""
+    spans: Floats | None = None
+    """For dates, the days in the period that each row names; 0 where it has a clock time."""
 
 
-def parse_times(columns: list[Column], options: ReadOptions, notation: Notation) -> Times:
-    """`columns` are one of times, a date and a clock time, or year, month, day and so on. The first has no blanks."""
-    first, remarks = columns[0], []
+def parse_times(
+    columns: dict[str, Column],
+    options: ReadOptions,
+    notation: Notation,
+    years: Column | None = None,
+    of_events: bool = False,
+) -> Times:
+    """`columns` by their roles: a `date` or a `year`, which has no blanks, then a `clock` or finer parts.
+
+    `years` tells the century of two-digit years. A date `of_events` may stand for its week, month or year.
+    """
+    first, remarks = next(iter(columns.values())), []
     zone = options.timezone or str(getattr(getattr(first.cells.dtype, "tz", None), "key", "UTC"))
-    if len(columns) >= 3:
-        stamps = _from_calendar(columns, notation)
+    if "year" in columns:
+        stamps = parts.from_parts(columns, notation)
     else:
-        found = _from_column(first, options, notation, has_clock=len(columns) == 2)
+        found = _from_column(first, options, notation, has_clock=len(columns) > 1)
         if isinstance(found, Times):
             return found
-        stamps = found
-    if len(columns) in (2, 4):
-        stamps = _with_clock(stamps, columns[-1], options, notation)
-        remarks.append((columns[-1].blank, "had a date but no clock time, and count from midnight"))
-    if any(re.search(r"(?i)(?<![a-z])(utc|gmt)(?![a-z+-])", column.name) for column in columns):
+        stamps = parts.with_day(found, columns["day"], notation) if "day" in columns else found
+    if stamps.short is not None and stamps.short.any():
+        stamps, remark = periods.in_their_century(stamps, first, years, "%" in (options.time_format or ""))
+        remarks.append(remark)
+    if "clock" in columns:
+        stamps = _with_clock(stamps, columns["clock"], options, notation)
+    elif "hour" in columns:
+        stamps = parts.with_hours(stamps, columns, notation)
+    elif of_events and len(columns) == 1:
+        stamps = periods.as_meant(stamps, first.name)
+    if stamps.overrun is not None:
+        remarks.append((stamps.overrun, "had a second or minute of 60 or more, or the hour 24: carried over"))
+    if any(re.search(r"(?i)(?<![a-z])(utc|gmt)(?![a-z+-])", column.name) for column in columns.values()):
         stamps = replace(stamps, offset=np.nan_to_num(stamps.offset))
     local = np.isnan(stamps.offset)
     instants = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
     if not local.all():
         remarks.append((local, f"named no time zone, unlike the others, and count as {zone}; --timezone changes that"))
+    if (wrong := (stamps.wall < YEARS[0]) | (stamps.wall > YEARS[1])).any():
+        raise first.fault(wrong, "outside the years 2 to 9998. Correct the cell, or empty it.")
     if zone != "UTC" and local.any():
         unclear = np.zeros(len(local), dtype=bool)
         instants[local], unclear[local] = _localize(stamps.wall[local], zone)
         remarks.append((unclear, "fell in a change of the clocks, and count by the clock before it"))
     form = stamps.form + (f", taken as {zone}" if local.all() else "")
-    return Times(instants / float(DAY), form, stamps.wall, zone, stamps.time_format, tuple(remarks))
+    return Times(instants / float(DAY), form, stamps.wall, zone, stamps.time_format, tuple(remarks), stamps.spans / DAY)
 
 
 def _from_column(column: Column, options: ReadOptions, notation: Notation, has_clock: bool) -> Stamps | Times:
@@ -77,18 +99,28 @@ def _from_column(column: Column, options: ReadOptions, notation: Notation, has_c
         return Times(column.cells.dt.total_seconds().to_numpy(dtype=float) / 86_400, "durations, in days")
     if chosen is not None and "%" in chosen:
         return stamps_from_text(_as_text(column), chosen, options.timezone is not None)
-    if chosen not in (*EPOCH_UNITS, "excel", "number") and not is_numeric(column):
+    settled = chosen in (*EPOCH_UNITS, "excel", "number")
+    if not settled and (not is_numeric(column) or _years_among_dates(column)):
         return stamps_from_text(column, chosen, options.timezone is not None)
     values = parse_numbers(column, notation)
     if np.isnan(values).any():
         raise column.fault(np.isnan(values), "not a finite number. Correct the cell, or empty it.")
-    if chosen not in (*EPOCH_UNITS, "excel", "number"):
+    if not settled:
+        if (text := dates_in_digits(column.name, values, has_clock)) is not None:
+            return stamps_from_text(replace(column, cells=text.set_axis(column.cells.index)), chosen, False)
         chosen = _guess_format(column, values, has_clock)
     if chosen == "number" and has_clock:
         raise column.fault(~column.blank, "not a date that a clock time could be added to. Check --time.")
     if chosen == "number":
         return Times(values, "plain numbers", time_format=chosen)
     return stamps_from_numbers(column, values, chosen or "number")
+
+
+def _years_among_dates(column: Column) -> bool:
+    """Whether the numbers in a column are bare years, beside cells that state more."""
+    if not column.is_text or column.sample().str.fullmatch(r"\d{4}").mean() <= 0.5:
+        return False
+    return bool(column.cells.str.contains(r"\d[-/]\d|[A-Za-z]{3}.*\d{4}").any())
 
 
 def _as_text(column: Column) -> Column:
@@ -98,14 +130,9 @@ def _as_text(column: Column) -> Column:
 def _guess_format(column: Column, values: Floats, has_clock: bool) -> str:
     """Numbers are dates only if both the name of the column and their size say so."""
     dated = has_clock or names.says(column.name, names.DATE - {"dt"})
-    if not (dated or names.says(column.name, names.TIME)) or names.says(column.name, _NAMED_ELAPSED):
+    if not (dated or names.says(column.name, names.TIME)) or names.says(column.name, names.ELAPSED):
         return "number"
-    typical, whole = float(np.median(np.abs(values))), bool((values % 1 == 0).all())
-    for digits in (8, 12, 14) if dated else (12, 14):
-        day = values // 10 ** (digits - 8)
-        valid = (day > 1800e4) & (day < 2200e4) & (day // 100 % 100 <= 12) & (day % 100 <= 31)
-        if whole and valid.mean() > 0.9:
-            return "digits"
+    typical = float(np.median(np.abs(values)))
     stated = names.says(column.name, _NAMED_EPOCH) and typical > 1e6
     for unit, microseconds in EPOCH_UNITS.items():
         seconds = typical * microseconds / SECOND
@@ -116,31 +143,19 @@ def _guess_format(column: Column, values: Floats, has_clock: bool) -> str:
     return "excel" if dated and 10_000 < typical < 80_000 else "number"
 
 
-def _from_calendar(columns: list[Column], notation: Notation) -> Stamps:
-    year, month, day = (_as_text(column).cells.str.removesuffix(".0").fillna("?") for column in columns[:3])
-    written = Column("+".join(column.name for column in columns[:3]), year + "-" + month + "-" + day, columns[0].place)
-    stamps = stamps_from_text(written, "ymd", False)
-    seconds = np.zeros(len(stamps.wall))
-    if len(columns) > 4:
-        for column, size, limit in zip(columns[3:], (3600, 60, 1), (24, 60, 61), strict=False):
-            values = np.nan_to_num(parse_numbers(column, notation))
-            if (wrong := (values < 0) | (values > limit)).any():
-                raise column.fault(wrong, f"outside 0..{limit}. Correct the cell.")
-            seconds += size * values
-    return Stamps(stamps.wall + np.round(seconds * SECOND).astype(np.int64), stamps.offset, "parts of dates")
-
-
 def _with_clock(dates: Stamps, column: Column, options: ReadOptions, notation: Notation) -> Stamps:
-    filled, offset = column.select(~column.blank), dates.offset.copy()
-    clock = np.zeros(len(offset), dtype=np.int64)
-    if filled.cells.dtype.kind == "m":
-        clock[~column.blank] = np.round(filled.cells.dt.total_seconds().to_numpy(dtype=float) * SECOND)
-    elif is_numeric(filled):
-        clock[~column.blank] = np.round(_clock_from_numbers(filled, notation) * SECOND)
+    known = ~column.blank
+    if names.says(column.name, names.PARTS["hour"]):
+        known &= ~_as_text(column).cells.isin([str(parts.UNKNOWN)]).to_numpy(dtype=bool)
+    filled = column.select(known)
+    if filled.cells.dtype.kind == "m" or is_numeric(filled):
+        timed = filled.cells.dtype.kind == "m"
+        seconds = filled.cells.dt.total_seconds().to_numpy(float) if timed else _clock_from_numbers(filled, notation)
+        ticks = np.round(seconds * SECOND).astype(np.int64)
+        clock = Stamps(ticks, np.full(len(ticks), np.nan), np.zeros_like(ticks), "clock times")
     else:
-        clock[~column.blank], zones = clock_from_text(_as_text(filled), options.timezone is not None)
-        offset[~column.blank] = np.where(np.isnan(zones), offset[~column.blank], zones)
-    return Stamps(dates.wall // DAY * DAY + clock, offset, f"{dates.form}, with clock times", dates.time_format)
+        clock = clock_from_text(_as_text(filled), options.timezone is not None)
+    return replace(parts.at_clock(dates, known, clock), form=f"{dates.form}, with clock times")
 
 
 def _clock_from_numbers(column: Column, notation: Notation) -> Floats:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from pyarrow import csv as arrow_csv
 from kstpp import limits
 from kstpp.errors import KstppError
 from kstpp.reading.formats.source import Source
-from kstpp.reading.formats.text import Text, decode, other_code_pages
+from kstpp.reading.formats.text import Text, decode, is_preformatted, other_code_pages
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import HEADER_ROWS, TEXT, Draft, RawTable, counted
 
@@ -32,9 +33,8 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> Iterator[Draft]:
-    whole = decode(source.content, source.place, options.encoding)
-    limits.check(source.place, whole.text.count("\n") + 1, "rows")
-    return _drafts(source, whole)
+    source.check_lines()
+    return _drafts(source, decode(source.content, source.place, options.encoding))
 
 
 def _drafts(source: Source, whole: Text) -> Iterator[Draft]:
@@ -48,7 +48,7 @@ def _drafts(source: Source, whole: Text) -> Iterator[Draft]:
 
 
 def _draft(source: Source, start: str, separator: str, in_full: Callable[[], Text], doubt: int) -> Draft:
-    head = start[:_HEAD]
+    head = untagged(start[:_HEAD])
     reader = _reader(re.sub(r"(?m)[ \t]+$", "", head).replace("\t", " ") if separator == " " else head, separator)
     rows, ends = [], []
     with suppress(csv.Error):
@@ -58,40 +58,55 @@ def _draft(source: Source, start: str, separator: str, in_full: Callable[[], Tex
 
     def table(index: int) -> RawTable:
         header, used = (rows[index], ends[index]) if rows else ([], 1)
-        return _table(source, in_full(), separator, header or [""], used)
+        return under_names(source, in_full(), separator, header or [""], used)
 
     return Draft(rows, table, separator=separator, doubt=doubt)
 
 
-def _table(source: Source, whole: Text, separator: str, header: list[str], used: int) -> RawTable:
+def under_names(
+    source: Source, whole: Text, separator: str, header: list[str], used: int, quoting: bool = True
+) -> RawTable:
     """`used` is the number of lines up to the end of the header."""
-    text = whole.text
-    limits.check_shape(source.place, text.count("\n") + 1, len(header))
+    text = untagged(whole.text)
+    source.check_table(text.count("\n") + 1, len(header))
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
     *above, body = [*text.split("\n", used), ""][: used + 1]
     kind = f"text separated by {SEPARATORS[separator]}"
     table = RawTable(source.place, kind, header, pd.DataFrame(), "line", separator, typed=True, notices=whole.notices)
-    if titles := sum(bool(line.strip(f"{separator} ")) for line in above) - 1 - "".join(header).count("\n"):
+    if used and (titles := sum(bool(line.strip(f"{separator} ")) for line in above) - 1 - "".join(header).count("\n")):
         table = table.noting(f"Skipped {counted(titles, 'line')} above the column names on line {used}.")
-    regular = _read_regular(body, separator, len(header), used)
-    return _read_irregular(table, body, used) if regular is None else replace(table, cells=regular)
+    regular = _read_regular(body, separator, len(header), used, quoting)
+    if regular is None and quoting and separator in "\t|" and '"' in body:
+        # Tabs, such as GBIF's, and bars often know no quoting, so a quotation mark there is just a letter.
+        regular = _read_regular(body, separator, len(header), used, quoting=False)
+    return _read_irregular(table, body, used, quoting) if regular is None else replace(table, cells=regular)
 
 
-def _reader(text: str, separator: str) -> "csv._reader":  # type: ignore[name-defined]
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def untagged(text: str) -> str:
+    """Data centres, such as SCEDC, serve their tables within the PRE of a web page."""
+    if not is_preformatted(text[:4096].encode("ascii", "replace")):
+        return text
+    return re.sub(r"</?[A-Za-z!][^<>\n]{0,500}>", "", re.split(r"(?i)</pre>", text, maxsplit=1)[0]).rstrip()
 
 
-def _read_regular(body: str, separator: str, width: int, skipped: int) -> pd.DataFrame | None:
+def _reader(text: str, separator: str, quoting: bool = True) -> "csv._reader":  # type: ignore[name-defined]
+    quotes: Literal[0, 3] = csv.QUOTE_MINIMAL if quoting else csv.QUOTE_NONE
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, quoting=quotes)
+
+
+def _read_regular(body: str, separator: str, width: int, skipped: int, quoting: bool = True) -> pd.DataFrame | None:
     """The fast way, for one whole row a line."""
-    if separator == " " or f'{separator} "' in body:
+    if separator == " " or (quoting and f'{separator} "' in body):
         return None
     columns = [str(index) for index in range(width)]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader((body + "\n").encode()),
             arrow_csv.ReadOptions(column_names=columns, block_size=1 << 24),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=separator, quote_char=quoting and '"', newlines_in_values=True, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.large_string())),
         )
     except pa.ArrowInvalid:
@@ -99,12 +114,14 @@ def _read_regular(body: str, separator: str, width: int, skipped: int) -> pd.Dat
     if table.num_rows != body.count("\n") + 1:
         return None
     cells = table.to_pandas(types_mapper=lambda _: TEXT).set_axis(range(width), axis=1)
+    if not quoting:
+        cells = cells.apply(lambda column: column.str.replace(r'^\s*"([^"]*)"\s*$', r"\1", regex=True))
     return cells.set_axis(np.arange(len(cells)) + skipped + 1)
 
 
-def _read_irregular(table: RawTable, body: str, skipped: int) -> RawTable:
+def _read_irregular(table: RawTable, body: str, skipped: int, quoting: bool) -> RawTable:
     short: list[int] = []
-    rows = _rows(table, body, skipped, short)
+    rows = _rows(table, body, skipped, quoting, short)
     parts = [pd.DataFrame(columns=range(len(table.names)), dtype=TEXT, index=np.empty(0, dtype=int))]
     while block := dict(islice(rows, _BLOCK)):
         parts.append(pd.DataFrame(list(block.values()), index=list(block), dtype=object).astype(TEXT))
@@ -115,11 +132,11 @@ def _read_irregular(table: RawTable, body: str, skipped: int) -> RawTable:
     return replace(table, cells=cells).noting(*table.remark(np.array(short), what))
 
 
-def _rows(table: RawTable, body: str, skipped: int, short: list[int]) -> Iterator[tuple[int, list[str]]]:
+def _rows(table: RawTable, body: str, skipped: int, quoting: bool, short: list[int]) -> Iterator[tuple[int, list[str]]]:
     """Each row with its first line, padded to the header's width. `short` collects those that lacked fields."""
     separator, width = table.separator or ",", len(table.names)
     needed = max((index + 1 for index, name in enumerate(table.names) if name.strip()), default=0)
-    reader, line = _reader(body, separator), skipped + 1
+    reader, line = _reader(body, separator, quoting), skipped + 1
     unclosed = "a quotation mark is never closed, so the field swallows the rows below. Close or remove it."
     try:
         for row in reader:

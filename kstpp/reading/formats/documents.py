@@ -2,11 +2,11 @@
 
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 
 from kstpp import limits
 from kstpp.errors import KstppError
@@ -15,20 +15,19 @@ from kstpp.reading.formats.stacks import stack
 from kstpp.reading.formats.text import decode
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable
+from kstpp.reading.systems import WGS84
 
 _START = re.compile(rb'[\s\x1e]*(\{\s*["}]|\[\s*[\[{\]])')
-_STRING = re.compile(rb'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?')
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_CHUNK = 1 << 22
+_NO_STRUCTURE = bytes(set(range(256)) - set(b'[]{},"'))
 _SPACE = re.compile(r"[\s\x1e]*")
 _POSITION_KEYS = {"x", "y", "lon", "lng", "long", "longitude", "lat", "latitude"}
 _WINDOW_KEYS = {"start": ("t_start", "start"), "end": ("t_end", "end", "T")}
 
 
-def parse_json(text: str, place: str) -> list[tuple[int, Any]]:
+def parse_json(text: str, place: str, packed: int) -> list[tuple[int, Any]]:
     """Each top-level value with the line on which it starts."""
-    brackets = np.frombuffer(_STRING.sub(b"", text.encode()).translate(None, _NOT_BRACKETS), np.uint8)
-    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    limits.check(place, int(np.cumsum(steps, dtype=np.int32).max(initial=0)), "levels of nesting")
+    _check_size(text, place, packed)
     decoder, values, position, line = json.JSONDecoder(strict=False), [], 0, 1
     while (start := _SPACE.match(text, position).end()) < len(text):  # type: ignore[union-attr]
         line += text.count("\n", position, start)
@@ -42,13 +41,34 @@ def parse_json(text: str, place: str) -> list[tuple[int, Any]]:
     return values
 
 
-def in_degrees(document: dict[str, Any]) -> bool:
-    """GeoJSON is in longitude and latitude, unless an old-style `crs` names a projected system."""
+def _check_size(text: str, place: str, packed: int) -> None:
+    """Count brackets and commas outside of strings, before any object is built."""
+    opened, commas = np.zeros(limits.LIMITS["levels of nesting"] + 1, dtype=np.int64), 0
+    depth, quotes, rest = 0, 0, b""
+    for start in range(0, len(text), _CHUNK):
+        chunk = (rest + text[start : start + _CHUNK].encode("ascii", "replace")).replace(b"\\\\", b"")
+        rest = b"\\" * chunk.endswith(b"\\")
+        signs = np.frombuffer(chunk.replace(b'\\"', b"").translate(None, _NO_STRUCTURE), np.uint8)
+        passed = quotes + np.cumsum(signs == ord('"'), dtype=np.int32)
+        signs, quotes = signs[passed % 2 == 0], int(passed[-1]) % 2 if len(passed) else quotes
+        opening, closing = ((signs == first) | (signs == second) for first, second in (b"[{", b"]}"))
+        depths = depth + np.cumsum(opening.astype(np.int8) - closing, dtype=np.int32)
+        limits.check(place, int(depths.max(initial=0)), "levels of nesting")
+        opened += np.bincount(np.maximum(depths[opening], 0), minlength=len(opened))
+        commas, depth = commas + int((signs == ord(",")).sum()), int(depths[-1]) if len(depths) else depth
+        limits.check(place, int(opened.max()), "rows")
+        limits.check(place, commas, "cells")
+        limits.check_memory(place, 150 * int(opened.sum()) + 60 * commas, packed)
+
+
+def named_crs(document: Any) -> str | None:
+    """GeoJSON is in longitude and latitude, unless an old-style `crs` names another system. A link is not followed."""
     try:
-        authority, code = re.findall(r"(EPSG|OGC):.*?(\w+)$", document["crs"]["properties"]["name"][:200])[0]
-        return pyproj.CRS.from_authority(authority, code).is_geographic
-    except (LookupError, TypeError, pyproj.exceptions.CRSError):
-        return True
+        stated = document["crs"]["properties"]
+        name = stated["name"] if "name" in stated else f"EPSG:{stated['code']}"
+    except (LookupError, TypeError):
+        return None
+    return name if isinstance(name, str) else None
 
 
 def recognises(source: Source) -> bool:
@@ -58,11 +78,11 @@ def recognises(source: Source) -> bool:
 def read(source: Source, options: ReadOptions) -> RawTable:
     place = source.place
     text, notices, _ = decode(source.content, place, options.encoding)
-    entries, unit, degrees = parse_json(text, place), "line", True
+    entries, unit, crs = parse_json(text, place, source.packed), "line", None
     if len(entries) == 1:
         document = entries[0][1]
         if isinstance(document, dict) and isinstance(document.get("features"), list):
-            entries, unit, degrees = list(enumerate(document["features"])), "feature", in_degrees(document)
+            entries, unit, crs = list(enumerate(document["features"])), "feature", named_crs(document)
         elif isinstance(document, list) and document and isinstance(document[0], list):
             nested = any(isinstance(rows, list) and rows and isinstance(rows[0], list) for rows in document)
             return stack(dict(enumerate(document if nested else [document])), place, "JSON arrays")
@@ -73,23 +93,31 @@ def read(source: Source, options: ReadOptions) -> RawTable:
     for number, entry in entries:
         if not isinstance(entry, dict):
             raise KstppError(f"{place}, {unit} {number}: not a JSON object. Give one object an event or a sequence.")
-    if "geometry" in entries[0][1] or unit == "feature":
+    if not isinstance(entries[0][1].get("geometry", ""), str) or unit == "feature":
         rows, kind = [(number, _point(entry, f"{place}, {unit} {number}")) for number, entry in entries], "GeoJSON"
     elif "times" in entries[0][1] or "locations" in entries[0][1]:
-        return _sequences(entries, place, unit, notices)
+        return _sequences(entries, source, unit, notices)
     else:
         rows, kind = entries, "JSON records"
     keys = list(dict.fromkeys(key for _, row in rows for key in row))
-    limits.check_shape(place, len(rows), len(keys))
-    frame = pd.DataFrame({key: _series([row.get(key) for _, row in rows]) for key in keys}, index=range(len(rows)))
-    known = degrees if kind == "GeoJSON" else None
-    return RawTable.from_frame(frame, place, kind, [n for n, _ in rows], unit=unit, degrees=known, notices=notices)
+    source.check_table(len(rows), len(keys))
+    frame = pd.DataFrame(
+        {_text(key): _series([row.get(key) for _, row in rows]) for key in keys}, index=range(len(rows))
+    )
+    table = RawTable.from_frame(frame, place, kind, [number for number, _ in rows], unit=unit, notices=notices)
+    return replace(table, position=(0, 1), crs=crs or WGS84) if kind == "GeoJSON" else table
 
 
 def _series(values: list[Any]) -> pd.Series:
     if set(map(type, values)) <= {float, type(None)}:
         return pd.Series(values, dtype=float)
-    return pd.Series([None if value is None else str(value) for value in values], dtype="string[pyarrow]")
+    return pd.Series([None if value is None else _text(value) for value in values], dtype="string[pyarrow]")
+
+
+def _text(value: Any) -> str:
+    """JSON can escape half of a surrogate pair, which is no text."""
+    text = str(value)
+    return text if text.isascii() else text.encode("utf-8", "replace").decode()
 
 
 def _point(feature: dict[str, Any], place: str) -> dict[str, Any]:
@@ -106,8 +134,9 @@ def _point(feature: dict[str, Any], place: str) -> dict[str, Any]:
     return {"longitude": position[0], "latitude": position[1], "id": feature.get("id")} | others
 
 
-def _sequences(entries: list[tuple[int, Any]], place: str, unit: str, notices: tuple[str, ...]) -> RawTable:
+def _sequences(entries: list[tuple[int, Any]], source: Source, unit: str, notices: tuple[str, ...]) -> RawTable:
     """Objects of `times` and `locations`. Other lists of their length, such as `marks`, become columns."""
+    place = source.place
     limits.check(place, len(entries), "sequences")
     columns: dict[str, list[Any]] = {}
     numbers: list[int] = []
@@ -129,10 +158,10 @@ def _sequences(entries: list[tuple[int, Any]], place: str, unit: str, notices: t
         for edge, keys in _WINDOW_KEYS.items():
             if stated := [entry[key] for key in keys if key in entry]:
                 own[edge] = stated[:1] * count
-        limits.check_shape(place, len(numbers) + count, len(columns.keys() | own.keys()))
+        source.check_table(len(numbers) + count, len(columns.keys() | own.keys()))
         columns |= {key: [None] * len(numbers) for key in own if key not in columns}
         for key, cells in columns.items():
             cells.extend(own.get(key, [None] * count))
         numbers.extend([number] * count)
-    frame = pd.DataFrame({key: _series(cells) for key, cells in columns.items()})
-    return RawTable.from_frame(frame, place, "JSON sequences", numbers, unit=unit, notices=notices)
+    frame = pd.DataFrame({_text(key): _series(cells) for key, cells in columns.items()})
+    return RawTable.from_frame(frame, place, "JSON sequences", numbers, unit=unit, numbered=True, notices=notices)

@@ -14,4 +14,5 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source, options: ReadOptions) -> RawTable:
-    return stack(dict(enumerate(read_pickle(source.content, source.place))), source.place, "pickled lists")
+    sequences = read_pickle(source.content, source.place, source.packed)
+    return stack(dict(enumerate(sequences)), source.place, "pickled lists")

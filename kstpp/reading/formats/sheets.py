@@ -1,49 +1,55 @@
-"""Excel workbooks."""
+"""Excel workbooks: xlsx, and the xls of Excel 97 to 2003."""
 
 import io
-import re
-import zipfile
-import zlib
-from functools import partial, reduce
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from functools import partial
 from typing import Any
 
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from kstpp import limits
 from kstpp.errors import KstppError, suggestion
+from kstpp.reading.formats.extents import OLE, check_xls, check_xlsx
 from kstpp.reading.formats.source import Source
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import HEADER_ROWS, TEXT, Draft, RawTable, counted, quoted
-
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
+from kstpp.reading.raw import HEADER_ROWS, TEXT, Draft, RawTable, counted, printable, quoted
 
 
 def recognises(source: Source) -> bool:
-    return "xl/workbook.xml" in source.members
+    return source.content.startswith(OLE) or "xl/workbook.xml" in source.members
 
 
 def read(source: Source, options: ReadOptions) -> list[Draft]:
-    content, place = source.content, source.place
-    try:
-        _check_extents(limits.open_archive(content, place), place)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    place = source.place
+    with _faults(place):
+        (check_xls if source.content.startswith(OLE) else check_xlsx)(source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         if options.sheet is not None and options.sheet not in titles:
-            raise KstppError(f"{place}: there is no sheet {quoted(options.sheet)}. {suggestion(options.sheet, titles)}")
+            advice = suggestion(options.sheet, map(printable, titles))
+            raise KstppError(f"{place}: there is no sheet {quoted(options.sheet)}. {advice}")
         sheets = {title: book.get_sheet_by_name(title) for title in titles if options.sheet in (None, title)}
         heads = {title: _rows(sheet, HEADER_ROWS) for title, sheet in sheets.items() if sheet.height}
-    except KstppError:
-        raise
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
-        raise KstppError(f"{place}: the workbook is damaged or locked ({error}). Save it again.") from None
     if not heads:
         raise KstppError(f"{place}: the workbook is empty. Export it again.")
     return [Draft(head, partial(_table, place, sheets[title], title), title) for title, head in heads.items()]
 
 
+@contextmanager
+def _faults(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (KstppError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException:  # A panic in calamine is no Exception.
+        raise KstppError(f"{place}: the workbook is damaged or locked. Save it again.") from None
+
+
 def _table(place: str, sheet: Any, title: str, index: int) -> RawTable:
-    rows = _rows(sheet, None)
+    with _faults(place):
+        rows = _rows(sheet, None)
     above = sum(map(any, rows[:index]))
     notices = (f"Skipped {counted(above, 'row')} above the column names in row {index + 1}.",) if above else ()
     header, numbers = rows[index], range(index + 2, len(rows) + 1)
@@ -51,20 +57,11 @@ def _table(place: str, sheet: Any, title: str, index: int) -> RawTable:
     return RawTable(place, f"workbook, sheet {quoted(title)}", header, cells, typed=True, notices=notices)
 
 
-def _check_extents(archive: zipfile.ZipFile, place: str) -> None:
-    """A sheet is loaded as a full rectangle, so one far cell in a tiny file could ask for all memory."""
-    for name in archive.namelist():
-        letters, height = {b"A"}, 0
-        for cell in _FILLED_CELL.finditer(archive.read(name)):
-            letters.add(cell[1])
-            height = max(height, int(cell[2]))
-        width = max(reduce(lambda total, letter: 26 * total + letter - 64, column, 0) for column in letters)
-        limits.check_shape(place, height, width)
-
-
 def _rows(sheet: Any, most: int | None) -> list[list[str]]:
     return [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False, nrows=most)]
 
 
 def _text(cell: Any) -> str:
+    if type(cell) is date:  # A workbook does not tell a day from its midnight.
+        return str(datetime(cell.year, cell.month, cell.day))
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)

@@ -19,7 +19,7 @@ from kstpp.reading.raw import RawTable, quoted
 
 def recognises(source: Source) -> bool:
     zipped = bool(source.members) and all(name.endswith(".npy") for name in source.members)
-    return zipped or source.content.startswith((b"\x93NUMPY", b"PK\x05\x06"))
+    return zipped or source.content.startswith(b"\x93NUMPY")
 
 
 def read(source: Source, options: ReadOptions) -> RawTable:
@@ -34,11 +34,17 @@ def read(source: Source, options: ReadOptions) -> RawTable:
         MemoryError,
         RuntimeError,
         TokenError,
+        SyntaxError,
+        TypeError,
+        OverflowError,
         zipfile.BadZipFile,
         zlib.error,
     ) as error:
-        cause = "it holds Python objects, and loading those could run code" if "pickle" in str(error) else error
+        cause = (
+            "it holds Python objects, and loading those could run code" if "pickle" in str(error) else "it is damaged"
+        )
         raise KstppError(f"{place}: cannot be read ({cause}). Save one (N, 3) array of numbers a sequence.") from None
+    limits.check_memory(place, sum(32 * np.size(array) for array in arrays.values()), source.packed)
     if len(arrays) == 1 and np.ndim(only := next(iter(arrays.values()))) == 3:
         limits.check(place, len(only), "sequences")
         return stack(dict(enumerate(only)), place, "NumPy arrays")
@@ -48,13 +54,15 @@ def read(source: Source, options: ReadOptions) -> RawTable:
 def stack(arrays: Mapping[Any, Any], place: str, format: str) -> RawTable:
     """The plain table of (N, 3) arrays; a fourth column is called `mark`. An empty sequence gets one blank row."""
     limits.check(place, len(arrays), "sequences")
+    limits.check(place, sum(len(array) for array in arrays.values() if getattr(array, "ndim", 0)), "rows")
     parts = [_checked(array, f"{place}, array {quoted(str(name))}") for name, array in arrays.items()]
     lengths = [len(part) for part in parts]
     limits.check(place, sum(lengths), "rows")
     frame = pd.DataFrame(np.concatenate([np.empty((0, 4)), *parts]), columns=["t", "x", "y", "mark"])
     if len(arrays) > 1:
         frame["sequence"] = np.repeat(list(arrays), lengths)
-    return RawTable.from_frame(frame.drop(columns="mark") if frame["mark"].isna().all() else frame, place, format)
+    frame = frame.drop(columns="mark") if frame["mark"].isna().all() else frame
+    return RawTable.from_frame(frame, place, format, numbered=len(arrays) > 1)
 
 
 def _checked(values: Any, place: str) -> np.ndarray:

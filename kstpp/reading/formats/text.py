@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+SAVE_AS = "Save the events as CSV, xlsx, Parquet, GeoJSON or GeoPackage."
 _HEAD = 1 << 16
 
 
@@ -43,9 +44,9 @@ def decode(content: bytes, place: str, encoding: str | None = None, code_page: s
     known = next((name for mark, name in _MARKS if content.startswith(mark)), None) or encoding or _utf16(content)
     try:
         text = content.decode(known or "utf-8")
-    except UnicodeError as error:
+    except UnicodeError:
         if known not in (None, "utf-8"):
-            raise KstppError(f"{place}: not valid {known} ({error}). Save it again, or pass --encoding.") from None
+            raise KstppError(f"{place}: not valid {known}. Save it again, or pass --encoding.") from None
         text = content.decode("utf-8", "replace")
         if known or 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")) - 1:
             known = "utf-8"
@@ -53,14 +54,23 @@ def decode(content: bytes, place: str, encoding: str | None = None, code_page: s
             known, guessed = code_page, True
         text = content.decode(known, "kstpp-latin")
         notices.append(f"Not all of the file is UTF-8; it was read as {known}. If names look wrong, pass --encoding.")
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:_HEAD])) > len(text[:_HEAD]) / 100:
-        raise KstppError(f"{place}: not a kind of file that kstpp reads. Save it as CSV, xlsx, Parquet or GeoJSON.")
+    if _is_binary(text):
+        raise KstppError(f"{place}: an unknown binary file, not a kind of file that kstpp reads. {SAVE_AS}")
     text = text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0\n ")
     if text.startswith("```"):
         text = re.sub(r"(?m)^```\w*$", "", text).rstrip("\n")
     if not text.strip():
         raise KstppError(f"{place}: the file is empty. Export it again.")
     return Text(text, tuple(notices), guessed)
+
+
+def is_preformatted(start: bytes) -> bool:
+    return bool(re.match(rb"(?is)\s*(?:<(?:!doctype html|html).*)?<pre\b", start))
+
+
+def _is_binary(text: str) -> bool:
+    head = text[:_HEAD].rstrip("\x1a\0\n ")
+    return len(re.findall(r"[\x01-\x08\x0e-\x1a]", head)) > len(head) / 100 or head.count("\0") > len(head) / 10
 
 
 def _utf16(content: bytes) -> str | None:

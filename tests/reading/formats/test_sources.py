@@ -147,7 +147,7 @@ FAULTS = {
     "Parquet file is damaged": ("a.parquet", b"PAR1 and no more"),
     "cut short": ("a.xlsx", b"PK\x03\x04 and no more"),
     "workbook is damaged": ("a.xlsx", zipped("xl/workbook.xml", "<a")),
-    "Unpack it": ("a.zip", zipped("a.csv", "t,x,y")),
+    "holds no events": ("a.zip", zipped("a.csv", "t,x,y")),
 }
 
 
@@ -165,6 +165,6 @@ def test_unpacking_stops_at_the_limit(save, monkeypatch):
 
 
 def test_missing_files_folders_and_other_objects(tmp_path):
-    for source, message in ((tmp_path / "no.csv", "no such file"), (tmp_path, "cannot be read"), (3, "Give a path")):
+    for source, message in ((tmp_path / "no.csv", "no such file"), (tmp_path, "No file in it"), (3, "Give a path")):
         with pytest.raises(KstppError, match=message):
             read_events(source)

@@ -1,0 +1,30 @@
+"""The files that a list of names and patterns stands for. Light, so that a command can check them before it starts."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from kstpp.errors import KstppError
+
+SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qpj", ".qmd", ".shp.xml")
+
+
+def expand(named: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """Each file once. A name that exists is no pattern, and any part of a shapefile stands for the whole."""
+    found: dict[str, Path] = {}
+    for name in (os.path.expanduser(name) for name in named):  # noqa: PTH111 (Path raises for an unknown user)
+        matches = [name]
+        if glob.escape(name) != name and not os.path.lexists(name) and not name.startswith(("http:", "https:")):
+            matches = sorted(glob.glob(name, recursive=True))  # noqa: PTH207 (the pattern may be absolute)
+            if not matches:
+                raise KstppError(f"{name}: there is no such file, and none fits it as a pattern. Check the folder.")
+        for match in map(_whole, matches):
+            found.setdefault(os.path.realpath(match), Path(match))
+    return list(found.values())
+
+
+def _whole(name: str) -> str:
+    stems = [name[: -len(part)] for part in SHAPEFILE_PARTS if name.lower().endswith(part)]
+    mains = [stem + suffix for stem in stems for suffix in (".shp", ".SHP")]
+    return next(filter(os.path.isfile, mains), name)
