@@ -1,45 +1,55 @@
 """Arguments and options that several commands share."""
 
 import functools
+import glob
 import inspect
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from kstpp.errors import KstppError
 from kstpp.reading.options import TIME_FORMATS, ReadOptions
+from kstpp.reading.paths import expand
 
 if TYPE_CHECKING:
     from kstpp.data.events import Events
     from kstpp.models.contract.model import Model
 
 ModelArgument = Annotated[Path, typer.Argument(metavar="MODEL", help="A folder that `kstpp fit` wrote.")]
-EventsArgument = Annotated[Path, typer.Argument(metavar="EVENTS", help="A file of events.")]
+EventsArgument = Annotated[
+    Path, typer.Argument(metavar="EVENTS", help="A file of events; or several, a pattern or a folder.")
+]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, metavar="S", help="The seed of all random numbers.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
+_OUTPUTS = ("out", "table", "csep")
 _READING = {
     "time": ("COLUMN", "The column of times; DATE+CLOCK joins two columns."),
     "x": ("COLUMN", "The column of x or longitude."),
     "y": ("COLUMN", "The column of y or latitude."),
     "sequence": ("COLUMN", "The column that names independent sequences; none reads one catalog."),
     "mark": ("COLUMN", "A numeric column, such as magnitude, on which influence may depend."),
+    "count": ("COLUMN", "The column that says for how many events a row stands."),
+    "crs": ("CRS", "The reference system of the coordinates, such as EPSG:32633."),
     "horizon": ("T", "The length of each sequence's window; in days if the times are dates."),
-    "region": ("x0,x1,y0,y1|FILE", "The observed region in the file's coordinates: bounds or a GeoJSON polygon."),
+    "region": ("x0,x1,y0,y1|FILE", "The observed region in the file's coordinates: bounds, or a file of polygons."),
     "time_format": ("FORMAT", f"{', '.join(TIME_FORMATS)}, or a pattern such as %d.%m.%Y."),
     "timezone": ("ZONE", "The zone of dates that name none, such as America/Chicago."),
     "coordinates": ("degrees|plain", "Project longitude and latitude to km, or leave the numbers as they are."),
     "decimal": (".|,", "The decimal sign."),
     "encoding": ("NAME", "The encoding of a text file, such as cp1251."),
-    "sheet": ("NAME", "The sheet of a workbook."),
+    "sheet": ("NAME", "The sheet of a workbook, the layer of a GeoPackage, or the files to take from a zip."),
 }
 
 
 def reads_events(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's keyword-only parameter `reading: ReadOptions` by the reading options.
 
-    An option whose name the command uses for a parameter of its own is left to the command.
+    An option whose name the command uses for a parameter of its own is left to the command. Its `events` may
+    be several files: the command gets one path, and `reading` carries the rest.
     """
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
     names = [name for name in _READING if name not in {parameter.name for parameter in own}]
@@ -47,12 +57,40 @@ def reads_events(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
         given = {name: value for name in names if (value := arguments.pop(name, None)) is not None}
-        command(**arguments, reading=ReadOptions.parse(given, "Options"))
+        reading = ReadOptions.parse(given, "Options")
+        if isinstance(named := arguments.get("events"), list | tuple):
+            _protect(named, {name: path for name, path in arguments.items() if name in _OUTPUTS and path})
+            arguments["events"], *more = _shortest(named)
+            reading = reading.with_files(more)
+        command(**arguments, reading=reading)
 
+    own = [_several(parameter) if parameter.annotation == EventsArgument else parameter for parameter in own]
     parameters = [*own, *map(_parameter, names)]
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_options
+
+
+def _several(parameter: inspect.Parameter) -> inspect.Parameter:
+    return parameter.replace(annotation=Annotated[list[Path], *EventsArgument.__metadata__])  # type: ignore[attr-defined]
+
+
+def _shortest(named: Sequence[Path]) -> list[Path]:
+    """One pattern, if it stands for just these files. A command can then name them all in its advice."""
+    names = [str(path) for path in named]
+    start = os.path.commonprefix(names)  # noqa: RUF071 (letters, not folders)
+    end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]  # noqa: RUF071
+    pattern = f"{glob.escape(start)}*{glob.escape(end)}"
+    exact = len(names) > 1 and sorted(glob.glob(pattern)) == sorted(names)  # noqa: PTH207
+    return [Path(pattern)] if exact else list(named)
+
+
+def _protect(named: Sequence[Path], outputs: dict[str, Path]) -> None:
+    """A command checks its outputs against the one path that it gets. This checks them against the other files."""
+    files = expand(named)
+    for name, path in outputs.items() if files != list(named[:1]) else ():
+        if os.path.realpath(path) in map(os.path.realpath, files):
+            raise KstppError(f"--{name}: {path} is a file of the events, and would be overwritten. Give another name.")
 
 
 def _parameter(name: str) -> inspect.Parameter:
