@@ -2,8 +2,9 @@ import json
 import subprocess
 import sys
 
-import kstpp.data.reading
 import pytest
+
+import kstpp.reading.stages
 
 
 @pytest.mark.parametrize(
@@ -26,7 +27,7 @@ def test_ctrl_c_is_quiet(kstpp_command, monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(kstpp.data.reading, "understand", interrupt)
+    monkeypatch.setattr(kstpp.reading.stages, "understand", interrupt)
     assert not kstpp_command("inspect", "a.csv", status=130).err.strip()
 
 
