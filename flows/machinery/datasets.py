@@ -6,6 +6,7 @@ from pathlib import Path
 from kstpp.data.events import Events
 from kstpp.data.store import load_events, save_events
 from kstpp.errors import KstppError
+from kstpp.reading.paths import files_behind
 
 from ..params import OwnFile
 from .sources import step_code
@@ -27,8 +28,8 @@ def split_path(folder: Path, split: str) -> Path:
 
 
 def file_inputs(spec: OwnFile) -> str:
-    region = Path(spec.read.region) if isinstance(spec.read.region, str) else None
-    return digest(spec.model_dump(mode="json"), Path(spec.file), region, step_code("read"))
+    region = files_behind(spec.read.region) if isinstance(spec.read.region, str) else None
+    return digest(spec.model_dump(mode="json"), files_behind(spec.file), region, step_code("read"))
 
 
 def store_dataset(folder: Path, inputs: str, make: Callable[[], Iterable[Events]]) -> None:

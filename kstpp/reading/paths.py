@@ -18,10 +18,22 @@ def expand(named: Iterable[str | os.PathLike[str]]) -> list[Path]:
         if glob.escape(name) != name and not os.path.lexists(name) and not name.startswith(("http:", "https:")):
             matches = sorted(glob.glob(name, recursive=True))  # noqa: PTH207 (the pattern may be absolute)
             if not matches:
-                raise KstppError(f"{name}: there is no such file, and none fits it as a pattern. Check the folder.")
+                raise KstppError(f"{name}: there is no such file. None fits it as a pattern either; check the folder.")
         for match in map(_whole, matches):
             found.setdefault(os.path.realpath(match), Path(match))
     return list(found.values())
+
+
+def files_behind(name: str) -> list[Path]:
+    """Every file on which the events or the region under this name depend; none if it is no path."""
+    names = [os.path.expanduser(name), name.rpartition(":")[0]]  # noqa: PTH111 (the second is for FILE:LAYER)
+    found = list(filter(os.path.exists, names))[:1] or glob.glob(names[0], recursive=True)  # noqa: PTH207
+    files: list[Path] = []
+    for path in map(Path, map(_whole, found)):
+        parts = SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ()
+        beside = [path.with_name(path.stem + own) for part in parts for own in (part, part.upper())]
+        files += filter(Path.is_file, [path, *beside, *(path.rglob("*") if path.is_dir() else ())])
+    return sorted(files)
 
 
 def _whole(name: str) -> str:

@@ -10,6 +10,7 @@ import pytest
 
 from kstpp import KstppError, read_events
 from kstpp.cli import main
+from kstpp.reading.paths import files_behind
 
 
 @pytest.fixture
@@ -53,6 +54,13 @@ def test_a_missing_month_gets_a_notice(save):
     assert "from 2023-03-01 to 2023-04-01" in read_events(files[:2] + files[3:]).notices[0]
 
 
+def test_all_files_behind_a_name_are_listed(months, save, tmp_path):
+    parts = [save("", f"area.{ending}") for ending in ("dbf", "prj", "shp")]
+    assert files_behind(str(months[0].parent)) == files_behind(f"{months[0].parent}/*.csv") == months
+    assert files_behind(str(parts[2])) == files_behind(f"{parts[2]}:area") == parts
+    assert files_behind(f"POLYGON (({'1 2, ' * 999}))") == []
+
+
 def test_faults_name_their_file(months, quakes, save, tmp_path):
     np.savez(tmp_path / "a.npz", np.eye(3), np.eye(3))
     bad = save(quakes.assign(latitude=[33.5, "north", *[33.1] * 38]).to_csv(index=False), "bad.csv")
@@ -64,7 +72,7 @@ def test_faults_name_their_file(months, quakes, save, tmp_path):
         ([*months, bad], "bad.csv, line 3: latitude is 'north'"),
         ([*months, save("t,x,y\n1,2,3")], "events.csv: its times, places or sequences are of another kind"),
         ([tmp_path / "a.npz", bad], "sequences without names"),
-        (tmp_path / "*.tsv", "none fits it as a pattern"),
+        (tmp_path / "*.tsv", "None fits it as a pattern"),
         (months[0].parent, "2021-05.csv: a web page"),
         (mixed, "different tables of events, such as 'stops.csv', 'street.csv'. Name one"),
     ):
