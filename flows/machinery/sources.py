@@ -26,7 +26,8 @@ _NOT_FOLLOWED = ("params.py", "machinery/sources.py")
 @cache
 def step_code(step: str) -> str:
     templates = sorted((_LIBRARY / "report/page/templates").rglob("*")) if step == "report" else []
-    return digest(_closure(_FLOWS / f"{step}.py"), templates)
+    formats = (_LIBRARY / "reading/formats").glob("*.py") if step == "read" else []  # They are imported by name.
+    return digest(_closure(_FLOWS / f"{step}.py", *formats), templates)
 
 
 @cache
