@@ -6,6 +6,8 @@ from fnmatch import fnmatchcase
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
+
 from kstpp import limits
 from kstpp.data.events import Events
 from kstpp.errors import KstppError, suggestion
@@ -19,7 +21,7 @@ from kstpp.reading.formats.registry import format_of, open_file
 from kstpp.reading.formats.source import Source
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.paths import expand
-from kstpp.reading.raw import RawTable, listed, quoted
+from kstpp.reading.raw import TEXT, RawTable, listed, quoted
 
 _WITH_PARTS = (".xlsx", ".xlsm", ".xls", ".gpkg")
 
@@ -112,10 +114,16 @@ def _selected(place: str, members: list[Member], wanted: str, options: ReadOptio
 
 
 def _holds_events(table: RawTable, options: ReadOptions) -> bool:
-    if header_score(table.names, options) == 3:
-        return True
+    named = header_score(table.names, options) == 3
     try:
-        find_layout(with_position(table, options), options)
+        find_layout(table := with_position(table, options), options)
     except KstppError:
-        return False
-    return True
+        return named and _has_numbers(table)
+    return _has_numbers(table)
+
+
+def _has_numbers(table: RawTable) -> bool:
+    """A codebook names the same columns as its data, but has words under them. A quiet month has no rows at all."""
+    cells = table.spread(200).cells.astype(TEXT)
+    numbers = sum(cells[column].str.match(r"\W{0,3}[NSEW]?\s?\d[^a-z]*$", na=False).astype(int) for column in cells)
+    return cells.empty or bool(np.any(numbers >= 2))

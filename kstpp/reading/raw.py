@@ -23,6 +23,7 @@ class Column:
     """Numbers, dates or text. The index holds each cell's line or row in the file."""
     locate: Callable[[int], str]
     """From an index to words such as `events.csv, line 7`."""
+    utc: bool = False
 
     @property
     def is_text(self) -> bool:
@@ -70,6 +71,8 @@ class RawTable:
     """The place and the unit of each file, if several were joined. The index then adds FILE_STEP for each file."""
     typed: bool = False
     """Made by a person in an editor or a spreadsheet, so it may hold rows of units or totals."""
+    utc: bool = False
+    """Whether the format prescribes UTC, so that its times need not say so."""
     notices: tuple[str, ...] = ()
     """What the format skipped or guessed."""
 
@@ -86,7 +89,7 @@ class RawTable:
         if cells.dtype.kind not in "iufMm" or str(cells.dtype).startswith(("date32", "date64")):
             cells = cells.astype(TEXT).str.strip().str.strip("\0\ufeff\u200b\u200e\u200f")
             cells = cells.mask(cells.str.fullmatch(f"(?:{_MISSING})", case=False, na=True))
-        return Column(self.names[index].strip(), cells, self.locate)
+        return Column(self.names[index].strip(), cells, self.locate, self.utc)
 
     def locate(self, row: int) -> str:
         place, unit = self.files[row // FILE_STEP] if self.files else (self.place, self.unit)

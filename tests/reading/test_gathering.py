@@ -25,10 +25,11 @@ def test_a_list_a_pattern_a_folder_and_a_zip_are_one_catalog(months, quakes, tmp
     folder = months[0].parent
     (folder / "README.txt").write_text("Quakes, by month.")
     (folder / "codes.csv").write_text("code,meaning,unit\n1,a,b")
+    (folder / "fields.csv").write_text("time,latitude,longitude\nUTC,WGS 84,WGS 84")
     archive = shutil.make_archive(tmp_path / "all", "zip", folder)
     for source in (months[::-1], months * 2, folder.glob("2*.csv"), folder / "2021-*.csv", folder, archive):
         assert read_events(source).digest() == read_events(quakes).digest()
-    assert "Skipped 'codes.csv'" in read_events(archive).notices[0]
+    assert "Skipped 'codes.csv', 'fields.csv'" in read_events(archive).notices[0]
     assert read_events(archive, sheet="*03.csv").count == (quakes.time.dt.month == 3).sum()
 
 

@@ -14,18 +14,18 @@ from kstpp.reading.raw import Column
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = (
-    "january januar janvier enero janv",
-    "february februar février febrero févr",
-    "march märz mars marzo mrz",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio juil",
-    "august août agosto",
-    "september septembre septiembre sept",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre",
+    "january januar janvier enero janv gennaio janeiro januari",
+    "february februar février febrero févr febbraio fevereiro februari",
+    "march märz mars marzo mrz março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio juil luglio julho",
+    "august août agosto augustus",
+    "september septembre septiembre sept settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
 )
 MONTH_NUMBERS = {
     word: number
@@ -35,6 +35,7 @@ MONTH_NUMBERS = {
     if word != "jui"
 }
 _IGNORED = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|st|nd|rd|th|of|at|de|t|[年月日]")
+DOTTED_MONTH = r"(?:0?[1-9]|1[0-2])\.(?:1[89]|20)\d\d"
 _PIVOT = 69
 """Two-digit years from here on are 19xx, as in POSIX, until the whole column is judged."""
 _WEEK = r"(?:week|wk|kw|w)\W*(?P<week>\d\d?)"
@@ -127,11 +128,11 @@ def _likeliest(
 def _readings(text: str, unit: str | None, sundays: bool) -> dict[str, Period]:
     """The period under each order that gives one; under `any` if the text leaves no doubt.
 
-    `unit` is the period that the column's name mentions: 2021-05 can be a week, and Jan-23 a month.
+    `unit` is the period that the column's name mentions: 2021-05 can be a week, and Jan 23 a month.
     """
     if len(text) >= 60:
         return {}
-    text = re.sub(r"^(\d{4})m(\d\d)$", r"\1-\2", re.sub(r"\?\?|\bxx\b", "00", text.strip()))
+    text = re.sub(r"^(\d{4})m(\d\d)$", r"\1-\2", re.sub(r"\?\?|\b(xx|uu|na|unk?)\b", "00", text.strip()))
     if unit == "week":
         text = re.sub(r"^(\d{4})[-/_ ]?(\d\d?)$|^(\d\d?)[-/_ ](\d{4})$", r"\1\4-w\2\3", text)
     if numbered := next(filter(None, (pattern.fullmatch(text) for pattern in _NUMBERED)), None):
@@ -144,7 +145,8 @@ def _readings(text: str, unit: str | None, sundays: bool) -> dict[str, Period]:
         return {}
     lengths = [len(number) for number in numbers]
     candidates: dict[str, tuple[object, ...]] = {}
-    if len(months) == 1 and (lengths == [4] or (lengths == [2] and unit == "month")):
+    # Excel shows a month as Jan-23, and a day as 23-Jan.
+    if len(months) == 1 and (lengths == [4] or (lengths == [2] and (unit == "month" or re.search(r"[a-z.]-\d", text)))):
         candidates = {"any": (numbers[0], months[0], 0)}
     elif len(months) == 1 and len(numbers) == 2:
         year, day = numbers if lengths[0] == 4 else numbers[::-1]
@@ -155,7 +157,7 @@ def _readings(text: str, unit: str | None, sundays: bool) -> dict[str, Period]:
         candidates = {"any": (numbers[0][:4], numbers[0][4:6] or 0, numbers[0][6:] or 0)}
     elif len(numbers) in (2, 3) and lengths[0] == 4:
         candidates = {"any": (*numbers, 0)[:3]}
-    elif len(numbers) == 2 and lengths[1] == 4 and "." not in text:
+    elif len(numbers) == 2 and lengths[1] == 4 and ("." not in text or re.fullmatch(DOTTED_MONTH, text)):
         candidates = {"any": (numbers[1], numbers[0], 0)}
     elif len(numbers) == 3:
         first, second, third = numbers

@@ -60,9 +60,27 @@ def choose(table: RawTable, found: list[Candidate], years: int | None, options: 
             return _best(table, sure)
         if stamped:
             raise lookup.toss_up(table, [one.name for one in (best, *earlier)], "--time")
+    if _in_batches(best) and not names.says(best.name, names.HAPPENING):
+        # Whatever its name, a time that falls on a few scattered days, and after another, is likely that of an upload.
+        earlier = [one for one in rivals if _later(best, one) and 4 * _days(best) <= _days(one)]
+        if vouched := [one for one in earlier if one.witnesses > best.witnesses or one.rank <= 1.5]:
+            return _best(table, vouched)
+        if earlier:
+            raise lookup.toss_up(table, [one.name for one in (best, *earlier)], "--time")
     if fuller := [one for one in others if one.filled > 2 * best.filled]:
         raise lookup.toss_up(table, [one.name for one in (best, *fuller)], "--time")
     return best
+
+
+def against_years(table: RawTable, best: Candidate, years: int, options: ReadOptions) -> list[Candidate]:
+    """The table's column of years as another candidate, if it contradicts the chosen time."""
+    sample, year = table.spread(_SAMPLED_ROWS), Candidate({"year": years}, 2, 2, True)
+    best, year = (_measured(sample, one, None, options) for one in (best, year))
+    if _share(np.abs(_lags(best, year)) > 1) < 0.3:
+        return []
+    if names.says(best.name, names.STAMPING) and _later(best, year):
+        raise lookup.toss_up(table, [best.name, year.name], "--time")
+    return [year]
 
 
 def _best(table: RawTable, found: list[Candidate]) -> Candidate:
@@ -74,6 +92,7 @@ def _best(table: RawTable, found: list[Candidate]) -> Candidate:
         lambda one: names.says(one.name, names.STAMPING) and all(_later(b, one) for b in found if b is not one),
         lambda one: not (names.says(one.name, names.STAMPING) and any(_later(one, other) for other in found)),
         lambda one: all(one.grain < other.grain and _same(one, other) for other in found if other is not one),
+        lambda one: names.says(one.name, {"first"}) and all(_later(b, one) for b in found if b is not one),
         lambda one: one.timely,
         lambda one: names.says(one.name, {"utc", "gmt"}) and all(_same(one, other) for other in found),
     ]
@@ -135,6 +154,11 @@ def _share(passed: np.ndarray) -> float:
 def _days(one: Candidate) -> int:
     """How many different days it names."""
     return len(np.unique(np.floor(one.edges[0][np.isfinite(one.edges[0])])))
+
+
+def _in_batches(one: Candidate) -> bool:
+    known = one.edges[0][np.isfinite(one.edges[0])]
+    return one.grain < 2 and len(known) >= 10 and np.ptp(known) > 3 * _days(one)
 
 
 def _lags(one: Candidate, other: Candidate) -> Floats:

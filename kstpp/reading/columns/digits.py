@@ -7,7 +7,14 @@ import pandas as pd
 
 from kstpp.arrays import Bools, Floats
 from kstpp.reading.columns import names
-from kstpp.reading.raw import TEXT
+from kstpp.reading.columns.calendars import DOTTED_MONTH
+from kstpp.reading.raw import TEXT, Column
+
+
+def is_dotted_month(column: Column) -> bool:
+    """Whether cells such as 03.2021, which pass for numbers, are months."""
+    named = names.says(column.name, names.DATE - {"dt"}) or names.period(column.name) == "month"
+    return named and column.is_text and bool(column.sample().str.fullmatch(DOTTED_MONTH).astype(float).mean() > 0.9)
 
 
 def dates_in_digits(name: str, values: Floats, has_clock: bool = False) -> pd.Series | None:

@@ -23,7 +23,7 @@ def choose_table(drafts: Iterable[Draft], options: ReadOptions) -> RawTable:
         # Under a wrong separator, the words of a title can pass for a header, but the rows below have other widths.
         fits = len(header) > 1 and (not below or len(header) - 1 <= np.median(below) <= len(header) + 1)
         if draft.separator != " " or (fits and not any(sign in "".join(header) for sign in ",;|")):
-            split = draft.separator != " " and len(header) > 1
+            split = draft.separator != " " and len(header) > 1 and max(below, default=2) > 1
             judged.append(((score, -draft.doubt, split, bool(fits), len(header)), draft, index))
         if score == 3 and fits:
             break
@@ -45,7 +45,17 @@ def find_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> tuple[in
             best = (score, index)
         if score == 3:
             break
+    # Remarks above a header can mention time and place too. The names are those next to the rows.
+    for index in range(best[1] + 1, len(rows)) if best[0] == 3 and _is_remark(rows[best[1]]) else ():
+        if header_score(rows[index], options) == 3:
+            best = (3, index)
+        if rows[index] and not _is_remark(rows[index]):
+            break
     return best
+
+
+def _is_remark(row: Sequence[str]) -> bool:
+    return "".join(row[:1]).startswith(("#", "%"))
 
 
 def header_score(cells: Sequence[str], options: ReadOptions) -> int:

@@ -20,7 +20,7 @@ _GAP = 20.0
 
 def kind(table: RawTable) -> tuple[Any, ...]:
     """What tables must share to be read as one."""
-    return frozenset(_keys(table)), table.crs, table.typed, table.separator, table.geometry is None
+    return frozenset(_keys(table)), table.crs, table.utc, table.typed, table.separator, table.geometry is None
 
 
 def join_alike(tables: list[RawTable]) -> list[RawTable]:

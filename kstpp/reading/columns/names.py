@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 
 def _set(text: str) -> set[str]:
@@ -11,11 +11,11 @@ def _set(text: str) -> set[str]:
 
 
 LONGITUDE = _set("lon lng long longitude longitud longitudine langengrad lange долгота 经度 経度")
-LONGITUDE |= _set("longtitude longitute longtitute longitiude")
-LATITUDE = _set("lat latitude latitud latitudine breitengrad breite широта 纬度 緯度 lattitude latitute latidude")
+LONGITUDE |= _set("longtitude longitute longtitute longitiude boylam")
+LATITUDE = _set("lat latitude latitud latitudine breitengrad breite широта 纬度 緯度 lattitude latitute latidude enlem")
 EAST = _set("x easting east xcoord")
 NORTH = _set("y northing north ycoord")
-DATE = _set("date datetime dt datum fecha data дата 日期 日付 日時")
+DATE = _set("date datetime dt datum fecha data tarih дата 日期 日付 日時")
 TIME = _set("time times timestamp ts tm epoch unix unixtime zeit uhrzeit hora heure ora время 时间 時刻")
 HOUR = _set("hour hr")
 WHEN = DATE | TIME | HOUR
@@ -23,11 +23,11 @@ ELAPSED = _set("elapsed since relative offset")
 MAGNITUDE = _set("mag magnitude m mw ml")
 SEQUENCE = _set("sequence sequenceid seq seqid")
 PARTS = {
-    "year": _set("year yr yyyy yy yyy ye iyear iyr years jahr annee an ano anio anno jaar год 年"),
+    "year": _set("year yr yyyy yy yyy ye aaaa iyear iyr years jahr annee an ano anio anno jaar год 年"),
     "quarter": _set("quarter qtr quartal trimestre"),
     "month": _set("month mon mo mm mn mth mnth mnt imonth imo imon monat mois mes mese maand месяц 月"),
     "week": _set("week wk ww isoweek epiweek woche kw kalenderwoche semaine semana settimana неделя 周 週"),
-    "day": _set("day dy da dd iday idy tag jour dia giorno dag день 日"),
+    "day": _set("day dy da dd iday idy tag jour jj dia giorno dag день 日"),
     "yearday": _set("doy yday jday julianday dayofyear yearday"),
     "hour": _set("hour hr ho hh hrs hours ihour ihr stunde std heure hora ora uur час 时 時"),
     "minute": _set("minute min mi mm mn mins minutes imin minuto minuti minuut минута 分"),
@@ -36,20 +36,34 @@ PARTS = {
 HAPPENING = _set("event incident occ occur occurred occurrence offense offence crash accident collision crime attack")
 HAPPENING |= _set("observed observation obs sighting")
 """Words that name the event itself."""
-STAMPING = _set("timestamp ts created creation")
+STAMPING = _set("timestamp ts created creation submitted submission published posted entry")
 """Words for a time that a computer may have put on the record."""
 ENDINGS = _set("end ended ending stop dropoff to destination dest arrival return closed until due")
 _BOOKKEEPING = _set("update updated modified edited edit upload uploaded entered added inserted ingested ingestion")
 _BOOKKEEPING |= _set("imported exported export extract loaded load downloaded retrieved scraped synced sync processed")
 _BOOKKEEPING |= _set("interpreted identified georeferenced parsed crawled revised reviewed verbatim changed refreshed")
+_BOOKKEEPING |= _set("modification mod upd lastmod lastupdate lastupdated lastmodified lastedit lastedited edite")
 _BEGINNINGS = HAPPENING | _set("start started begin pickup origin from fr departure onset acq discovery ignition")
 _FILLERS = _set("utc gmt local iso deg degrees decimal dd wgs 84 coord coordinate of s ms seconds days km m and string")
-_FILLERS |= _set("stamp at on")
+_FILLERS |= _set("stamp at on def")
 _OTHER_THINGS = _set("error err uncertainty sigma zone duration birth dob source type")
-_GLUED = re.compile(
-    r"\b(start|stop|end|event|origin|pickup|dropoff|decimal)(datetime|time|date|lat\w*|lo?n\w*)\b"
-    r"|\b(edit|upload|load|creation|created|incident|obs|year|epi|mmwr)(date|time|month|week)\b"
-)
+_GLUED = [
+    (re.compile(rf"\b{pattern}\b"), apart)
+    for pattern, apart in (
+        (r"(start|stop|end|event|origin|pickup|dropoff|decimal)(lat\w*|lo?n\w*)", r"\1 \2"),
+        (r"(rec|gps|geo|dec|epi|site|\w+(?=\w{4}itude|latitude))(lat|lon|lng|long|latitude|longitude)", r"\1 \2"),
+        (r"(lat|lon|long)(dd|deg|dec|wgs)", r"\1 \2"),
+        (r"s(lat|lon)", r"start \1"),
+        (r"e(lat|lon)", r"end \1"),
+        (r"(year|epi|mmwr)(month|week)", r"\1 \2"),
+        (
+            r"(?!(?:last)?update\b|validate|candidate|mandate|datetime\b|unixtime)(\w{2,}?)(datetime|date|time)",
+            r"\1 \2",
+        ),
+        (r"(datetime(?=\w{3})|date(?!time))(\w{3,})", r"\1 \2"),
+    )
+]
+"""Words that are written as one, as in REPORTDATE and reclat."""
 _PATTERNS = {"date": r"y{2,4}mm?dd?|dd?mm?y{2,4}|mm?dd?y{2,4}", "time": r"h[hr]m[mni]s*"}
 """Names that show the notation, as in SCEDC's #YYY/MM/DD and HH:mm:SS.ss."""
 
@@ -64,7 +78,7 @@ def words(name: str) -> tuple[str, ...]:
         found[-1] = "datetime"
     if shown := [word for word, pattern in _PATTERNS.items() if re.fullmatch(pattern, "".join(found))]:
         return tuple(shown)
-    return tuple(_GLUED.sub(r"\1\3 \2\4", " ".join(found)).split())
+    return tuple(reduce(lambda text, glued: glued[0].sub(glued[1], text), _GLUED, " ".join(found)).split())
 
 
 def key(name: str) -> str:

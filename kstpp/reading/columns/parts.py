@@ -36,6 +36,8 @@ def from_parts(columns: dict[str, Column], notation: Notation) -> Stamps:
             months[known], length[known] = size * (found[role][known] - 1), size
     wall = (12 * (year - 1970) + months.astype(np.int64)).astype("datetime64[M]").astype("datetime64[us]").astype(int)
     stamps = Stamps(wall, np.full(len(wall), np.nan), period_spans(wall, length), "parts of dates", short=short)
+    if "month" in found:
+        stamps = _with_fractions(stamps, parse_numbers(columns["year"], notation) % 1 * np.isnan(found["month"]))
     if "week" in found:
         return _with_week(stamps, columns["week"], year, found["week"])
     if "yearday" in columns:
@@ -100,6 +102,12 @@ def _years(column: Column, month: Floats | None, notation: Notation) -> tuple[In
         year -= (month == 12) & (values % 1 < 0.01)
     short = (year < 100) & ~((year >= 100) & (year < 1800)).any()
     return year + short * np.where(year >= 69, 1900, 2000), short
+
+
+def _with_fractions(periods: Stamps, fractions: Floats) -> Stamps:
+    """A decimal year with no month beside it is an instant."""
+    passed = np.round(fractions * periods.spans, -3).astype(np.int64)
+    return replace(periods, wall=periods.wall + passed, spans=periods.spans * (fractions == 0))
 
 
 def _with_week(years: Stamps, column: Column, year: Ints, week: Floats) -> Stamps:

@@ -181,5 +181,5 @@ def _suspicions(
     if options.time_format is None and times.wall is None and name.strip() != "t":
         if 20_000 < times.values.min() <= times.values.max() < 60_000:
             yield "Times were taken as plain numbers. If they are Excel dates, pass --time-format excel."
-        elif names.says(name, names.DATE - {"dt"}) or names.period(name):
+        elif names.says(name, names.DATE - {"dt"}) or (names.period(name) and not (times.values % 1).any()):
             yield f"{quoted(name)} was taken as plain numbers. If it holds dates, give --time-format, as in %Y."

@@ -9,7 +9,7 @@ import pandas as pd
 
 from kstpp.arrays import Bools, Floats, Ints
 from kstpp.reading.columns import names, parts, periods
-from kstpp.reading.columns.digits import dates_in_digits
+from kstpp.reading.columns.digits import dates_in_digits, is_dotted_month
 from kstpp.reading.columns.numerals import Notation, is_numeric, parse_numbers
 from kstpp.reading.columns.stamps import (
     DAY,
@@ -55,6 +55,10 @@ def parse_times(
 
     `years` tells the century of two-digit years. A date `of_events` may stand for its week, month or year.
     """
+    if "its year" in columns:
+        date, year = columns["date"], _as_text(columns["its year"]).cells.fillna("?")
+        columns = {role: own for role, own in columns.items() if role != "its year"}
+        columns["date"] = replace(date, cells=date.cells + " " + year)
     first, remarks = next(iter(columns.values())), []
     zone = options.timezone or str(getattr(getattr(first.cells.dtype, "tz", None), "key", "UTC"))
     if "year" in columns:
@@ -75,7 +79,7 @@ def parse_times(
         stamps = periods.as_meant(stamps, first.name)
     if stamps.overrun is not None:
         remarks.append((stamps.overrun, "had a second or minute of 60 or more, or the hour 24: carried over"))
-    if any(re.search(r"(?i)(?<![a-z])(utc|gmt)(?![a-z+-])", column.name) for column in columns.values()):
+    if first.utc or any(re.search(r"(?i)(?<![a-z])(utc|gmt)(?![a-z+-])", own.name) for own in columns.values()):
         stamps = replace(stamps, offset=np.nan_to_num(stamps.offset))
     local = np.isnan(stamps.offset)
     instants = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
@@ -100,7 +104,7 @@ def _from_column(column: Column, options: ReadOptions, notation: Notation, has_c
     if chosen is not None and "%" in chosen:
         return stamps_from_text(_as_text(column), chosen, options.timezone is not None)
     settled = chosen in (*EPOCH_UNITS, "excel", "number")
-    if not settled and (not is_numeric(column) or _years_among_dates(column)):
+    if not settled and (not is_numeric(column) or _years_among_dates(column) or is_dotted_month(column)):
         return stamps_from_text(column, chosen, options.timezone is not None)
     values = parse_numbers(column, notation)
     if np.isnan(values).any():

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from kstpp.errors import KstppError
 from kstpp.reading.columns import lookup, names
-from kstpp.reading.columns.candidates import Candidate, choose
-from kstpp.reading.columns.contents import content, part_groups, roles_by_name
+from kstpp.reading.columns.candidates import Candidate, against_years, choose
+from kstpp.reading.columns.contents import content, lacks_year
+from kstpp.reading.columns.groups import part_groups, roles_by_name
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, listed, quoted
 
@@ -13,13 +14,17 @@ _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _DATES = (("year", "month", "day"), ("year", "yearday"), ("year", "week"), ("year", "month"), ("year", "quarter"))
 """The parts that make a date, from the most precise."""
 _CLOCKS = (("hour", "minute", "second"), ("hour", "minute"))
+_PLAIN_TIMES = ("day", "days", "year", "hour", "decimalyear", "decyear", "decyr", "yeardecimal")
 _GRAINS = {"moment": 0, "epoch": 0, "date": 1, "period": 2}
 
 
 @dataclass(frozen=True)
 class When:
     columns: dict[str, int]
-    """By role: `date`, which is any one column of times, or `year`; then `clock` or finer parts."""
+    """By role: `date`, which is any one column of times, or `year`; then `clock` or finer parts.
+
+    `its year` completes a `date` that has only a day and a month.
+    """
     years: int | None = None
     """A column that may tell the century of two-digit years."""
     notices: tuple[str, ...] = ()
@@ -40,21 +45,29 @@ def find_when(table: RawTable, taken: set[int], options: ReadOptions) -> When:
     contents = {index: content(table, index) for index in free}
     ranks = {index: rank for index in free if (rank := names.rank(table.names[index], names.WHEN)) is not None}
     timely = [index for index in ranks if names.says(table.names[index], names.WHEN)]
-    clocks = [index for index in timely if contents[index] in ("clock", "small")]
+    daily = {group.get("day") for group in groups.values()}
+    clocks = [index for index in timely if contents[index] in ("clock", "small") and index not in daily]
     found = _in_parts(table, groups, clocks)
     for index, rank in ranks.items():
-        if contents[index] in _GRAINS and (contents[index] != "epoch" or index in timely):
+        if years is not None and names.says(table.names[index], names.DATE) and lacks_year(table, index, years):
+            columns = {"date": index, "its year": years} | _finer(table, index, "date", groups, clocks)
+            found.append(Candidate(columns, rank, 1, True))
+        elif contents[index] in _GRAINS and (contents[index] != "epoch" or index in timely):
             columns = {"date": index} | _finer(table, index, contents[index], groups, clocks)
             found.append(Candidate(columns, rank, _GRAINS[contents[index]], index in timely))
     bare = [index for index in timely if ranks[index] == 0 and names.says(table.names[index], names.DATE | names.TIME)]
+    bare = [index for index in bare if all(index not in one.columns.values() for one in found)] if found else bare
     # A bare `time` of plain numbers wins over the end of something, and over a year and a month.
     if any(index not in clocks or contents[index] == "small" for index in bare if contents[index] not in _GRAINS):
         found = found if any(one.rank < 3 and (one.grain < 2 or "date" in one.columns) for one in found) else []
     if found and (years is None or any(one.rank < 4 for one in found)):
         best = choose(table, found, years, options)
+        if years is not None and all(years not in one.columns.values() for one in found):
+            found += against_years(table, best, years, options)
         return When(best.columns, years, _doubts(table, best.columns, found, contents))
     others = bare or [index for index in timely if ranks[index] == 1]
-    others = others or [index for index in free if names.key(table.names[index]) in ("day", "days", "year", "hour")]
+    others = others or [index for index in free if names.key(table.names[index]) in _PLAIN_TIMES]
+    others = [index for index in others if len(others) == 1 or not table.column(index).blank.all()] or others
     if not others:
         raise lookup.absent(table, "times", "--time")
     # A column of dates that no pattern fits is chosen before its clock times, so that the error shows a date.
@@ -102,7 +115,20 @@ def _finer(
         return {}
     written = [clock for clock in clocks if content(table, clock) == "clock"]
     hours = _clock_for(table, index, written) if _hours_in(group) else {}
-    return day | (hours or _hours_in(group) or _clock_for(table, index, clocks))
+    return day | (hours or _hours_in(group) or _clock_for(table, index, clocks) or _clock_beside(table, index))
+
+
+def _clock_beside(table: RawTable, date: int) -> dict[str, int]:
+    """The next column, if it holds clock times under a name that begins like the date's, in whatever language."""
+    own, *beside = table.names[date : date + 2]
+    alike = beside and names.key(own)[:3] == names.key(beside[0])[:3]
+    if (
+        alike
+        and names.rank(beside[0], names.WHEN) == names.rank(own, names.WHEN)
+        and content(table, date + 1) == "clock"
+    ):
+        return {"clock": date + 1}
+    return {}
 
 
 def _clock_for(table: RawTable, date: int, clocks: list[int]) -> dict[str, int]:
@@ -128,7 +154,10 @@ def _doubts(
         clocks = [index for index, holds in contents.items() if holds == "clock"]
         others += [title(taken | {"clock": index}) for index in clocks]
     notice = f"The time is taken from {quoted(title(taken))}. To take {listed(others)} instead, pass --time."
-    return (notice,) if others else ()
+    roles = dict(zip(taken, roles_by_name(table, list(taken.values())), strict=True))
+    guessed = [role for role in _CALENDAR[1:] if role in taken and not roles[role]]
+    guesses = ", ".join(f"{quoted(table.names[taken[role]].strip())} as the {role}" for role in guessed)
+    return (notice,) * bool(others) + (f"Took {guesses}, by the values. Else pass --time.",) * bool(guesses)
 
 
 def _given(table: RawTable, wanted: str) -> dict[str, int]:
@@ -143,6 +172,9 @@ def _given(table: RawTable, wanted: str) -> dict[str, int]:
         found.append(repeated[0] if repeated else lookup.given(table, part, "--time"))
     if len(found) == 1:
         return {"date": found[0]}
+    for date, year in (found[:2], found[1::-1]):
+        if len(found) <= 3 and lacks_year(table, date, year):
+            return dict(zip(("date", "its year", "clock"), (date, year, *found[2:]), strict=False))
     holds, meant = content(table, found[0]), roles_by_name(table, found)
     group = next(iter(groups.values())) if len(groups := part_groups(table, found)) == 1 else {}
     if (roles := _date_in(group)) and len(rest := [index for index in found if index not in map(group.get, roles)]) < 4:

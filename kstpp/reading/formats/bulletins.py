@@ -68,7 +68,7 @@ def read(source: Source, options: ReadOptions) -> RawTable:
         names += [""] * (min((row.count("|") + 1 for row in rows), default=0) - len(names))
     used = text.count("\n", 0, named.start()) + 1 if named else 0
     table = delimited.under_names(source, whole._replace(text=text), style.separator, names, used, quoting=False)
-    return replace(table, format=style.title)
+    return replace(table, format=style.title, utc=True)
 
 
 def _style(source: Source) -> _Style | None:

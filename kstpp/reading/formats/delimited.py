@@ -55,12 +55,24 @@ def _draft(source: Source, start: str, separator: str, in_full: Callable[[], Tex
         for row in islice(reader, HEADER_ROWS):
             rows.append(row[: limits.LIMITS["columns"] + 1])
             ends.append(reader.line_num)
+    if separator == " ":
+        _drop_comment_signs(rows)
 
     def table(index: int) -> RawTable:
         header, used = (rows[index], ends[index]) if rows else ([], 1)
         return under_names(source, in_full(), separator, header or [""], used)
 
     return Draft(rows, table, separator=separator, doubt=doubt)
+
+
+def _drop_comment_signs(rows: list[list[str]]) -> None:
+    """In `# time x y`, as NumPy writes a header, the sign names no column, unless the rows have one for it."""
+    width = 0
+    for row in reversed(rows):
+        if row and not row[0].startswith(("#", "%")):
+            width = len(row)
+        elif row and not row[0].strip("#%") and (len(row) != width or row[0] != "#"):
+            row[:2] = row[1:2] if len(row) == width + 1 else ["".join(row[:2])]
 
 
 def under_names(

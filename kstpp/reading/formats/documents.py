@@ -62,11 +62,14 @@ def _check_size(text: str, place: str, packed: int) -> None:
 
 
 def named_crs(document: Any) -> str | None:
-    """GeoJSON is in longitude and latitude, unless an old-style `crs` names another system. A link is not followed."""
+    """GeoJSON is in longitude and latitude, unless an old-style `crs` or ArcGIS names another system."""
     try:
+        if esri := isinstance(document, dict) and document.get("spatialReference"):
+            code = int(esri.get("latestWkid") or esri.get("wkid") or 0)
+            return f"{'EPSG' if code < 37_000 else 'ESRI'}:{code}" if code else str(esri["wkt"])
         stated = document["crs"]["properties"]
         name = stated["name"] if "name" in stated else f"EPSG:{stated['code']}"
-    except (LookupError, TypeError):
+    except (LookupError, TypeError, AttributeError, ValueError, OverflowError):
         return None
     return name if isinstance(name, str) else None
 
@@ -86,8 +89,8 @@ def read(source: Source, options: ReadOptions) -> RawTable:
         elif isinstance(document, list) and document and isinstance(document[0], list):
             nested = any(isinstance(rows, list) and rows and isinstance(rows[0], list) for rows in document)
             return stack(dict(enumerate(document if nested else [document])), place, "JSON arrays")
-        elif isinstance(document, list):
-            entries, unit = list(enumerate(document)), "record"
+        elif (records := _records(document)) is not None:
+            entries, unit = list(enumerate(records)), "record"
     if not entries:
         raise KstppError(f"{place}: holds no events. Export it again.")
     for number, entry in entries:
@@ -108,6 +111,14 @@ def read(source: Source, options: ReadOptions) -> RawTable:
     return replace(table, position=(0, 1), crs=crs or WGS84) if kind == "GeoJSON" else table
 
 
+def _records(document: Any) -> list[Any] | None:
+    """The list itself, or the longest list of objects in the envelope that a web service puts around its results."""
+    if not isinstance(document, dict) or document.keys() & {"times", "geometry", *_POSITION_KEYS}:
+        return document if isinstance(document, list) else None
+    lists = [value for value in document.values() if isinstance(value, list) and value and isinstance(value[0], dict)]
+    return max(lists, key=len, default=None)
+
+
 def _series(values: list[Any]) -> pd.Series:
     if set(map(type, values)) <= {float, type(None)}:
         return pd.Series(values, dtype=float)
@@ -123,6 +134,9 @@ def _text(value: Any) -> str:
 def _point(feature: dict[str, Any], place: str) -> dict[str, Any]:
     """A feature's properties, with its position in place of any properties that name one."""
     geometry, properties = feature.get("geometry") or {"type": "Point"}, feature.get("properties") or {}
+    if isinstance(geometry, dict) and "attributes" in feature:  # The JSON of ArcGIS.
+        properties = feature["attributes"] or {}
+        geometry = {"type": "Point", "coordinates": [geometry["x"], geometry.get("y")]} if "x" in geometry else geometry
     if not isinstance(geometry, dict) or not isinstance(properties, dict):
         raise KstppError(f"{place}: not a GeoJSON feature. Give each a geometry and properties.")
     kind, position = geometry.get("type"), geometry.get("coordinates") or [None, None]

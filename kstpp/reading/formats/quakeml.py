@@ -50,10 +50,8 @@ def read(source: Source, options: ReadOptions) -> RawTable:
     frame = pd.DataFrame(rows, columns=_COLUMNS, dtype=object).astype(TEXT)
     if catalog.in_metres:
         frame["depth"] = pd.to_numeric(frame["depth"], errors="coerce").astype(float) / 1000
-    # Times are UTC by the standard, whether or not they say so.
-    frame["time"] = frame["time"].str.replace(r"(T[\d:.]+)$", r"\1Z", regex=True)
     numbers, retracted = np.arange(1, len(rows) + 1), frame["type"].isin(_RETRACTED).to_numpy()
-    table = RawTable.from_frame(frame[~retracted], source.place, "QuakeML", numbers[~retracted], unit="event")
+    table = RawTable.from_frame(frame[~retracted], source.place, "QuakeML", numbers[~retracted], unit="event", utc=True)
     unsure = numbers[[guessed for _, guessed in origins]]
     return table.noting(
         *notices,

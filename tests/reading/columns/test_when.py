@@ -27,7 +27,14 @@ def taken(frame, **options):
 
 @pytest.mark.parametrize(
     "header",
-    ["Year Mo Da Ho Mi Se", "yr mn dy hr min sec", "YY MM DD hh MM ss", "Jahr Monat Tag Stunde Minute Sekunde"],
+    [
+        "Year Mo Da Ho Mi Se",
+        "yr mn dy hr min sec",
+        "YY MM DD hh MM ss",
+        "Jahr Monat Tag Stunde Minute Sekunde",
+        "Year Mnd Dg Ur Mt Sc",
+        "EVYEAR EVMONTH EVDAY EVHOUR EVMINUTE EVSECOND",
+    ],
 )
 def test_parts_under_short_names(header, save, stated):
     lines = [f"{time:%Y %m %d %H %M %S} {45 + n / 9} {10 + n * n / 999} 2.5" for n, time in enumerate(EVENT)]
@@ -57,6 +64,18 @@ def test_parts_under_short_names(header, save, stated):
         ({"Year": EVENT.dt.year, "Month": EVENT.dt.month, "Day": EVENT.dt.day_name()}, "Year+Month"),
         ({"Month": DAY.str[:7], "Day": EVENT.dt.day}, "Month+Day"),
         ({"date": DAY, "hour": EVENT.dt.hour, "minute": EVENT.dt.minute}, "date+hour+minute"),
+        ({"Year": 2021, "Month": EVENT.dt.month_name(), "Date": EVENT.dt.day}, "Year+Month+Date"),
+        ({"Year": 2021, "Month": EVENT.dt.month, "Week": (EVENT.dt.day + 6) // 7}, "Year+Month"),
+        ({"Year": 2021, "Month": EVENT.dt.month, "Injured": EVENT.dt.day % 4 + 1}, "Year+Month"),
+        ({"Year": 2021, "Date": EVENT.dt.strftime("%b-%y")}, "Date"),
+        ({"ACQ_DATE": BATCHES, "YEAR": 2021, "MONTH": EVENT.dt.month, "DAY": EVENT.dt.day}, "YEAR+MONTH+DAY"),
+        ({"time": EVENT, "licensed": EVENT - 30 * DELAY}, "time"),
+        ({"SQLDATE": DAY.str.replace("-", "").astype(int), "MonthYear": EVENT.dt.strftime("%Y%m")}, "SQLDATE"),
+        ({"submitted_at": LATER, "visit": DAY}, "visit"),
+        ({"lastmod_time": LATER, "flood": DAY}, "flood"),
+        ({"LAST_OCC_DATE": LATER, "FIRST_OCC_DATE": EVENT}, "FIRST_OCC_DATE"),
+        ({"OCC_DATE": DAY + " 05:00:00", "OCC_HOUR": EVENT.dt.hour}, "OCC_DATE+OCC_HOUR"),
+        ({"Olus tarihi": DAY, "Olus zamani": EVENT.dt.strftime("%X")}, "Olus tarihi+Olus zamani"),
         ({"OCC_YEAR": 2021, "OCC_MONTH": EVENT.dt.month, "OCC_DAY": EVENT.dt.day}, "OCC_YEAR+OCC_MONTH+OCC_DAY"),
     ],
     ids=lambda value: "|".join(value) if isinstance(value, dict) else "",
@@ -69,6 +88,8 @@ def test_other_candidates_are_named_and_a_lone_one_needs_no_notice():
     notice = "The time is taken from 'time'. To take 'updated' instead, pass --time."
     assert read_events(table(time=EVENT, updated=LATER)).notices == (notice,)
     assert read_events(table(time=EVENT, year=EVENT.dt.year)).notices == ()
+    assert "To take 'year' instead" in read_events(table(time=EVENT, year=1990 + EVENT.dt.day)).notices[0]
+    assert "Took 'Dg' as the day" in read_events(table(Yr=2021, Mo=EVENT.dt.month, Dg=EVENT.dt.day)).notices[0]
     assert "'date+sunrise'" in read_events(table(date=DAY, sunrise="06:30")).notices[0]
 
 
@@ -76,6 +97,8 @@ def test_other_candidates_are_named_and_a_lone_one_needs_no_notice():
     "columns",
     [
         {"timestamp": LATER, "sale_date": DAY},
+        {"timestamp": BATCHES, "year": EVENT.dt.year},
+        {"time": BATCHES, "sale_date": DAY},
         {"paid_at": LATER, "sale_date": DAY},
         {"date": DAY.where(EVENT.index % 4 == 0), "report_date": LATER},
     ],
@@ -94,6 +117,13 @@ PERIODS = [
     ({"date": "2020-02"}, "2020-02-01", "2020-03-01"),
     ({"date": "Feb 2021"}, "2021-02-01", "2021-03-01"),
     ({"date": "2021-02-00"}, "2021-02-01", "2021-03-01"),
+    ({"date": "2021-02-NA"}, "2021-02-01", "2021-03-01"),
+    ({"date": "02.2021"}, "2021-02-01", "2021-03-01"),
+    ({"Period": "Feb-21"}, "2021-02-01", "2021-03-01"),
+    ({"Anno": 2021, "Mese": "febbraio"}, "2021-02-01", "2021-03-01"),
+    ({"Meldejahr": 2020, "Meldewoche": 53}, "2020-12-28", "2021-01-04"),
+    ({"Year": 2019, "Date": "Feb-21"}, "2019-02-21", "2019-02-22"),
+    ({"Year": 2019, "Date": "21 Feb"}, "2019-02-21", "2019-02-22"),
     ({"date": 202102}, "2021-02-01", "2021-03-01"),
     ({"Month": "Feb-21"}, "2021-02-01", "2021-03-01"),
     ({"Month": pd.Timestamp("2021-02-01")}, "2021-02-01", "2021-03-01"),

@@ -94,6 +94,16 @@ def test_zmap_in_its_notations(style, separator, extra, save, stated):
     assert (events[0].marks.tolist(), events.notices) == ([2.9, 2], ())
 
 
+def test_old_zmap_has_short_years_and_ends_with_the_depth(save, stated):
+    events = read_events(save("".join(f"8.{n}1 46.{n}3 8{n} 6 {n} 2.5 7\n" for n in range(1, 7))))
+    assert stated(events) == [f"198{n}-06-0{n}" for n in range(1, 7)]
+
+
+def test_a_decimal_year_with_no_month_is_an_instant(save, stated):
+    events = read_events(save("8.1 46.1 2021.5 NaN NaN 2.5 7 NaN NaN\n" + "8.2 46.3 2021.6 8 8 2.5 7 1 2\n"))
+    assert stated(events) == ["2021-07-02T12:00:00", "2021-08-08T01:02:00"]
+
+
 def test_other_numbers_without_a_header_are_no_zmap(save):
     with pytest.raises(KstppError, match="no row names the columns"):
         read_events(save("2017 6 2 14 55 45.5 46.3 8.44 7.9 2.9\n2017 6 3 14 55 45.5 46.4 8.41 7.9 2.9"))
@@ -140,7 +150,7 @@ TEXTS = {
 
 @pytest.mark.parametrize("name", TEXTS)
 def test_the_text_of_data_centres(name, save, stated):
-    events = read_events(save(TEXTS[name]), mark="magnitude")
+    events = read_events(save(TEXTS[name]), mark="magnitude", timezone="Asia/Tokyo")  # The formats are in UTC.
     assert stated(events) == ["2018-01-01T09:15:59.320", "2018-01-03T10:53:23.640"]
     assert (degrees(events), events[0].marks.tolist()) == ([[-116.7, 33.2], [-116.8, 33.8]], [2.72, -0.02])
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 import pickle
 import random
 import re
@@ -44,6 +45,14 @@ def gis_files(table, name):
     with tempfile.TemporaryDirectory() as folder:
         as_layer(table).to_file(Path(folder, name))
         return {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+
+
+def arcgis(table):
+    features = [
+        {"attributes": {"date": f"{row.time}"}, "geometry": {"x": row.geometry.x, "y": row.geometry.y}}
+        for row in as_layer(table).to_crs(3857).itertuples()
+    ]
+    return json.dumps({"spatialReference": {"wkid": 102100}, "features": features}).encode()
 
 
 def xls(table):
@@ -109,6 +118,11 @@ WRITERS = {
     "delimited with pairs": with_place("({y}, {x})"),
     "delimited with short parts": in_parts(Yr="%Y", Mn="%m", Dy="%d", Hr="%H", Mi="%M", Sec="%S"),
     "delimited with days of the year": in_parts(year="%Y", doy="%j", time="%H:%M:%S"),
+    "delimited with a remark for a header": lambda table: (
+        b"# By time, lat and lon\n# date time lat lon\n" + lines("{0.time} {0.latitude} {0.longitude}")(table)
+    ),
+    "documents in an envelope": lambda table: b'{"count": 1, "results": %b}' % WRITERS["documents"](table),
+    "documents of ArcGIS": arcgis,
     "documents": lambda table: table.to_json(orient="records", date_format="iso").encode(),
     "documents of GeoJSON": lambda table: as_layer(table.astype({"time": str})).to_json().encode(),
     "geopackage": lambda table: gis_files(table, "a.gpkg")["a.gpkg"],
