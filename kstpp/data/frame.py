@@ -49,6 +49,11 @@ class Frame:
         ticks = np.round(np.asarray(times) * _MICROSECONDS_A_DAY / 1000).astype("int64").astype("datetime64[ms]")
         return pd.DatetimeIndex(ticks, tz="UTC").tz_convert(self.timezone)
 
+    def wall_times(self, times: Floats) -> Floats:
+        """Times of a dated frame, moved to what the zone's clocks showed."""
+        dates = self.dates(times)
+        return times + (dates.tz_localize(None) - dates.tz_convert(None)).to_numpy() / np.timedelta64(1, "D")
+
     def days(self, dates: pd.DatetimeIndex) -> Floats:
         """Dates as times of a dated frame."""
         aware = dates.tz_localize(self.timezone) if dates.tz is None else dates

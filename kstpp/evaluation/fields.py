@@ -101,12 +101,12 @@ class FactoredField(Field):
     def __call__(self, sequence: EventSequence, times: Floats, locations: Floats) -> Floats:
         values = np.empty((len(times), len(locations)))
         with torch.no_grad():
-            rhythm, background = self.model.rhythm(times), self.model.background(locations)
+            background = self.model.background_on(times, locations)
             influence = self._influence(sequence, times, locations)
             # Blocks that fit the cache.
             for rows in blocks(len(times), (1 << 14) // len(locations)):
                 total = np.multiply(influence[rows].ravel(), self.unit, dtype=float)
-                linked = self.model.link(np.outer(rhythm[rows], background).ravel(), total)
+                linked = self.model.link(background[rows].ravel(), total)
                 values[rows] = linked.reshape(-1, len(locations))
         return values
 

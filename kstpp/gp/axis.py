@@ -38,6 +38,8 @@ class Span:
 class Axis(nn.Module):
     """Positions and the length-scale are measured in spacings: inducing point k stands at position k."""
 
+    tunable = True
+
     def __init__(
         self, span: Span, size: int, kernel: KernelName, lengthscale: float, knots: Floats | None = None
     ) -> None:
@@ -90,3 +92,12 @@ class Axis(nn.Module):
         inducing = torch.arange(self.size, dtype=torch.float64, device=self.log_lengthscale.device)
         # The jitter makes any finite length-scale factorise. Any other gives NaN, which the training loop reports.
         return torch.linalg.cholesky_ex(self.covariance(inducing) + JITTER * torch.diag(torch.ones_like(inducing)))[0]
+
+
+class Channels(Axis):
+    """An axis whose values are independent of each other."""
+
+    tunable = False
+
+    def __init__(self, size: int) -> None:
+        super().__init__(Span(0, size - 1), size, "se", 0.05)

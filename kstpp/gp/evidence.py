@@ -47,6 +47,8 @@ def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None) 
 def _retune_axis(gp: GridGP, mode: int, determined: Tensor, rotation: Tensor) -> Tensor:
     """Move one length-scale. Returns the matrix that takes the old whitened coefficients to the new."""
     axis, rows = gp.axes[mode], unfold(gp.whitened, mode)
+    if not axis.tunable:
+        return torch.eye(axis.size, dtype=torch.float64, device=rows.device)
     expected = rotation * unfold(determined, mode).sum(dim=1) @ rotation.T
     move = _lengthscale_slope(axis, (rows @ rows.T - expected).double()) / (6 * determined.sum() + 12)
     before = axis.cholesky()

@@ -24,6 +24,17 @@ class GridGP(nn.Module):
         self.whitened = nn.Parameter(torch.zeros([axis.size for axis in axes]))
         self.log_amplitude = nn.Parameter(torch.tensor(math.log(amplitude)))
 
+    @property
+    def amplitude(self) -> float:
+        return math.exp(float(self.log_amplitude.detach()))
+
+    @torch.no_grad()
+    def widen(self, least: float) -> None:
+        """Raise the amplitude to `least`, and keep the values."""
+        if (growth := least / self.amplitude) > 1:
+            self.log_amplitude.add_(math.log(growth))
+            self.whitened.div_(growth)
+
     def hyperparameters(self) -> list[nn.Parameter]:
         return [self.log_amplitude, *(axis.log_lengthscale for axis in self.axes)]
 

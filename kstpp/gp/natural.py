@@ -35,6 +35,8 @@ class Block:
     """Keep the curvature in the eigenvectors of its Kronecker factors, as a GP needs if its values overlap widely."""
     delay: int = 0
     """Rounds to wait, so that a simpler block first takes what both could explain."""
+    anchor: float = 0.0
+    """How many coefficients' worth of pull holds the amplitude near its first value. At 0 it may shrink to nothing."""
 
 
 class NaturalGradient(torch.optim.Optimizer):

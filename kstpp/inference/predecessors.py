@@ -63,7 +63,7 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
     with torch.no_grad():
         if most is not None:
             total = model.summed_influence(sequence, points, sequence.seen_before(points[:, 0]))
-        background = model.background_at(points)
+        background = model.after(sequence).background_at(points)
         intensity = model.link(background, total)
     own = np.divide(background, intensity, out=np.ones(len(points)), where=intensity > background)
     exciting, inhibiting = (

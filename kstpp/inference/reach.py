@@ -91,7 +91,7 @@ def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
             continue
         used += len(targets)
         with torch.no_grad():
-            backgrounds = model.background_at(sequence.points[targets])
+            backgrounds = model.after(sequence).background_at(sequence.points[targets])
         for pairs in pair_blocks(model, sequence, targets):
             if not len(pairs.lags):
                 continue

@@ -53,8 +53,8 @@ def train_model(
     kind, device = model_class(name), choose_device(settings.device)
     if not kind.uses_marks:
         train = replace(train, mark=None)
-    if val is None and settings.holdout > 0:
-        kept, held = hold_out(train, settings.holdout)
+    if val is None and (share := kind.holdout(train, settings)) > 0:
+        kept, held = hold_out(train, share)
         train, val = (kept, held) if kept.count and held.count else (train, None)
     # Training seeds torch's global generator; the caller gets its own state back.
     with torch.random.fork_rng(devices=[device] if device.type == "cuda" else []):

@@ -41,7 +41,8 @@ class Trainer:
         self.count = train.count
         self.most_epochs = (self.settings.epochs or 0) if list(model.parameters()) else 0
         self.progress = _Progress()
-        if self.most_epochs:
+        self.stepped = bool(self.most_epochs) and not model.solves
+        if self.stepped:
             self.optimiser = model.optimiser()
             self.base_rates = [group["lr"] for group in self.optimiser.param_groups]
 
@@ -51,7 +52,8 @@ class Trainer:
         checkpoint = None if checkpoints is None else Checkpoint(checkpoints, identity)
         if checkpoint and (state := checkpoint.read()):
             self.model.load_state_dict(state["weights"])
-            self.optimiser.load_state_dict(state["optimiser"])
+            if self.stepped:
+                self.optimiser.load_state_dict(state["optimiser"])
             self.progress = _Progress(**state["progress"])
         with ExitStack() as stack:
             for callback in callbacks:
@@ -63,7 +65,10 @@ class Trainer:
                 except FloatingPointError as error:
                     raise self._divergence(error, checkpoint) from None
                 if checkpoint:
-                    state = {"weights": self.model.state_dict(), "optimiser": self.optimiser.state_dict()}
+                    state = {
+                        "weights": self.model.state_dict(),
+                        "optimiser": self.stepped and self.optimiser.state_dict(),
+                    }
                     checkpoint.write(state | {"progress": vars(self.progress)})
                 for callback in callbacks:
                     callback.on_epoch(epoch)
@@ -75,6 +80,17 @@ class Trainer:
         rng = np.random.default_rng([self.seed, number])
         torch.manual_seed(int(rng.integers(1 << 62)))
         self.model.train()
+        total, settled = (self._step(number, rng), False) if self.stepped else self.model.solve(self.train, number, rng)
+        self.model.eval()
+        epoch = {"epoch": number, "train_loss": total / self.count}
+        if self.val is not None:
+            with torch.no_grad():
+                epoch["val_loss"] = _finite(self.model.validation_loss(self.val), "validation loss")
+        epoch["seconds"] = time.perf_counter() - began
+        self._judge(epoch, settled)
+        return epoch
+
+    def _step(self, number: int, rng: np.random.Generator) -> float:
         batches = self.model.batches(self.train, rng)
         whole = isinstance(self.optimiser, torch.optim.LBFGS)
         steps = [batches] if whole else [[batch] for batch in batches]
@@ -83,14 +99,7 @@ class Trainer:
             self._set_learning_rate((number - 1 + index / len(steps)) / self.most_epochs)
             self.optimiser.step(partial(self._objective, step, len(steps), int(rng.integers(1 << 62))))
             total += self._step_loss
-        self.model.eval()
-        epoch = {"epoch": number, "train_loss": total / self.count}
-        if self.val is not None:
-            with torch.no_grad():
-                epoch["val_loss"] = _finite(self.model.validation_loss(self.val), "validation loss")
-        epoch["seconds"] = time.perf_counter() - began
-        self._judge(epoch, whole)
-        return epoch
+        return total
 
     def _objective(self, batches: Sequence[Any], steps: int, seed: int) -> Any:
         """An unbiased estimate of the negative log posterior per event, from one of `steps` parts of the data."""
@@ -114,13 +123,15 @@ class Trainer:
         for group, rate in zip(self.optimiser.param_groups, self.base_rates, strict=True):
             group["lr"] = rate * factor
 
-    def _judge(self, epoch: Epoch, whole: bool) -> None:
+    def _judge(self, epoch: Epoch, settled: bool) -> None:
         """Keep the best weights. A full-batch fit is judged on its own objective, so that it runs to convergence."""
         progress = self.progress
         progress.epochs.append(epoch)
-        loss = epoch["train_loss"] if whole else epoch.get("val_loss")
+        loss = None
+        if self.stepped:
+            loss = epoch["train_loss"] if isinstance(self.optimiser, torch.optim.LBFGS) else epoch.get("val_loss")
         better = loss is None or loss < progress.best_loss - self.settings.tolerance
-        progress.stalled = 0 if better else progress.stalled + 1
+        progress.stalled = self.settings.patience if settled else 0 if better else progress.stalled + 1
         # Late in a cosine schedule the weights are calmer, so they win a tie.
         slack = self.settings.tolerance if self.settings.schedule == "cosine" else 0.0
         if loss is None or loss < progress.best_loss + slack:

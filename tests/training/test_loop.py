@@ -90,14 +90,19 @@ def test_a_budget_marks_the_fit_as_not_converged(events):
 
 
 @pytest.mark.parametrize(
-    ("preset", "overrides"), [("default", {"epochs": 8}), ("paper", TINY_PAPER | {"epochs": 8, "patience": 8})]
+    ("preset", "overrides", "cut"),
+    [
+        ("default", {}, 2),
+        ("default", {"epochs": 8, "solver": "stochastic"}, 6),
+        ("paper", TINY_PAPER | {"epochs": 8, "patience": 8}, 6),
+    ],
 )
-def test_an_interrupted_fit_ends_with_the_same_weights(events, tmp_path, preset, overrides):
+def test_an_interrupted_fit_ends_with_the_same_weights(events, tmp_path, preset, overrides, cut):
     arguments = "kstpp", model_settings("kstpp", preset, overrides), events, None, 0
     with pytest.raises(KeyboardInterrupt):
-        train_model(*arguments, tmp_path, [interrupt_at(6)])
+        train_model(*arguments, tmp_path, [interrupt_at(cut)])
     resumed = train_model(*arguments, tmp_path, [watch := Watch()])
-    assert watch.restored == 6
+    assert watch.restored == cut
     assert_same_weights(resumed, train_model(*arguments))
 
 

@@ -111,7 +111,7 @@ def _steady(residuals: Floats, projection: Floats) -> Bools:
         return np.ones(len(residuals), dtype=bool)
     bins = len(projection)
     starts, stops = np.triu_indices(bins + 1, 3)
-    boxes = ((starts[:, None] <= np.arange(bins)) & (np.arange(bins) < stops[:, None]))[stops - starts < bins - 2]
-    boxes = boxes @ projection
+    runs = ((starts[:, None] <= np.arange(bins)) & (np.arange(bins) < stops[:, None]))[stops - starts < bins - 2]
+    boxes = runs @ projection
     best = ((residuals @ boxes.T) ** 2 / (boxes**2).sum(axis=1)).max(axis=1)
     return np.asarray(best <= _BREAK * np.median(best))

@@ -11,8 +11,9 @@ import torch
 from numpy.typing import ArrayLike
 
 from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
-from kstpp.data.events import EventSequence
+from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError
+from kstpp.models.contract.attribution import Attribution
 from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.model import as_rows
 
@@ -27,7 +28,7 @@ class KernelModel(IntensityModel):
 
     @abstractmethod
     def background_map(self, locations: Floats) -> Floats:
-        """The intensity with no history, averaged over any rhythm: (P, 2) -> (P,)."""
+        """The intensity with no history, averaged over the time of training: (P, 2) -> (P,)."""
 
     def rhythm(self, times: Floats) -> Floats:
         """The periodic factor on the background: (P,) -> (P,)."""
@@ -90,8 +91,16 @@ class KernelModel(IntensityModel):
         return total
 
     def background_at(self, points: Floats) -> Floats:
-        """The background intensity at (P, 3) points, rhythm included."""
+        """The background intensity at (P, 3) points. Call it on `after(history)`, or it knows no history."""
         return self.background_map(points[:, 1:]) * self.rhythm(points[:, 0])
+
+    def background_on(self, times: Floats, locations: Floats) -> Floats:
+        """The same with no history, at every time (T,) and every location (S, 2): (T, S)."""
+        return np.outer(self.rhythm(times), self.background_map(locations))
+
+    def attribution(self, events: Events, seed: int = 0) -> Attribution | None:
+        """What it puts down to influence among `events`; None without a posterior."""
+        return None
 
     def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
         return self.link(self.background_at(points), self.summed_influence(sequence, points, seen))

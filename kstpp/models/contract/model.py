@@ -77,6 +77,11 @@ class Model(nn.Module, ABC):
         """The model at its starting point. Override it to take settings or first values from the data."""
         return cls(settings, Domain.of(train))
 
+    @classmethod
+    def holdout(cls, train: Events, settings: Any) -> float:
+        """The share of `train` to set aside, where no validation data is given."""
+        return settings.holdout
+
     # Training
 
     def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Any]:
@@ -96,6 +101,15 @@ class Model(nn.Module, ABC):
         """The loop gives L-BFGS the whole training set in each step, and any other optimiser one batch."""
         return torch.optim.Adam(self.parameters(), lr=self.settings.learning_rate)
 
+    @property
+    def solves(self) -> bool:
+        """Whether the loop calls `solve` in each epoch, in place of an optimiser."""
+        return False
+
+    def solve(self, train: Events, number: int, rng: np.random.Generator) -> tuple[float, bool]:
+        """Round `number`, from 1, of the model's own fitting. Returns the loss, and whether the fit has settled."""
+        raise NotImplementedError
+
     def validation_loss(self, events: Events) -> float:
         """Nats an event, with the same random numbers at every call."""
         rng = np.random.default_rng(0)
@@ -103,6 +117,10 @@ class Model(nn.Module, ABC):
 
     def finish(self, train: Events, val: Events | None) -> None:
         """Fit whatever is trained after the main model."""
+
+    def updated(self, newer: Events, rng: np.random.Generator) -> Self | None:
+        """A copy that has also learned from the scored events of `newer`. None if only a new fit can do that."""
+        return None
 
     # Scoring and prediction
 

@@ -9,12 +9,13 @@ from kstpp.models.kstpp.background.latent import LatentBackground
 from kstpp.models.kstpp.background.total import TermSum
 from kstpp.models.kstpp.influence.kernel import EvenKernel
 from kstpp.models.kstpp.influence.warped import WarpedKernel
-from kstpp.models.kstpp.learning.priors import Evidence, JointDensity, Learning
+from kstpp.models.kstpp.learning.evidence import Evidence
+from kstpp.models.kstpp.learning.priors import JointDensity, Learning
 from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.quadrature import Quadrature
 from kstpp.models.kstpp.likelihood.sampled import Sampled
 from kstpp.models.kstpp.link import Link
-from kstpp.models.kstpp.parts import Parts, WarpedParts
+from kstpp.models.kstpp.parts import EvenParts, Parts, WarpedParts
 from kstpp.models.kstpp.settings import ResolvedSettings, WarpedSettings
 
 
@@ -33,13 +34,15 @@ def _even(settings: ResolvedSettings, domain: Domain) -> Assembly:
     """The paper works in the data's units."""
     link = Link(settings.sharpness)
     start = link.inverse(torch.tensor(domain.mean_intensity)).item()
-    parts = Parts(1.0, link, EvenKernel(settings, domain), LatentBackground(settings, domain.region, start))
+    parts = EvenParts(1.0, link, EvenKernel(settings, domain), LatentBackground(settings, domain.region, start))
     return Assembly(parts, Quadrature(parts, settings, domain), JointDensity(parts, settings))
 
 
 def _warped(settings: WarpedSettings, domain: Domain) -> Assembly:
     """Counting in mean intensities frees the model from the data's units."""
     unit = domain.mean_intensity
-    link = Link(None if settings.sharpness is None else settings.sharpness * unit)
+    # Without influence, the link changes nothing.
+    link = Link(settings.sharpness * unit if settings.sharpness else None if settings.influence else 1.0)
     parts = WarpedParts(unit, link, WarpedKernel(settings, domain, unit), TermSum(settings, domain))
-    return Assembly(parts, Sampled(parts, settings, domain), Evidence(parts, settings))
+    integrator = Sampled(parts, settings, domain)
+    return Assembly(parts, integrator, Evidence(parts, integrator, settings))

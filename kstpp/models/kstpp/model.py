@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -16,14 +17,22 @@ from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule
 from kstpp.integration.rings import Rings
 from kstpp.integration.waiting import WaitingRule
+from kstpp.models.contract.attribution import Attribution
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import last_times, to_numpy
 from kstpp.models.kstpp.assembly import assemble
+from kstpp.models.kstpp.background.lattice import cell_maxima
+from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.draws import draw_under_raster, draw_under_rings
 from kstpp.models.kstpp.influence.rings import ceiling
+from kstpp.models.kstpp.learning.attribution import attribute
+from kstpp.models.kstpp.learning.evidence import Evidence, some_windows
+from kstpp.models.kstpp.learning.online import make_room, take_in
+from kstpp.models.kstpp.learning.posterior import Posterior, move_to_draw
+from kstpp.models.kstpp.likelihood.following import Levels
 from kstpp.models.kstpp.migration import rename_weights
-from kstpp.models.kstpp.scales import resolve
+from kstpp.models.kstpp.scales import choose_solver, resolve
 from kstpp.models.kstpp.settings import PAPER, KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.time_head import TimeHead, head_inputs
 from kstpp.models.kstpp.timeline import Timeline, Windows
@@ -46,7 +55,9 @@ class KSTPP(KernelModel):
         super().__init__(resolved(settings.model_dump()), domain)
         assembly = assemble(self.settings, domain)
         self.parts, self.integrator, self.learning = assembly.parts, assembly.integrator, assembly.learning
-        self.sampled = self.integrator.state
+        self.sampled, self.posterior = self.integrator.state, Posterior()
+        self._history: Timeline | None = None
+        self._levels: Levels | None = None
         headed = settings.time_head in ("relu", "gelu")
         self.head = TimeHead(len(self.waiting_rule().waits), settings.time_head == "gelu") if headed else None
         self._lines: dict[Events | EventSequence, Timeline] = {}
@@ -65,6 +76,12 @@ class KSTPP(KernelModel):
         model.integrator.prime(train)
         return model
 
+    @classmethod
+    def holdout(cls, train: Events, settings: KSTPPSettings) -> float:
+        """Whole passes run until they settle, and the evidence guards them, so they need no validation data."""
+        unneeded = settings.grids == "warped" and choose_solver(settings, train.count) == "newton"
+        return 0.0 if unneeded and "holdout" not in settings.model_fields_set else settings.holdout
+
     # Training
 
     def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Windows]:
@@ -81,13 +98,24 @@ class KSTPP(KernelModel):
     def optimiser(self) -> torch.optim.Optimizer:
         return self.learning.optimiser(*self._training_size)
 
+    @property
+    def solves(self) -> bool:
+        return self.learning.whole_passes
+
+    def solve(self, train: Events, number: int, rng: np.random.Generator) -> tuple[float, bool]:
+        return self.learning.solve(self._line(train), number, rng)
+
     def validation_loss(self, events: Events) -> float:
         rng, samples = np.random.default_rng(0), min(_VALIDATION_POINTS / events.count, 64)
         return sum(float(self.loss(batch, rng, samples)) for batch in self.batches(events, rng)) / events.count
 
     def finish(self, train: Events, val: Events | None) -> None:
+        if curvature := self.learning.curvature(self._line(train), np.random.default_rng(0)):
+            self.posterior.keep(curvature)
         with torch.no_grad():
-            shortfall = self.validation_loss(val or train) - self._constant_rate_loss(val or train)
+            shortfall = (
+                0 if self.solves else self.validation_loss(val or train) - self._constant_rate_loss(val or train)
+            )
         if shortfall > _WORRYING_SHORTFALL:
             log.warning(
                 "kstpp fits %.2f nats an event worse than a constant rate. Try more epochs or a lower learning_rate.",
@@ -97,6 +125,18 @@ class KSTPP(KernelModel):
             examples, checks = self._head_examples(train), None if val is None else self._head_examples(val)
             if examples is not None:
                 self.head.fit(examples, checks or examples)
+
+    def updated(self, newer: Events, rng: np.random.Generator) -> Self | None:
+        if self.posterior.empty:
+            return None
+        twin = type(self)(self.settings, self.domain).to(self.tensor(0))
+        twin.load_state_dict(self.state_dict())
+        assert isinstance(twin.learning, Evidence)
+        whole = newer.with_sequences(replace(part, start=part.origin) for part in newer)
+        since = min(part.start for part in newer)
+        earlier, slope = make_room(twin.learning, self.posterior.curvature()[0], whole, since)
+        twin.posterior.keep(take_in(twin.learning, earlier, slope, twin._line(newer), rng))
+        return twin.eval()
 
     def _constant_rate_loss(self, events: Events) -> float:
         return events.exposure / (events.count * self.domain.gap) - np.log(self.domain.mean_intensity)
@@ -115,7 +155,7 @@ class KSTPP(KernelModel):
     def _line(self, data: Events | EventSequence) -> Timeline:
         """The two latest time lines are kept: those of the training and the validation data."""
         if data not in self._lines:
-            line = Timeline(data.sequences if isinstance(data, Events) else [data], self.reach)
+            line = Timeline(data.sequences if isinstance(data, Events) else [data], self.settings.max_lag)
             self._lines = dict([*self._lines.items()][-1:]) | {data: line}
         return self._lines[data]
 
@@ -123,7 +163,7 @@ class KSTPP(KernelModel):
 
     @property
     def reach(self) -> float:
-        return self.parts.influence.support.max_lag
+        return self.parts.influence.support.max_lag * self.parts.influence.acts
 
     @property
     def quickest_lag(self) -> float:
@@ -131,6 +171,51 @@ class KSTPP(KernelModel):
 
     def background_map(self, locations: Floats) -> Floats:
         return self.parts.unit * np.exp(to_numpy(self.parts.background.log_mean(locations, self.parts.link)))
+
+    def background_at(self, points: Floats) -> Floats:
+        line = self._history
+        if line is None:
+            return self._background(Spots(points[:, 0], points[:, 1:]), None)
+        seen = line.sequences[0].seen_before(points[:, 0])
+        return self._background(spots_of(line, points[:, 0], points[:, 1:], seen), self._levels)
+
+    def background_on(self, times: Floats, locations: Floats) -> Floats:
+        return self.parts.unit * np.exp(to_numpy(self.parts.background.on_product(times, locations, self.parts.link)))
+
+    def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
+        line = self._line(sequence)
+        background = self._background(spots_of(line, points[:, 0], points[:, 1:], seen), self.integrator.levels(line))
+        return self.link(background, self.summed_influence(sequence, points, seen))
+
+    def _background(self, spots: Spots, levels: Levels | None) -> Floats:
+        logs = to_numpy(self.parts.background.log_value(spots, self.parts.link))
+        return self.parts.unit * np.exp(logs if levels is None else logs + levels.at(spots))
+
+    def after(self, history: EventSequence) -> Self:
+        follower, line = copy(self), self._line(history)
+        follower._history, follower._levels = line, self.integrator.levels(line)
+        return follower
+
+    @torch.no_grad()
+    def drawn(self, rng: np.random.Generator) -> Self:
+        if self.posterior.empty:
+            return self
+        twin = type(self)(self.settings.model_copy(update={"time_head": "off"}), self.domain).to(self.tensor(0))
+        twin.parts.load_state_dict(self.parts.state_dict())
+        twin.sampled.load_state_dict(self.sampled.state_dict())
+        assert isinstance(twin.learning, Evidence)
+        move_to_draw(twin.parts, twin.learning.blocks(), self.posterior.deviation(rng))
+        twin.record, twin._history, twin._levels = self.record, self._history, self._levels
+        return twin.eval()
+
+    def attribution(self, events: Events, seed: int = 0) -> Attribution | None:
+        if self.posterior.empty or not self.reach:
+            return None
+        assert isinstance(self.learning, Evidence)
+        rng = np.random.default_rng(seed)
+        windows, part = some_windows(self._line(events), rng)
+        surrogate = self.learning.surrogate(windows, rng).anchor()
+        return attribute(surrogate, self.learning.blocks(), self.posterior.curvature(), part)
 
     def rhythm(self, times: Floats) -> Floats:
         return self.parts.background.cycles(times)
@@ -179,7 +264,12 @@ class KSTPP(KernelModel):
 
     @torch.no_grad()
     def draw_background(self, start: float, end: float, copies: int, rng: np.random.Generator) -> Floats:
-        heights = self.parts.unit * np.exp(self.parts.background.log_ceiling(start, end, None, self.parts.link))
+        logs = self.parts.background.log_ceiling(start, end, self._history, self.parts.link)
+        if self._history is not None and self._levels is not None:
+            logs = logs + cell_maxima(
+                self._levels.highest(self._history.sequences[0].seen_before(np.array([start, end])))
+            )
+        heights = self.parts.unit * np.exp(logs)
         return draw_under_raster(self.domain.region, heights, self.background_at, (start, end), copies, rng)
 
     @torch.no_grad()

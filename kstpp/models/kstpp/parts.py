@@ -7,7 +7,7 @@ from kstpp.arrays import Floats
 from kstpp.gp.grid import GridGP
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.background.total import Background, TermSum
-from kstpp.models.kstpp.influence.kernel import Influence
+from kstpp.models.kstpp.influence.kernel import EvenKernel, Influence
 from kstpp.models.kstpp.influence.warped import WarpedKernel
 from kstpp.models.kstpp.link import Link
 
@@ -32,6 +32,10 @@ class Parts(nn.Module):
         """In the data's units, and never exactly zero."""
         values = self.link(latent.detach().double()).detach().cpu().numpy() * self.unit
         return np.maximum(values, np.finfo(float).tiny)
+
+
+class EvenParts(Parts):
+    influence: EvenKernel
 
 
 class WarpedParts(Parts):

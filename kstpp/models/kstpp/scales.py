@@ -1,20 +1,20 @@
 """KSTPP's reach, warps and grid sizes, taken from the training data.
 
-Pairs of events are counted by lag and distance, and compared with the counts that independent events would give.
-Where the two differ lies the influence. Everything is measured in mean gaps and in the region's size, so the choices
-follow a change of units.
+Everything is measured in mean gaps and in the region's size, so the choices follow a change of units.
 """
 
 import logging
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from kstpp.arrays import Floats, expand_ranges
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.splits import ENOUGH_SEQUENCES
+from kstpp.models.kstpp.background.sites import has_sites
+from kstpp.models.kstpp.closeness import PairCounts
+from kstpp.models.kstpp.lasting import find_lasting
 from kstpp.models.kstpp.settings import KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.timeline import Timeline
 
@@ -24,12 +24,20 @@ _SHORTEST_REACH_GAPS = 40
 _EVEN_REACH_GAPS = 20
 _RECENT_EVENTS = 192
 _OLD_EVENTS = 384
-_PAIRS_COUNTED = 3_000_000
-_STEPS_AN_OCTAVE = 2
-_SIGNIFICANT = 6.0
 _FINEST_BACKGROUND = 256
 _MANY_EVENTS = 200_000
 _FEWEST_FOR_HEAD = 10_000
+_MOST_FOR_NEWTON = 50_000
+_BATCH_SETTINGS = ("learning_rate", "schedule", "batch_size", "clip")
+_ROUNDS, _MARKED_ROUNDS = 4, 12
+_NODES, _NODES_AN_EVENT = 16_000, (2.5, 40.0)
+_COARSEST_LAG_GAPS = 2.0
+_SLOW_SHARE = 1 / 30
+_LEAST_REACH_SHARE, _LEAST_REACH_GAPS = 1 / 100, 10
+_DEFICIT_MARGIN = 4.0
+_NEAR_PAIRS = 0.004
+_STOCHASTIC_HARMONICS = 6
+_SHORTEST_FOR_SEASON = 730.0
 
 
 def resolve(settings: KSTPPSettings, train: Events, domain: Domain) -> ResolvedSettings:
@@ -37,13 +45,13 @@ def resolve(settings: KSTPPSettings, train: Events, domain: Domain) -> ResolvedS
     reach = min(_EVEN_REACH_GAPS * domain.gap, domain.span)
     choices: dict[str, Any] = {"max_lag": reach, "influence_grid": (32, 32, 32), "background_grid": (12, 12)}
     line = Timeline(train.sequences, domain.span)
-    if settings.grids == "warped":
-        choices = _choose_warped(settings, train, domain, line)
     # Short windows spread a cluster over many batches, so that the noise of a batch measures the curvature.
     choices["window"] = 4 if train.count < _MANY_EVENTS else 16
     steps = np.clip(train.count // 4096, 16, 32)
     choices["batch_size"] = max(1, round(len(line.windows(settings.window or choices["window"])) / steps))
     choices["epochs"] = 30 if train.count < _MANY_EVENTS else 16
+    if settings.grids == "warped":
+        choices |= _choose_warped(settings, train, domain, line)
     chosen = {key: value for key, value in choices.items() if getattr(settings, key) is None}
     if chosen:
         log.info("kstpp chose from the data: %s", " ".join(f"{key}={_shown(value)}" for key, value in chosen.items()))
@@ -63,18 +71,33 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     shortest = min(_SHORTEST_REACH_GAPS * domain.gap, domain.span)
     affordable = _affordable_lag(line, shortest, domain.span)
     counts = PairCounts.of(line, origins, affordable, extent)
-    lasting = counts.last_influence()
-    needed = domain.span if lasting >= affordable else min(max(2 * lasting, shortest), affordable)
+    # Many undated sequences are repeats of one experiment. They have no common calendar for hot spots to move on, and
+    # each starts afresh, so their kernel cannot stand in for the map.
+    repeats = len(train) >= ENOUGH_SEQUENCES and not domain.frame.dated
+    if repeats:
+        lasting, deficit = counts.last_influence(), counts.deficit_radius()
+        needed = domain.span if lasting >= affordable else min(max(2 * lasting, shortest), affordable)
+    else:
+        found = find_lasting(line, domain.span, np.abs(counts.unrelated))
+        least = min(max(_LEAST_REACH_SHARE * domain.span, _LEAST_REACH_GAPS * domain.gap), domain.span)
+        needed, deficit = max(found.lag or 0.0, least), found.deficit_radius or 0.0
     max_lag = settings.max_lag or needed
     earlier = np.mean(np.arange(len(origins)) - line.before(np.maximum(origins, line.times - max_lag)))
     wide_lag = max_lag if earlier <= _RECENT_EVENTS + _OLD_EVENTS else min(affordable, max_lag)
     lag_scale, offset_scale = counts.core() or (shortest / 4, extent / 4)
-    lag_scale = settings.lag_scale or max(lag_scale, train.resolution[0])
-    offset_scale = settings.offset_scale or max(offset_scale, train.resolution[1])
+    solver, floors = choose_solver(settings, train.count), np.array(train.resolution)
+    if solver == "newton":
+        # The pairs that stand out most may be those of a trend. Influence must find room below them.
+        lag_scale = min(lag_scale, _COARSEST_LAG_GAPS * domain.gap)
+        offset_scale = min(offset_scale, float(np.interp(_NEAR_PAIRS, counts.nearer, counts.radii)))
+        floors = floors / 2
+    lag_scale = settings.lag_scale or max(lag_scale, floors[0])
+    offset_scale = settings.offset_scale or max(offset_scale, floors[1], 1e-7 * extent)
     along, across = np.log1p(max_lag / lag_scale), np.arcsinh(extent / offset_scale)
     around = int(np.clip(4 * across, 13, 25)) | 1
     periods = (("daily", 1), ("weekly", 7)) if domain.frame.dated else ()
-    return {
+    record = max(part.end for part in train) - min(part.start for part in train)
+    choices = {
         "max_lag": float(max_lag),
         "wide_lag": float(wide_lag),
         "core_radius": float(np.interp(_OLD_EVENTS / max(earlier, 1), counts.nearer, counts.radii)),
@@ -88,7 +111,33 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "time_head": "relu" if len(train) >= 50 and _FEWEST_FOR_HEAD <= train.count < 200 * len(train) else "off",
         "samples": 4.0 if train.count < _MANY_EVENTS else 2.0,
         "rhythm": tuple(name for name, days in periods if 4 * train.resolution[0] < days < train.exposure / 4),
+        "local_clock": True,
+        "trend": True,
+        "season": domain.frame.dated and record >= _SHORTEST_FOR_SEASON and "yearly" not in (settings.rhythm or ()),
+        "drift": not repeats,
+        "sites": has_sites(train),
+        "harmonics": _STOCHASTIC_HARMONICS,
+        "solver": solver,
     }
+    if solver == "newton":
+        choices |= {
+            "epochs": _MARKED_ROUNDS if domain.mark else _ROUNDS,
+            "samples": float(np.clip(_NODES / train.count, *_NODES_AN_EVENT).round(1)),
+            "influence_grid": (6, 7, 7),
+            "radial_grid": (20, 14),
+            "slow_lag": train.exposure * _SLOW_SHARE,
+            "inhibition_radius": _DEFICIT_MARGIN * deficit,
+            "harmonics": counts.harmonics(),
+        }
+    if not settings.influence:
+        choices |= dict.fromkeys(("max_lag", "wide_lag", "lag_scale"), 1e-6 * domain.gap) | {"harmonics": 0}
+    return choices
+
+
+def choose_solver(settings: KSTPPSettings, events: int) -> str:
+    """Newton's passes hold a table for each node, which limits their size. Settings for batches ask for batches."""
+    batched = any(getattr(settings, key) != KSTPPSettings.model_fields[key].default for key in _BATCH_SETTINGS)
+    return settings.solver or ("stochastic" if batched or events > _MOST_FOR_NEWTON else "newton")
 
 
 def _affordable_lag(line: Timeline, lag: float, span: float) -> float:
@@ -97,72 +146,6 @@ def _affordable_lag(line: Timeline, lag: float, span: float) -> float:
     while lag < span and np.median(events - line.before(line.times[events] - lag * 2**0.5)) <= _RECENT_EVENTS:
         lag *= 2**0.5
     return min(lag, span)
-
-
-@dataclass(frozen=True)
-class PairCounts:
-    """Pairs up to each lag (rows) and within each distance (columns): those seen, and those that chance would give."""
-
-    lags: Floats
-    radii: Floats
-    observed: Floats
-    expected: Floats
-    nearer: Floats
-    """The share of unrelated pairs within each distance."""
-
-    @classmethod
-    def of(cls, line: Timeline, origins: Floats, longest: float, extent: float) -> "PairCounts":
-        steps = 2.0 ** (np.arange(-20 * _STEPS_AN_OCTAVE, 1) / _STEPS_AN_OCTAVE)
-        lags, radii = longest * steps, 1.5 * extent * steps
-        first = line.before(line.times - longest)
-        stride = int((np.arange(len(first)) - first).sum()) // _PAIRS_COUNTED + 1
-        later = np.arange(len(first))[::stride]
-        owner, earlier = expand_ranges(first[later], later)
-        rows = np.searchsorted(lags[:-1], line.times[later[owner]] - line.times[earlier])
-        columns = np.searchsorted(radii[:-1], _distances(line, later[owner], earlier))
-        observed = np.bincount(rows * len(radii) + columns, minlength=len(lags) * len(radii)).reshape(len(lags), -1)
-        # Unrelated pairs: the same later events, each with events from anywhere in the data.
-        ones = np.resize(later, _PAIRS_COUNTED // 2)
-        others = (ones + np.random.default_rng(0).integers(1, max(len(first), 2), len(ones))) % len(first)
-        rings = np.searchsorted(radii[:-1], _distances(line, ones, others))
-        nearer = np.cumsum(np.bincount(rings, minlength=len(radii))) / len(ones)
-        ages = line.times - origins
-        rate = len(ages) / max(np.sum(ages[np.append(np.diff(origins) != 0, True)]), longest)
-        exposure = np.array([np.minimum(ages[later], lag).sum() for lag in lags])
-        return cls(lags, radii, observed.cumsum(axis=0).cumsum(axis=1), rate * np.outer(exposure, nearer), nearer)
-
-    def last_influence(self) -> float:
-        """The longest lag at which pairs within some distance are clearly too many or too few; 0 if there is none."""
-        observed, expected = (
-            part[_STEPS_AN_OCTAVE:] - part[:-_STEPS_AN_OCTAVE] for part in (self.observed, self.expected)
-        )
-        # Clustering makes counts vary more than Poisson's, so a difference must also be large in proportion.
-        clear = (_surprise(observed, expected) > 1.5 * _SIGNIFICANT) & (np.abs(observed - expected) > 0.1 * expected)
-        return float(self.lags[_STEPS_AN_OCTAVE:][clear.any(axis=1)].max(initial=0))
-
-    def core(self) -> tuple[float, float] | None:
-        """The lag and the distance below which the excess density of pairs stops rising; None without an excess."""
-        surprise, excess = _surprise(self.observed, self.expected), np.abs(self.observed - self.expected)
-        row, column = np.unravel_index(surprise.argmax(), surprise.shape)
-        if surprise[row, column] <= _SIGNIFICANT:
-            return None
-        lag = _plateau(self.lags, excess[:, column] / self.lags, surprise[:, column])
-        return lag / 2, _plateau(self.radii, excess[row] / self.radii**2, surprise[row]) / 2
-
-
-def _distances(line: Timeline, ones: np.ndarray, others: np.ndarray) -> Floats:
-    x, y = line.locations.T
-    return np.sqrt((x[ones] - x[others]) ** 2 + (y[ones] - y[others]) ** 2)
-
-
-def _surprise(observed: Floats, expected: Floats) -> Floats:
-    """The difference in standard deviations, on the scale where Poisson counts have a constant one."""
-    return 2 * np.abs(np.sqrt(observed + 0.375) - np.sqrt(expected + 0.375))
-
-
-def _plateau(sizes: Floats, density: Floats, surprise: Floats) -> float:
-    clear = surprise >= min(2 * _SIGNIFICANT, surprise.max())
-    return float(sizes[clear & (density >= 0.7 * density[clear].max())].max())
 
 
 def _background_grid(train: Events) -> tuple[int, int]:

@@ -2,13 +2,31 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from kstpp.gp.kernels import KernelName
 from kstpp.models.contract.settings import ModelSettings
 
 Size = Annotated[int, Field(ge=2, le=1024)]
 NAMED_PERIODS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.2425}
+_WARPED_ONLY: tuple[str, ...] = (
+    "radial_grid",
+    "lag_scale",
+    "offset_scale",
+    "wide_lag",
+    "core_radius",
+    "samples",
+    "rhythm",
+)
+_WARPED_ONLY += ("trend", "season", "drift", "sites", "influence", "harmonics", "solver")
 
 
 class KSTPPSettings(ModelSettings):
@@ -52,12 +70,32 @@ class KSTPPSettings(ModelSettings):
     wide_lag: PositiveFloat | None = None
     """Warped grids: up to this lag an event acts at any distance, and after it within `core_radius` only."""
     core_radius: PositiveFloat | None = None
+    slow_lag: PositiveFloat | None = None
+    """Whole passes: after this lag the kernel can only excite."""
+    inhibition_radius: NonNegativeFloat | None = None
+    """Whole passes: within this distance the kernel has a part that only inhibits. 0 leaves that part out."""
     samples: PositiveFloat | None = None
     """Warped grids: points of the sampled integral for each event in training."""
     data_weight: PositiveFloat | None = None
     """Warped grids: what an event counts for against the prior; less than one where sequences overlap."""
     rhythm: tuple[Literal["daily", "weekly", "yearly"] | PositiveFloat, ...] | None = None
     """Warped grids: periods of the background. None is daily and weekly for dated events, and else nothing."""
+    local_clock: bool | None = None
+    """Warped grids: periods follow the clocks of the events' zone. None is yes."""
+    trend: bool | None = None
+    """Warped grids: let the background's level change slowly, step, and pause for gaps in the record. None is yes."""
+    season: bool | None = None
+    """Warped grids: a yearly cycle. None is yes for two years or more of dated events."""
+    drift: bool | None = None
+    """Warped grids: let the map change slowly. None is yes, unless there are many undated sequences."""
+    sites: bool | None = None
+    """Warped grids: weights for repeated addresses. None is yes where reading found some."""
+    influence: bool = True
+    """Warped grids: False fits the background alone."""
+    harmonics: Annotated[int, Field(ge=0, le=16)] | None = None
+    """Warped grids: how many multiples of the angle the kernel may depend on. 0 makes it round."""
+    solver: Literal["newton", "stochastic"] | None = None
+    """Warped grids: whole passes with the joint curvature, or small steps on batches. None chooses by size."""
     marks: bool = True
     """Warped grids: let the influence depend on the earlier event's mark, if the events have marks."""
 
@@ -68,8 +106,8 @@ class KSTPPSettings(ModelSettings):
 
     @model_validator(mode="after")
     def _refuse_unused(self) -> Self:
-        for key in ("radial_grid", "lag_scale", "offset_scale", "wide_lag", "core_radius", "samples", "rhythm"):
-            if self.grids == "even" and getattr(self, key):
+        for key in _WARPED_ONLY:
+            if self.grids == "even" and bool(getattr(self, key)) != (key == "influence"):
                 raise ValueError(f"{key} has no meaning on even grids. Remove it, or use the default preset.")
         return self
 
@@ -94,6 +132,14 @@ class ResolvedSettings(KSTPPSettings):
 
 
 class WarpedSettings(ResolvedSettings):
+    """The defaults are what models of format 1 were. Without `harmonics`, the kernel has their grid in dx and dy."""
+
+    local_clock: bool = False
+    trend: bool = False
+    season: bool = False
+    drift: bool = False
+    sites: bool = False
+    solver: Literal["newton", "stochastic"] = "stochastic"
     radial_grid: tuple[Size, Size]
     lag_scale: PositiveFloat
     offset_scale: PositiveFloat

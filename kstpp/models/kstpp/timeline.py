@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,12 +21,22 @@ class Windows:
     stop: Ints
     shift: Floats
     """Line time plus this is the sequence's own time."""
+    origin: Ints
+    """The first event of the window's sequence."""
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, rows: Ints | slice) -> "Windows":
-        return Windows(self.line, self.start[rows], self.end[rows], self.first[rows], self.stop[rows], self.shift[rows])
+        return Windows(
+            self.line,
+            self.start[rows],
+            self.end[rows],
+            self.first[rows],
+            self.stop[rows],
+            self.shift[rows],
+            self.origin[rows],
+        )
 
 
 class Timeline:
@@ -37,8 +48,13 @@ class Timeline:
         self.shifts = np.array([sequence.origin for sequence in sequences]) - (np.cumsum(lengths) - lengths)
         self.times = np.concatenate([part.times - shift for part, shift in zip(sequences, self.shifts, strict=True)])
         self.locations = np.concatenate([sequence.locations for sequence in sequences])
+        self.firsts = np.cumsum([0, *map(len, sequences)])[:-1]
         marks = [sequence.marks for sequence in sequences if sequence.marks is not None]
         self.marks = np.concatenate(marks) if len(marks) == len(sequences) else None
+
+    @cached_property
+    def recorded_places(self) -> Floats:
+        return np.concatenate([sequence.as_recorded[:, 1:] for sequence in self.sequences])
 
     def before(self, times: Floats) -> Ints:
         """How many events of the line lie strictly before each time."""
@@ -56,6 +72,6 @@ class Timeline:
             pieces = max(-(-sequence.count // size), 1)
             cuts = offset + sequence.first + np.arange(pieces + 1) * sequence.count // pieces
             edges = np.concatenate([[sequence.start - shift], self.times[cuts[1:-1] - 1], [sequence.end - shift]])
-            parts.append((edges[:-1], edges[1:], cuts[:-1], cuts[1:], np.full(pieces, shift)))
+            parts.append((edges[:-1], edges[1:], cuts[:-1], cuts[1:], np.full(pieces, shift), np.full(pieces, offset)))
             offset += len(sequence)
         return Windows(self, *(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -8,8 +8,9 @@ from torch.nn.functional import grid_sample
 from kstpp.arrays import Floats
 from kstpp.data.region import Region
 from kstpp.gp.axis import Axis, Span
+from kstpp.gp.grid import GridGP
 from kstpp.gp.kernels import KernelName
-from kstpp.models.kstpp.background.term import CELLS
+from kstpp.models.kstpp.background.term import CELLS, Factors
 
 
 def map_axes(
@@ -30,6 +31,26 @@ def look_up(table: Tensor, coordinates: Tensor) -> Tensor:
     grid = coordinates.view(*(1,) * table.dim(), -1, table.dim())
     turned = table.permute(*range(table.dim())[::-1])[None, None]
     return grid_sample(turned, grid, padding_mode="border", align_corners=True).flatten()
+
+
+def along(table: Tensor, coordinates: Tensor) -> Tensor:
+    """The first axis of a table at (P,) coordinates from -1 to 1."""
+    position = (coordinates.clamp(-1, 1) + 1) * ((len(table) - 1) / 2)
+    low = position.long().clamp_max(len(table) - 2)
+    within = (position - low).view(-1, *(1,) * (table.dim() - 1))
+    return torch.lerp(table.index_select(0, low), table.index_select(0, low + 1), within)
+
+
+def slopes_of(gp: GridGP, coordinates: Tensor) -> Factors:
+    """The derivative of the GP's table at (P, axes) coordinates, by its whitened coefficients."""
+    first, *rest = (along(axis.knot_basis(), each) for axis, each in zip(gp.axes, coordinates.T, strict=True))
+    return [first * gp.amplitude, *rest]
+
+
+def knots_between(table: Tensor, ends: Floats) -> Tensor:
+    """The part of the first axis that interpolation uses between two coordinates."""
+    low, high = (ends + 1) * (len(table) - 1) / 2
+    return table[int(low) : int(np.ceil(high)) + 1]
 
 
 def cell_maxima(table: Floats) -> Floats:

@@ -12,8 +12,8 @@ from kstpp.gp.grid import GridGP
 from kstpp.gp.memo import Memo
 from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
-from kstpp.models.kstpp.background.lattice import as_tensor, cell_maxima, look_up, map_axes, unit_square
-from kstpp.models.kstpp.background.term import Spots, Term
+from kstpp.models.kstpp.background.lattice import as_tensor, cell_maxima, look_up, map_axes, slopes_of, unit_square
+from kstpp.models.kstpp.background.term import Factors, Spots, Term
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
@@ -60,3 +60,7 @@ class Map(Term):
     def blocks(self) -> list[Block]:
         layers = [Block(gp.whitened, gp, delay=1 + depth) for depth, gp in enumerate(self.gps[::-1])]
         return [*layers, Block(self.mean)]
+
+    def slopes(self, prepared: Tensor, beneath: Tensor) -> list[Factors]:
+        layers = [slopes_of(gp, prepared) for gp in self.gps[::-1]]
+        return [*layers, [torch.full_like(beneath, _MEAN_DEVIATION)[:, None]]]

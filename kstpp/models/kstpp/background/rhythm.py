@@ -8,11 +8,12 @@ from torch import Tensor, nn
 
 from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
+from kstpp.data.frame import Frame
 from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.background.lattice import as_tensor
-from kstpp.models.kstpp.background.term import Spots, Term
+from kstpp.models.kstpp.background.term import Factors, Spots, Term
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
@@ -26,19 +27,21 @@ class Rhythm(Term):
 
     name, varies = "rhythm", "cycle"
 
-    def __init__(self, periods: list[float]) -> None:
+    def __init__(self, periods: list[float], clock: Frame | None, lengthscale: float = 6.0) -> None:
+        """The periods run on the wall clock of `clock`, and without one evenly."""
         super().__init__()
-        self.periods = periods
+        self.periods, self._clock = periods, clock
         phases = np.arange(_PHASES) / _PHASES
-        self.gps = [GridGP([Axis(Span(0, 1, "circle"), 56, "matern52", 6.0, phases)], 1.0) for _ in periods]
+        self.gps = [GridGP([Axis(Span(0, 1, "circle"), 56, "matern52", lengthscale, phases)], 1.0) for _ in periods]
         self.cycles = nn.ModuleList(self.gps)
 
     @classmethod
     def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
-        return cls(settings.periods) if settings.periods else None
+        local = settings.local_clock and domain.frame.dated and domain.frame.timezone != "UTC"
+        return cls(settings.periods, domain.frame if local else None) if settings.periods else None
 
     def prepare(self, spots: Spots) -> Phases:
-        like, times = self.gps[0].whitened, spots.times
+        like, times = self.gps[0].whitened, spots.times if self._clock is None else self._clock.wall_times(spots.times)
         parts = (np.divmod(times / period % 1 * _PHASES, 1) for period in self.periods)
         return [
             (torch.as_tensor(cell.astype(np.int64) % _PHASES, device=like.device), as_tensor(within, like))
@@ -55,6 +58,13 @@ class Rhythm(Term):
 
     def blocks(self) -> list[Block]:
         return [Block(gp.whitened, gp, rotated=True) for gp in self.gps]
+
+    def slopes(self, prepared: Phases, beneath: Tensor) -> list[Factors]:
+        slopes = []
+        for gp, table, (low, within) in zip(self.gps, self._tables(), prepared, strict=True):
+            basis = gp.axes[0].knot_basis() * gp.amplitude
+            slopes.append([_between(basis - table.exp() @ basis / _PHASES, low, within[:, None])])
+        return slopes
 
     def _tables(self) -> list[Tensor]:
         return [table - table.exp().mean().log() for table in (gp.on_knots() for gp in self.gps)]

@@ -4,17 +4,22 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
+import torch
 from torch import Tensor, nn
 
 from kstpp.arrays import Floats, Ints
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.gp.laplace import Factors
 from kstpp.gp.natural import Block
+from kstpp.models.kstpp.background.urn import Urn
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
 CELLS = 128
 """Bounds for thinning hold on a raster of this many cells a side, over the region's rectangle."""
+_NUDGE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,11 @@ class Spots:
         return Spots(self.times[rows], self.places[rows], self.line, None if self.known is None else self.known[rows])
 
 
+def spots_of(line: Timeline, times: Floats, places: Floats, seen: Ints) -> Spots:
+    """On a line of one sequence."""
+    return Spots(times, places, line, np.outer(seen, [0, 1]))
+
+
 class Term(nn.Module, ABC):
     name: ClassVar[str]
     varies: ClassVar[Literal["space", "time", "cycle", "both"]]
@@ -48,6 +58,9 @@ class Term(nn.Module, ABC):
 
     def prime(self, train: Events) -> None:
         """Fill the buffers that come from the training data."""
+
+    def extend(self, events: Events, since: float) -> None:
+        """Make room for the part of `events` after `since`. A block may grow at the end of its first axis."""
 
     @abstractmethod
     def prepare(self, spots: Spots) -> Any:
@@ -64,3 +77,30 @@ class Term(nn.Module, ABC):
     @abstractmethod
     def blocks(self) -> list[Block]:
         """All of its trained parameters. Each has a standard normal prior."""
+
+    def slopes(self, prepared: Any, beneath: Tensor) -> list[Factors]:
+        """For each block, the derivative of `log_value` by its coefficients. This form suits a handful of them."""
+        slopes = []
+        for block in self.blocks():
+            flat, columns = block.weights.view(-1), []
+            for index, kept in enumerate(flat.tolist()):
+                sides = []
+                for value in (kept + _NUDGE, kept - _NUDGE):
+                    flat[index] = value
+                    sides.append(self.log_value(prepared, beneath))
+                flat[index] = kept
+                columns.append((sides[0] - sides[1]) / (2 * _NUDGE))
+            slopes.append([torch.stack(columns, dim=1)])
+        return slopes
+
+    def known_period(self) -> tuple[float, float] | None:
+        """The stretch of time for which it was learned; None if it holds at any time."""
+        return None
+
+    def wander(self, places: Floats) -> Floats:
+        """The covariance that its values at `places` gain when as much time again has passed: (P, P)."""
+        return np.zeros((len(places),) * 2)
+
+    def peaks(self, line: Timeline) -> Urn | None:
+        """Places where it is too sharp for the sampled integral's map."""
+        return None

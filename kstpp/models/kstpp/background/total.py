@@ -10,18 +10,30 @@ from torch import Tensor, nn
 from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.models.kstpp.background.drift import Drift
 from kstpp.models.kstpp.background.map import Map
 from kstpp.models.kstpp.background.rhythm import Rhythm
+from kstpp.models.kstpp.background.season import Season
+from kstpp.models.kstpp.background.sites import Sites
+from kstpp.models.kstpp.background.steps import Steps
 from kstpp.models.kstpp.background.term import CELLS, Spots, Term
+from kstpp.models.kstpp.background.trend import Trend
 from kstpp.models.kstpp.link import Link
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
 TERMS: tuple[type[Term], ...] = (
     Map,
+    Sites,
     Rhythm,
+    Season,
+    Trend,
+    Steps,
+    Drift,
 )
+"""A term sees the sum of those before it. The sites stand in for a part of the map, so they follow it directly."""
 _LEAST_LOG = -30.0
+_TIMES_IN_A_MEAN = 24
 
 
 class Background(nn.Module, ABC):
@@ -43,6 +55,10 @@ class Background(nn.Module, ABC):
     def log_mean(self, places: Floats, link: Link) -> Tensor:
         """The log of its mean over time, with no history."""
         return self.log_value(Spots(np.zeros(len(places)), places), link)
+
+    def on_product(self, times: Floats, places: Floats, link: Link) -> Tensor:
+        """Its log at every time and every place, with no history: (T, S)."""
+        return self.log_mean(places, link).expand(len(times), -1)
 
     def cycles(self, times: Floats) -> Floats:
         """The periodic factor."""
@@ -70,17 +86,36 @@ class TermSum(Background):
         return bound
 
     def log_mean(self, places: Floats, link: Link) -> Tensor:
-        return self._sum([term for term in self.terms if term.varies != "cycle"], Spots(np.zeros(len(places)), places))
+        start, end = self.known_period() or (0.0, 0.0)
+        count = _TIMES_IN_A_MEAN if end > start else 1
+        times = start + (np.arange(count) + 0.5) / count * (end - start)
+        return self._product([term for term in self.terms if term.varies != "cycle"], times, places).logsumexp(
+            0
+        ) - np.log(count)
+
+    def on_product(self, times: Floats, places: Floats, link: Link) -> Tensor:
+        return self._product(self.terms, times, places)
 
     def cycles(self, times: Floats) -> Floats:
-        spots = Spots(times, np.zeros((len(times), 2)))
-        total = self._sum([term for term in self.terms if term.varies == "cycle"], spots)
-        return np.exp(total.detach().cpu().double().numpy())
+        total = self._product([term for term in self.terms if term.varies == "cycle"], times, np.zeros((1, 2)))
+        return np.exp(total[:, 0].detach().cpu().double().numpy())
+
+    def known_period(self) -> tuple[float, float] | None:
+        return next((period for term in self.terms if (period := term.known_period())), None)
 
     def add_up(self, terms: list[Term], prepared: list[Any], count: int) -> Tensor:
         total = next(self.parameters()).new_zeros(count)
         for term, each in zip(terms, prepared, strict=True):
             total = total + term.log_value(each, total)
+        return total
+
+    def _product(self, terms: list[Term], times: Floats, places: Floats) -> Tensor:
+        """Each term is evaluated only along what it varies with."""
+        in_space = self._sum([term for term in terms if term.varies == "space"], Spots(np.zeros(len(places)), places))
+        timely = [term for term in terms if term.varies in ("time", "cycle")]
+        total = in_space + self._sum(timely, Spots(times, np.zeros((len(times), 2))))[:, None]
+        if both := [term for term in terms if term.varies == "both"]:
+            total = total + torch.stack([self._sum(both, Spots(np.full(len(places), time), places)) for time in times])
         return total
 
     def _sum(self, terms: list[Term], spots: Spots) -> Tensor:

@@ -28,8 +28,9 @@ _EVEN_AMPLITUDE = 0.015
 class Influence(nn.Module, ABC):
     """Values are in multiples of the model's unit of intensity."""
 
-    gp: GridGP
     is_its_table = True
+    acts = True
+    drawn_values: Tensor | None
 
     def __init__(self, support: Support, domain: Domain) -> None:
         super().__init__()
@@ -41,6 +42,8 @@ class Influence(nn.Module, ABC):
         self.knots = c * self.lag_knots.values, *(s * self.offset_knots.signed_values,) * 2
         self.marks = None if domain.mark is None else MarkFactors(domain.mark)
         self._table: Memo[Table] = Memo()
+        self.register_buffer("drawn_values", None, persistent=False)
+        """In a draw from the posterior, the table, in place of what the GPs give."""
 
     def grid_gp(
         self, spans: list[Span], settings: ResolvedSettings, lengthscales: list[float], amplitude: float
@@ -74,7 +77,7 @@ class Influence(nn.Module, ABC):
         return table.strength[levels] * table.interpolate(scaled[:, 0], scaled[:, 1:] * table.shrink[levels, None])
 
     def _tabulate(self) -> Table:
-        values = self.on_knots()
+        values = self.on_knots() if self.drawn_values is None else self.drawn_values
         productivity, stretch = (values.new_ones(1),) * 2 if self.marks is None else self.marks()
         return Table(values, productivity / stretch**2, 1 / stretch, self.lag_knots, self.offset_knots, self.ring_knots)
 

@@ -29,13 +29,35 @@ class MarkFactors(nn.Module):
         self._median = int(self.levels(np.array([summary.median]))[0])
         self._line = 3 * (marks - marks[self._median]) / (high - low)
         self.slopes = nn.Parameter(torch.zeros(2))
-        self.bends = nn.ModuleList(GridGP([Axis(self._span, 12, "matern52", 8.0, marks)], 0.3) for _ in range(2))
+        self._gps = [GridGP([Axis(self._span, 12, "matern52", 8.0, marks)], 0.3) for _ in range(2)]
+        self.bends = nn.ModuleList(self._gps)
 
     def levels(self, marks: Floats) -> Ints:
         return np.round(np.clip(self._span.fraction(marks), 0, 1) * (_LEVELS - 1)).astype(np.int64)
 
     def forward(self) -> tuple[Tensor, Tensor]:
         """At each level, the factors on the kernel's integral and on its range."""
-        bends = torch.stack([gp.on_knots() for gp in self.bends.children() if isinstance(gp, GridGP)])
-        logs = self.slopes[:, None] * torch.as_tensor(self._line).to(bends) + bends - bends[:, self._median, None]
+        logs = self._logs()
         return logs[0].exp(), logs[1].exp()
+
+    def trained(self) -> list[nn.Parameter]:
+        return [self.slopes, *(gp.whitened for gp in self._gps)]
+
+    def logs_at(self, count: int) -> Tensor:
+        """The two log factors at `count` evenly spaced levels: (2, count)."""
+        return self._logs()[:, _spaced(count)]
+
+    def slopes_at(self, count: int) -> list[Tensor]:
+        """The derivatives of `logs_at`, flattened, by each of `trained`."""
+        line = torch.as_tensor(self._line[_spaced(count), None]).to(self.slopes)
+        bases = [gp.axes[0].knot_basis() * gp.amplitude for gp in self._gps]
+        bends = torch.block_diag(*(basis[_spaced(count)] - basis[self._median] for basis in bases))
+        return [torch.block_diag(line, line), *bends.chunk(2, dim=1)]
+
+    def _logs(self) -> Tensor:
+        bends = torch.stack([gp.on_knots() for gp in self._gps])
+        return self.slopes[:, None] * torch.as_tensor(self._line).to(bends) + bends - bends[:, self._median, None]
+
+
+def _spaced(count: int) -> Ints:
+    return np.linspace(0, _LEVELS - 1, count).round().astype(np.int64)

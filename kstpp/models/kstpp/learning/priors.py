@@ -1,13 +1,15 @@
-"""The prior of each assembly, with the optimiser that suits it."""
+"""What a way of learning supplies; and the paper's way."""
 
 from abc import ABC, abstractmethod
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.gp.natural import Block, NaturalGradient
-from kstpp.models.kstpp.parts import Parts, WarpedParts
-from kstpp.models.kstpp.settings import ResolvedSettings, WarpedSettings
+from kstpp.gp.laplace import Curvature
+from kstpp.models.kstpp.parts import Parts
+from kstpp.models.kstpp.settings import ResolvedSettings
+from kstpp.models.kstpp.timeline import Timeline
 
 
 class Learning(ABC):
@@ -17,6 +19,17 @@ class Learning(ABC):
 
     @abstractmethod
     def optimiser(self, events: int, batches: int) -> torch.optim.Optimizer: ...
+
+    whole_passes = False
+    """Whether `solve` fits the model, in place of the optimiser."""
+
+    def solve(self, line: Timeline, number: int, rng: np.random.Generator) -> tuple[float, bool]:
+        """As `Model.solve`."""
+        raise NotImplementedError
+
+    def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature | None:
+        """The likelihood's, for the posterior; None if this way of learning has none."""
+        return None
 
 
 class JointDensity(Learning):
@@ -36,26 +49,3 @@ class JointDensity(Learning):
             rates |= dict.fromkeys(gp.hyperparameters(), self.settings.hyperparameter_rate)
             rates[gp.whitened] = rate / gp.first_amplitude
         return torch.optim.Adam([{"params": [weights], "lr": lr} for weights, lr in rates.items()])
-
-
-class Evidence(Learning):
-    """Whitened coefficients, whose hyperparameters follow the evidence and not their gradient."""
-
-    def __init__(self, parts: WarpedParts, settings: WarpedSettings) -> None:
-        self.parts, self.settings = parts, settings
-        for gp in parts.gps():
-            for parameter in gp.hyperparameters():
-                parameter.requires_grad_(False)
-
-    def blocks(self) -> list[Block]:
-        terms = self.parts.background.terms
-        blocks = [block for term in terms for block in term.blocks()]
-        blocks += self.parts.influence.blocks(after_cycles=any(term.varies == "cycle" for term in terms))
-        return blocks + [Block(self.parts.link.whitened)] * self.parts.link.whitened.requires_grad
-
-    def penalty(self) -> Tensor:
-        squares = torch.stack([weights.square().sum() for weights in self.parts.trained()])
-        return squares.sum() / (2 * self.settings.data_weight)
-
-    def optimiser(self, events: int, batches: int) -> torch.optim.Optimizer:
-        return NaturalGradient(self.blocks(), self.settings.learning_rate, events, batches, self.settings.data_weight)

@@ -10,6 +10,7 @@ from kstpp.data.events import Events
 from kstpp.integration.gauss import GridRule
 from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.intensity import Slices
+from kstpp.models.kstpp.likelihood.following import Levels
 from kstpp.models.kstpp.timeline import Timeline, Windows
 
 
@@ -35,6 +36,10 @@ class Integrator(ABC):
     @abstractmethod
     def slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, effort: int) -> Slices | None:
         """As `IntensityModel.slices`; None where the intensity on `grid_rule`, point by point, does best."""
+
+    def levels(self, line: Timeline) -> Levels | None:
+        """How the slow background has followed the events of the line since training; None if it has not moved."""
+        return None
 
     def waiting_rule(self) -> WaitingRule | None:
         """None leaves the rule to the contract."""

@@ -13,7 +13,7 @@ from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.scattered import at_pairs
 from kstpp.models.kstpp.likelihood.slabs import Lags, causal_sum
-from kstpp.models.kstpp.parts import Parts
+from kstpp.models.kstpp.parts import EvenParts
 from kstpp.models.kstpp.settings import ResolvedSettings
 from kstpp.models.kstpp.timeline import Timeline, Windows
 
@@ -21,7 +21,7 @@ _PAIRS_A_BLOCK = 1 << 20
 
 
 class Quadrature(Integrator):
-    def __init__(self, parts: Parts, settings: ResolvedSettings, domain: Domain) -> None:
+    def __init__(self, parts: EvenParts, settings: ResolvedSettings, domain: Domain) -> None:
         super().__init__()
         self._parts, self._orders, self._domain = parts, settings.quadrature, domain
 
@@ -48,7 +48,7 @@ class Quadrature(Integrator):
         return rational_waits(self._domain.gap, 32)
 
 
-def _loss(parts: Parts, windows: Windows, time_order: int, rule: GridRule) -> Tensor:
+def _loss(parts: EvenParts, windows: Windows, time_order: int, rule: GridRule) -> Tensor:
     """The negative log-likelihood of the windows."""
     line = windows.line
     events = expand_ranges(windows.first, windows.stop)[1]
@@ -67,12 +67,12 @@ def _loss(parts: Parts, windows: Windows, time_order: int, rule: GridRule) -> Te
     return total
 
 
-def _background_on_grid(parts: Parts, rule: GridRule) -> Tensor:
+def _background_on_grid(parts: EvenParts, rule: GridRule) -> Tensor:
     return parts.latent_background(Spots(np.zeros(len(rule.weights)), rule.locations))
 
 
 def _summed(
-    parts: Parts, line: Timeline, times: Floats, locations: Floats, seen: Ints, positive: bool = False
+    parts: EvenParts, line: Timeline, times: Floats, locations: Floats, seen: Ints, positive: bool = False
 ) -> Tensor:
     """The summed influence at scattered points in line time: (P,)."""
     gp = parts.influence.gp
@@ -91,7 +91,7 @@ def _summed(
     return torch.cat(totals)
 
 
-def _summed_on_grid(parts: Parts, line: Timeline, times: Floats, seen: Ints, rule: GridRule) -> Tensor:
+def _summed_on_grid(parts: EvenParts, line: Timeline, times: Floats, seen: Ints, rule: GridRule) -> Tensor:
     """The summed influence at (T, K) times in line time, on the nodes of `rule`: (T, K, nodes)."""
     reach, stop = parts.influence.support.max_lag, int(seen.max())
     first = min(int(line.before(times.min() - reach)), stop)

@@ -6,10 +6,10 @@ is unbiased, however sharp the kernel and whatever the shape of the region.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
-from scipy.ndimage import uniform_filter
 from torch import Tensor
 
 from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
@@ -17,16 +17,18 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule, region_rule
-from kstpp.integration.raster import Raster
 from kstpp.integration.rings import Rings
 from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
-from kstpp.models.kstpp.background.term import Spots
+from kstpp.models.kstpp.background.term import Spots, spots_of
+from kstpp.models.kstpp.background.total import under_link
 from kstpp.models.kstpp.influence.rings import proposal
 from kstpp.models.kstpp.likelihood import compiled, pairs
+from kstpp.models.kstpp.likelihood.following import Lattice, Levels, Stretch, follow
 from kstpp.models.kstpp.likelihood.integrator import Integrator
+from kstpp.models.kstpp.likelihood.places import Places
 from kstpp.models.kstpp.likelihood.sources import Sources
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.settings import WarpedSettings
@@ -35,7 +37,8 @@ from kstpp.models.kstpp.timeline import Timeline, Windows
 _SMOOTH_ORDER = 14.0
 _POINTS_A_SLICE = 64
 _MAP_SHARE = 0.7
-_UNIFORM_SHARE = 0.2
+_MOST_ON_RINGS = 2.0
+_FOLLOWING_NODES, _FOLLOWING_KNOTS = 6, 21
 _ITEMS_A_BLOCK = 1 << 16
 
 
@@ -50,30 +53,39 @@ class _Mixture:
         return self.rings.draw_offsets(cells, uniforms)[0] * self.stretch[levels, None]
 
 
+@dataclass(frozen=True)
+class Nodes:
+    """The scored events of some windows, followed by the nodes of a rule for their integral."""
+
+    spots: Spots
+    events: int
+    weights: Floats
+    """Of the nodes, for an intensity in the model's unit."""
+    influence: Tensor
+    pairs: pairs.Pairs
+
+
 class Sampled(Integrator):
     def __init__(self, parts: WarpedParts, settings: WarpedSettings, domain: Domain) -> None:
         super().__init__()
         self._parts, self._settings, self._domain = parts, settings, domain
-        self.state.register_buffer("prevalence", torch.ones(settings.background_grid))
-        self._raster: Memo[Raster] = Memo()
+        self.state = self._places = Places(domain.region, settings.background_grid, parts.background)
+        self._levels: dict[Timeline, Memo[Levels]] = {}
         self._mixture: Memo[_Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
 
     def prime(self, train: Events) -> None:
-        """Draw points where training events are dense, and some everywhere in the region."""
-        region, prevalence = self._domain.region, self.state.get_buffer("prevalence")
-        locations = train.scored_points()[:, 1:]
-        x = np.linspace(region.x0, region.x1, prevalence.shape[0] + 1)
-        y = np.linspace(region.y0, region.y1, prevalence.shape[1] + 1)
-        inside = region.cell_areas(x, y) > 0
-        counts = np.histogram2d(locations[:, 0], locations[:, 1], (x, y))[0]
-        counts = inside * (counts + np.maximum(uniform_filter(counts, 3, mode="nearest"), 0))
-        masses = (1 - _UNIFORM_SHARE) * counts / counts.sum() + _UNIFORM_SHARE * inside / inside.sum()
-        prevalence.copy_(torch.as_tensor(masses))
+        self._places.prime(train)
 
     def loss(self, windows: Windows, rng: np.random.Generator, samples: float) -> Tensor:
-        parts, samples = self._parts, max(samples, self._settings.samples)
-        line, mixture = windows.line, self._current_mixture()
+        parts, nodes = self._parts, self.nodes(windows, max(samples, self._settings.samples), rng)
+        latent = self._latent_background(nodes.spots) + nodes.influence
+        compensator = parts.link(latent[nodes.events :]) @ torch.as_tensor(nodes.weights).to(latent)
+        return compensator - parts.link.log(latent[: nodes.events]).sum() - nodes.events * np.log(parts.unit)
+
+    def nodes(self, windows: Windows, samples: float, rng: np.random.Generator) -> Nodes:
+        """About `samples` nodes an event."""
+        parts, line, mixture = self._parts, windows.line, self._current_mixture()
         sources, rings = self._sources_of(line), mixture.rings
         # Each source's rings, as far as they fall in each window.
         window, source = expand_ranges(sources.recent(windows.start, windows.stop), windows.stop)
@@ -82,6 +94,9 @@ class Sampled(Integrator):
         ring_edges = np.concatenate([[0], np.cumsum((high - low) * mixture.productivity[sources.levels[source]])])
         time_edges = np.concatenate([[0], np.cumsum(windows.end - windows.start)])
         masses = np.array([_MAP_SHARE * time_edges[-1] / self._domain.gap, ring_edges[-1]])
+        if self._settings.solver == "newton":
+            # Nodes that stay fixed must cover the background well, however large the kernel is for now.
+            masses[1] = min(masses[1], _MOST_ON_RINGS * masses[0])
         owner, events = expand_ranges(windows.first, windows.stop)
         wanted = samples * max(len(events), time_edges[-1] / self._domain.gap, 1)
         counts = np.ceil(wanted * masses / max(masses.sum(), 1e-300)).astype(int)
@@ -89,7 +104,8 @@ class Sampled(Integrator):
         uniforms = shifted_points(counts[0], rng.random(3))
         home, within = locate(time_edges, uniforms[:, 0] * time_edges[-1])
         times = [windows.start[home] + within * np.diff(time_edges)[home]]
-        places, homes = [self._map().draw(uniforms[:, 1:])], [home]
+        known = np.column_stack([windows.origin[home], line.before(times[0])])
+        places, homes = [self._places.draw(line, known, uniforms[:, 1:])], [home]
         if counts[1]:
             uniforms = shifted_points(counts[1], rng.random(3))
             chosen, within = locate(ring_edges, uniforms[:, 0] * ring_edges[-1])
@@ -101,18 +117,64 @@ class Sampled(Integrator):
         inside = self._domain.region.contains(np.concatenate(places))
         at = np.concatenate([line.times[events], np.concatenate(times)[inside]])
         where = np.concatenate([line.locations[events], np.concatenate(places)[inside]])
-        shift = windows.shift[np.concatenate([owner, np.concatenate(homes)[inside]])]
+        home, seen = np.concatenate([owner, np.concatenate(homes)[inside]]), line.before(at)
+        spots = Spots(at + windows.shift[home], where, line, np.column_stack([windows.origin[home], seen]))
 
-        total, ring_density = self._sum(mixture, sources, at, where, line.before(at))
-        latent = parts.latent_background(Spots(at + shift, where)) + total
-        density = counts[0] / max(time_edges[-1], 1e-300) * self._map().density(where[len(events) :])
+        found = sources.pairs(at, where, seen)
+        total, ring_density = self._sum(mixture, found)
+        density = counts[0] / max(time_edges[-1], 1e-300) * self._places.density(spots[len(events) :])
         density += counts[1] / max(ring_edges[-1], 1e-300) * ring_density[len(events) :]
-        compensator = parts.link(latent[len(events) :]) @ torch.as_tensor(parts.unit / density).to(latent)
-        return compensator - parts.link.log(latent[: len(events)]).sum() - len(events) * np.log(parts.unit)
+        return Nodes(spots, len(events), parts.unit / density, total, found)
+
+    @torch.no_grad()
+    def levels(self, line: Timeline) -> Levels | None:
+        background = self._parts.background
+        period = background.known_period()
+        if period is None or not any(len(part) and part.times[-1] > period[1] for part in line.sequences):
+            return None
+
+        def run() -> Levels:
+            drifts = any(term.varies == "both" and term.known_period() for term in background.terms)
+            lattice = Lattice(self._domain.region, _FOLLOWING_KNOTS if drifts else 2)
+            wander = np.sum([term.wander(lattice.places) for term in background.terms], axis=0)
+            sharpness = float(self._parts.link.sharpness())
+            return follow(line, period, self._domain.gap, lattice, wander, sharpness, partial(self._stretch, line))
+
+        if line not in self._levels:
+            self._levels = dict([*self._levels.items()][-1:]) | {line: Memo()}
+        return self._levels[line].get(self._parts.parameters(), run)
+
+    def followed(self, spots: Spots) -> Floats:
+        """What the events since training add to the log background."""
+        levels = None if spots.line is None else self.levels(spots.line)
+        return np.zeros(len(spots)) if levels is None else levels.at(spots)
+
+    def _latent_background(self, spots: Spots) -> Tensor:
+        logs = self._parts.background.log_value(spots, self._parts.link)
+        return under_link(logs + torch.as_tensor(self.followed(spots)).to(logs), self._parts.link)
+
+    def _stretch(self, line: Timeline, sequence: int, events: Ints, since: Floats) -> Stretch:
+        """The rule for each wait is keyed by its event's number, so that it depends on no later event."""
+        parts, size, ends = self._parts, _FOLLOWING_NODES, line.times[events]
+        origin = int(line.firsts[sequence])
+        uniforms = shifted_points(size, keyed_shifts(events - origin, 0, 3)).reshape(-1, 3)
+        known = np.column_stack([np.full(len(events), origin), line.before(ends)])
+        nodes = self._places.draw(line, known.repeat(size, axis=0), uniforms[:, 1:]).reshape(-1, size, 2)
+        places = np.concatenate([line.locations[events, None], nodes], axis=1)
+        times = np.column_stack([ends, since[:, None] + uniforms[:, 0].reshape(-1, size) * (ends - since)[:, None]])
+        spots = Spots(
+            times.ravel() + line.shifts[sequence], places.reshape(-1, 2), line, known.repeat(1 + size, axis=0)
+        )
+        found = self._sources_of(line).pairs(times.ravel(), spots.places, known[:, 1].repeat(1 + size))
+        influence = to_numpy(self._sum(self._current_mixture(), found)[0]).reshape(times.shape)
+        background = np.exp(to_numpy(parts.background.log_value(spots, parts.link))).reshape(times.shape)
+        density = np.maximum(self._places.density(spots).reshape(times.shape)[:, 1:], 1e-300)
+        weights = parts.unit * (ends - since)[:, None] / size * self._domain.region.contains(nodes) / density
+        return Stretch(places, background, influence, weights)
 
     def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
         mixture, sources = self._current_mixture(), self._sources_of(line)
-        return self._sum(mixture, sources, points[:, 0] - line.shifts[0], points[:, 1:], seen, positive)[0]
+        return self._sum(mixture, sources.pairs(points[:, 0] - line.shifts[0], points[:, 1:], seen), positive)[0]
 
     def grid_rule(self, seed: int, effort: int) -> GridRule:
         order = round(_SMOOTH_ORDER * effort ** (1 / 6)) + 1 + seed % 2
@@ -127,7 +189,7 @@ class Sampled(Integrator):
         """Whether a grid resolves the intensity. It is then far more accurate than as many sampled points."""
         region, settings = self._domain.region, self._settings
         wide = settings.offset_scale >= region.sides.max() / 16 and self._domain.mark is None
-        return wide and max(settings.background_grid) <= 12 and region.polygon is None
+        return wide and not settings.sites and max(settings.background_grid) <= 12 and region.polygon is None
 
     def _slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, size: int) -> Slices:
         """A rule of `size` points at each of `times`."""
@@ -142,10 +204,11 @@ class Sampled(Integrator):
             places, totals = self._draw_slices(mixture, sources, at, known, shifted_points(size, shifts))
             inside = self._domain.region.contains(places)
             row, where = np.nonzero(inside)[0], places[inside]
-            total, ring_density = self._sum(mixture, sources, at[row], where, known[row])
-            density = (_MAP_SHARE / self._domain.gap * self._map().density(where) + ring_density) / totals[row]
+            total, ring_density = self._sum(mixture, sources.pairs(at[row], where, known[row]))
+            spots = spots_of(line, at[row] + line.shifts[0], where, known[row])
+            density = (_MAP_SHARE / self._domain.gap * self._places.density(spots) + ring_density) / totals[row]
             masses = np.full(inside.shape, np.finfo(float).tiny)
-            latent = parts.latent_background(Spots(at[row] + line.shifts[0], where)) + total
+            latent = self._latent_background(spots) + total
             masses[inside] = parts.intensity(latent) / (size * density)
             yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
 
@@ -162,7 +225,8 @@ class Sampled(Integrator):
         position = uniforms[..., 0] * totals[:, None]
         on_ring = position < ring_totals[:, None]
         places = np.empty((*on_ring.shape, 2))
-        places[~on_ring] = self._map().draw(uniforms[~on_ring][:, 1:])
+        known = np.outer(seen[np.nonzero(~on_ring)[0]], [0, 1])
+        places[~on_ring] = self._places.draw(line, known, uniforms[~on_ring][:, 1:])
         if on_ring.any():
             position += (np.cumsum(ring_totals) - ring_totals)[:, None]
             chosen = locate(np.concatenate([[0], np.cumsum(masses)]), position[on_ring])[0]
@@ -170,25 +234,12 @@ class Sampled(Integrator):
             places[on_ring] = line.locations[source[chosen]] + offsets
         return places, totals
 
-    def _sum(
-        self,
-        mixture: _Mixture,
-        sources: Sources,
-        times: Floats,
-        locations: Floats,
-        seen: Ints,
-        positive: bool = False,
-    ) -> tuple[Tensor, Floats]:
+    def _sum(self, mixture: _Mixture, found: pairs.Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
         """The summed influence at points in line time, and the summed rings in the data's units."""
         parts, values = self._parts, mixture.table.values
         backend = compiled if values.device.type == "cpu" and values.dtype == torch.float32 else pairs
-        found = sources.pairs(times, locations, seen)
         total, density = backend.sum_pairs(mixture.table, found, mixture.rings.heights / parts.unit, positive)
         return total, density * parts.unit
-
-    def _map(self) -> Raster:
-        prevalence = self.state.get_buffer("prevalence")
-        return self._raster.get([prevalence], lambda: Raster(self._domain.region, to_numpy(prevalence)))
 
     def _current_mixture(self) -> _Mixture:
         parts = self._parts

@@ -1,0 +1,67 @@
+"""trend(t): the slow rise and fall of the whole region."""
+
+from typing import Self
+
+import numpy as np
+from torch import Tensor
+
+from kstpp.arrays import Floats
+from kstpp.data.domain import Domain
+from kstpp.data.events import Events
+from kstpp.gp.grid import GridGP
+from kstpp.gp.natural import Block
+from kstpp.models.kstpp.background.lattice import along, as_tensor, knots_between, slopes_of
+from kstpp.models.kstpp.background.slow import SlowTerm
+from kstpp.models.kstpp.background.term import Factors, Spots
+from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.timeline import Timeline
+
+_LAYERS = ((6, 0.3), (18, 0.1), (66, 0.05))
+"""Inducing points and first amplitude. Each layer shrinks on its own, so the evidence chooses the smoothness."""
+_LEAST_WANDER = 0.05**2
+"""Over one training period. A level that has been steady may still move."""
+_LEAST_AFTER_UPDATE = 1 / 3
+"""Of the first amplitudes, for the same reason."""
+
+
+class Trend(SlowTerm):
+    name, varies = "trend", "time"
+    lengthscale, knots = 1.5, 261
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lay_out()
+
+    def make_layers(self) -> list[GridGP]:
+        return [GridGP([self.time_axis(size)], first) for size, first in _LAYERS]
+
+    def extend(self, events: Events, since: float) -> None:
+        super().extend(events, since)
+        for gp in self.gps:
+            gp.widen(_LEAST_AFTER_UPDATE * gp.first_amplitude)
+
+    @classmethod
+    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+        return cls() if settings.trend else None
+
+    def prepare(self, spots: Spots) -> Tensor:
+        return as_tensor(self.progress(spots.times), self.gps[0].whitened)
+
+    def log_value(self, prepared: Tensor, beneath: Tensor) -> Tensor:
+        return along(self._table(), prepared)
+
+    def log_ceiling(self, start: float, end: float, history: Timeline | None, beneath: Floats) -> float:
+        return float(knots_between(self._table(), self.progress(np.array([start, end]))).max())
+
+    def blocks(self) -> list[Block]:
+        return [Block(gp.whitened, gp, delay=depth) for depth, gp in enumerate(self.gps)]
+
+    def slopes(self, prepared: Tensor, beneath: Tensor) -> list[Factors]:
+        return [slopes_of(gp, prepared[:, None]) for gp in self.gps]
+
+    def wander(self, places: Floats) -> Floats:
+        rate = sum(gp.amplitude**2 * (gp.axes[0].size - 1) / self.lengthscale for gp in self.gps) + _LEAST_WANDER
+        return np.full((len(places),) * 2, rate)
+
+    def _table(self) -> Tensor:
+        return sum((gp.on_knots() for gp in self.gps[1:]), self.gps[0].on_knots())

@@ -1,0 +1,73 @@
+"""What a fit puts down to influence, with the uncertainty that its posterior gives each figure."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kstpp.arrays import Floats
+from kstpp.gp.laplace import Curvature
+from kstpp.gp.natural import Block
+from kstpp.models.contract.attribution import Attribution, Course, Effects, Measured
+from kstpp.models.contract.model import to_numpy
+from kstpp.models.kstpp.learning.surrogate import Surrogate
+
+SHARES = (0.1, 0.5, 0.9)
+_PERIODS = 48
+
+
+def attribute(
+    surrogate: Surrogate, blocks: list[Block], posterior: tuple[Curvature, Tensor], part: float
+) -> Attribution:
+    """`part` is the share of the events that the surrogate holds. Deviations are by the delta method."""
+    curvature, factor = posterior
+
+    def measured(value: Tensor, more_variance: float = 0.0) -> Measured:
+        gradients = torch.autograd.grad(
+            value, [each.weights for each in blocks], retain_graph=True, materialize_grads=True
+        )
+        slope = torch.cat([each.flatten() for each in gradients]).double()
+        return Measured(float(value.detach()), float(slope @ curvature.solve(factor, slope) + more_variance) ** 0.5)
+
+    counted, count = surrogate.counted, surrogate.events
+    assert counted is not None
+    with torch.enable_grad():
+        log_background, influence = surrogate.log_background().double(), surrogate.influence()
+        logs = surrogate.log_intensity(log_background, influence)
+        # Triggered events are counted where they happened. Prevented ones did not happen, and need the integral.
+        triggered = -torch.expm1((log_background - logs)[:count].clamp_max(0))
+        prevented = (log_background.exp() - logs.exp())[count:].clamp_min(0) * surrogate.weights
+
+        def effects(amounts: Tensor, rows: slice, sign: int) -> Effects:
+            """Each point's amount is divided among the knots of the kernel, as its influence is."""
+            shape = (sign * counted.shape()).clamp_min(0)
+            own = counted.radial[rows] @ shape.flatten()
+            masses = ((amounts.to(own) / own.clamp_min(1e-9)) @ counted.radial[rows]).view_as(shape) * shape
+            chance = float((amounts * (1 - amounts)).sum().detach().clamp_min(0)) if sign > 0 else 0.0
+            sampling = (1 - part) * count * float(amounts.detach().var().nan_to_num())
+            size = measured(amounts.sum() / count, (chance + sampling) / count**2)
+            quantiles = [
+                {share: measured(_log_quantile(masses.sum(dim=1 - axis), knots, share)) for share in SHARES}
+                for axis, knots in enumerate((counted.lags, counted.radii))
+            ]
+            return Effects(size, *quantiles)
+
+        excitation, inhibition = effects(triggered, slice(count), 1), effects(prevented, slice(count, None), -1)
+        times = surrogate.spots.times[count:]
+        edges = np.linspace(times.min(), times.max(), int(np.clip(count // 30, 6, _PERIODS)) + 1)
+        period = torch.as_tensor(np.searchsorted(edges[1:-1], times), device=logs.device)
+        masses = log_background[count:].exp() * surrogate.weights / part
+        totals = [measured(masses[period == index].sum().clamp_min(1e-9).log()) for index in range(len(edges) - 1)]
+    return Attribution(excitation, inhibition, Course(edges, totals))
+
+
+def _log_quantile(masses: Tensor, knots: Floats, share: float) -> Tensor:
+    """Each knot's mass is spread over the half cells beside it. The result is smooth in the masses."""
+    middles = np.concatenate([[0.0], (knots[1:] + knots[:-1]) / 2, knots[-1:]])
+    running = torch.cat([masses.new_zeros(1), (masses + 1e-12).cumsum(0)])
+    running = running / running[-1]
+    cell = min(int(np.searchsorted(to_numpy(running), share)), len(knots)) - 1
+    within = (share - running[cell]) / (running[cell + 1] - running[cell])
+    # Evenly on the scale on which the knots are even.
+    scale = knots[1]
+    low, high = np.log1p(middles[cell : cell + 2] / scale)
+    return torch.log(scale * torch.expm1(low + within * (high - low)))

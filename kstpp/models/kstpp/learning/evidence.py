@@ -1,0 +1,70 @@
+"""The default way of learning: whitened coefficients, whose hyperparameters follow the evidence."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kstpp.gp.laplace import Curvature
+from kstpp.gp.natural import Block, NaturalGradient
+from kstpp.models.kstpp.learning.newton import curvature_of, run_round
+from kstpp.models.kstpp.learning.priors import Learning
+from kstpp.models.kstpp.learning.surrogate import Surrogate
+from kstpp.models.kstpp.likelihood.sampled import Sampled
+from kstpp.models.kstpp.parts import WarpedParts
+from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.timeline import Timeline, Windows
+
+WINDOW = 32
+"""Events in a window, where all windows are taken at once."""
+_MOST_EVENTS = 12_000
+_POSTERIOR_NODES = 24_000
+
+
+class Evidence(Learning):
+    def __init__(self, parts: WarpedParts, integrator: Sampled, settings: WarpedSettings) -> None:
+        self.parts, self.integrator, self.settings = parts, integrator, settings
+        self.whole_passes = settings.solver == "newton"
+        for gp in parts.gps():
+            for parameter in gp.hyperparameters():
+                parameter.requires_grad_(False)
+
+    def blocks(self) -> list[Block]:
+        """The terms', the kernel's, and the link's."""
+        terms = self.parts.background.terms
+        blocks = [block for term in terms for block in term.blocks()]
+        blocks += self.parts.influence.blocks(after_cycles=any(term.varies == "cycle" for term in terms))
+        return (
+            blocks
+            + [Block(self.parts.link.whitened, delay=3 * self.whole_passes)] * self.parts.link.whitened.requires_grad
+        )
+
+    def penalty(self) -> Tensor:
+        squares = torch.stack([weights.square().sum() for weights in self.parts.trained()])
+        return squares.sum() / (2 * self.settings.data_weight)
+
+    def optimiser(self, events: int, batches: int) -> torch.optim.Optimizer:
+        return NaturalGradient(self.blocks(), self.settings.learning_rate, events, batches, self.settings.data_weight)
+
+    def solve(self, line: Timeline, number: int, rng: np.random.Generator) -> tuple[float, bool]:
+        surrogate = self.surrogate(line.windows(WINDOW), rng)
+        return run_round(surrogate, self.blocks(), self.settings.data_weight, number, rng)
+
+    def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature:
+        windows, share = some_windows(line, rng)
+        surrogate = self.surrogate(windows, rng).anchor()
+        return curvature_of(surrogate, self.settings.data_weight / share, _POSTERIOR_NODES, rng)
+
+    def surrogate(self, windows: Windows, rng: np.random.Generator) -> Surrogate:
+        return Surrogate(self.parts, self.integrator, windows, self.settings.samples, rng)
+
+
+def some_windows(line: Timeline, rng: np.random.Generator) -> tuple[Windows, float]:
+    """All windows of the line, or an even part of them if it is long; and their share."""
+    count = sum(part.count for part in line.sequences)
+    if count <= 1.5 * _MOST_EVENTS:
+        return line.windows(WINDOW), 1.0
+    windows = line.windows(4)
+    wanted = round(len(windows) * _MOST_EVENTS / count)
+    return windows[((np.arange(wanted) + rng.random(wanted)) * len(windows) / wanted).astype(np.int64)], wanted / len(
+        windows
+    )
