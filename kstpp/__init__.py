@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from kstpp.reading.stages import read_events
     from kstpp.simulation.forecast import forecast
     from kstpp.training.fitting import fit
+    from kstpp.training.updating import update
 
-__all__ = ["Events", "KstppError", "backtest", "fit", "forecast", "load", "read_events", "score"]
+__all__ = ["Events", "KstppError", "backtest", "fit", "forecast", "load", "read_events", "score", "update"]
 
 _HOMES = {
     "Events": "data.events",
@@ -29,6 +30,7 @@ _HOMES = {
     "load": "models.registry",
     "read_events": "reading.stages",
     "score": "evaluation.scores",
+    "update": "training.updating",
 }
 
 

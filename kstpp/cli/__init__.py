@@ -12,7 +12,7 @@ import typer
 
 from kstpp.errors import KstppError
 
-COMMANDS = ("inspect", "fit", "score", "predict", "report", "forecast", "backtest", "simulate", "init")
+COMMANDS = ("inspect", "fit", "update", "score", "predict", "report", "forecast", "backtest", "simulate", "init")
 
 
 def _show_version(wanted: bool) -> None:
