@@ -23,6 +23,7 @@ _HELP = {
     "train": "fit the models",
     "evaluate": "score the fits on the test splits",
     "measure": "measure KSTPP's time and memory at the sizes under `costs`",
+    "calibrate": "fit and explain the simulated worlds under `calibration`",
     "report": "write reports/STUDY",
 }
 
@@ -33,8 +34,9 @@ def _parser() -> argparse.ArgumentParser:
     for name, text in _HELP.items():
         command = commands.add_parser(name, help=text, description=text)
         command.add_argument("study", nargs="?", default=DEFAULT_STUDY)
-        if name in ("generate", "download", "read", "train", "evaluate", "measure"):
-            command.add_argument("only", nargs="?", metavar="NAME", help="one dataset, model or sweep; by default all")
+        if name in ("generate", "download", "read", "train", "evaluate", "measure", "calibrate"):
+            about = "one dataset, model, sweep or group of worlds; by default all"
+            command.add_argument("only", nargs="?", metavar="NAME", help=about)
     command = commands.add_parser("serve", help="start a Prefect server and serve the flows as deployments")
     command.add_argument("--port", type=int, default=4200)
     return parser

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -107,13 +108,44 @@ class Entry(Settings):
         return self
 
 
+class Worlds(Settings):
+    """Simulated towns of one size. They take the backgrounds and the influences in turn."""
+
+    count: int = Field(gt=0, le=100_000)
+    events: int = Field(ge=100, le=1_000_000)
+    backgrounds: Annotated[list[str], Field(min_length=1)] | None = None
+    """By default all of `kstpp.simulation.worlds.WORLDS`."""
+    influences: list[str] = Field(default=["none"], min_length=1)
+
+
+class Calibration(Settings):
+    seed: NonNegativeInt = 0
+    """Another seed draws other worlds."""
+    workers: NonNegativeInt = 0
+    """Local processes, unless `cluster` has workers. These fits are too small to use several threads each."""
+    worlds: dict[Name, Worlds] = Field(min_length=1)
+
+
 class Study(Settings):
+    """Either models on datasets, or a calibration."""
+
     description: str = ""
-    seeds: Seeds
-    datasets: Datasets
-    models: dict[Name, Entry] = Field(min_length=1)
+    seeds: Seeds = Field(default_factory=list)
+    datasets: Datasets = Field(default_factory=Datasets.model_construct)
+    models: dict[Name, Entry] = Field(default_factory=dict, min_length=1)
     costs: dict[Literal["length", "quadrature", "grid"], Sizes] = Field(default_factory=dict)
     """The sizes at which to measure KSTPP's time and memory."""
+    calibration: Calibration | None = None
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        if self.calibration is None:
+            for key in ("seeds", "datasets", "models"):
+                if key not in self.model_fields_set:
+                    raise ValueError(f"{key} is missing. A study needs seeds, datasets and models, or calibration.")
+        elif others := sorted(self.model_fields_set - {"description", "calibration"}):
+            raise ValueError(f"a calibration fits with no options, so it takes no {others[0]}. Make two studies.")
+        return self
 
     @model_validator(mode="after")
     def _datasets_exist(self) -> Self:
@@ -174,6 +206,18 @@ def check_study(name: str, study: Study) -> None:
             cause = f"there is no {source!r} of this kind"
             raise KstppError(f"{PARAMS}, studies.{name}.datasets: {cause}. {suggestion(source, known)}")
     check_models(name, study)
+    check_worlds(name, study)
+
+
+def check_worlds(name: str, study: Study) -> None:
+    from kstpp.simulation.worlds import WORLDS, Kind
+
+    for label, worlds in study.calibration.worlds.items() if study.calibration else ():
+        for background, influence in product(worlds.backgrounds or WORLDS, worlds.influences):
+            try:
+                Kind.parse(f"{background}+{influence}")
+            except KstppError as error:
+                raise KstppError(f"{PARAMS}, studies.{name}.calibration.worlds.{label}: {error}") from None
 
 
 def check_models(name: str, study: Study, only: str | None = None) -> None:

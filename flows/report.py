@@ -8,20 +8,61 @@ from pathlib import Path
 
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path, write_text
+from kstpp.inference.calibration import Outcome, metrics
+from kstpp.report.calibration import write_calibration
 from kstpp.report.study.page import write_study
 from kstpp.report.study.runs import Run
 
 from .machinery.engine import flow
-from .machinery.jobs import Job, jobs_of
-from .machinery.stamps import FORMAT_VERSION
+from .machinery.jobs import Job, jobs_of, tracking_store
+from .machinery.stamps import FORMAT_VERSION, digest
+from .machinery.worlds import WorldJob, world_jobs
 from .measure import read_sweep
-from .params import DEFAULT_STUDY, read_params
+from .params import DEFAULT_STUDY, Study, read_params
+
+_MOST_NAMED = 20
 
 
 @flow(flow_run_name="report {study}")
 def report(study: str = DEFAULT_STUDY) -> None:
     """Write reports/STUDY from the runs that are scored. If any is not, say so on the page, and then fail."""
     chosen = read_params().study(study)
+    missing = _calibration(study, chosen) if chosen.calibration else _comparison(study, chosen)
+    if missing:
+        more = f" and {len(missing) - _MOST_NAMED} more" if len(missing) > _MOST_NAMED else ""
+        raise KstppError(
+            f"The report lacks {'; '.join(missing[:_MOST_NAMED])}{more}. Run the study again to make them."
+        )
+
+
+def _calibration(study: str, chosen: Study) -> list[str]:
+    jobs = world_jobs(study, chosen)
+    done = {job: job.is_done() for job in jobs}
+    outcomes = [Outcome.from_json(json.loads(job.result.read_bytes())) for job in jobs if done[job]]
+    missing = [str(job) for job in jobs if not done[job]]
+    if outcomes:
+        figures = metrics(outcomes) | {"missing_worlds": len(missing)}
+        with atomic_path(Path("reports", study)) as folder:
+            folder.mkdir()
+            write_calibration(study, outcomes, folder, chosen.description, missing)
+            text = json.dumps(figures | {"format_version": FORMAT_VERSION}, indent=1)
+            write_text(folder / "metrics/calibration.json", text + "\n")
+        _track(study, jobs, figures)
+        print(f"Wrote reports/{study}/index.html")
+    return missing
+
+
+def _track(study: str, jobs: Sequence[WorldJob], figures: dict[str, float]) -> None:
+    """One MLflow run for these worlds and this code. A report of the first of them is an earlier step of it."""
+    from kstpp.training.tracking import TrackedRun  # Slow to import, and no other report needs it.
+
+    identity = digest([job.inputs() for job in jobs])
+    with TrackedRun(tracking_store(), study, "calibration", identity, {"dataset": "worlds"}, {}) as run:
+        run.log_metrics([(int(figures["worlds"]), figures)])
+        run.client.log_artifact(run.id, str(Path("reports", study, "index.html")))
+
+
+def _comparison(study: str, chosen: Study) -> list[str]:
     runs, missing = [], []
     for job in jobs_of(study, chosen):
         if job.is_scored():
@@ -36,8 +77,7 @@ def report(study: str = DEFAULT_STUDY) -> None:
             write_study(study, runs, folder, chosen.description, missing, sweeps)
             _write_metrics(runs, folder / "metrics")
         print(f"Wrote reports/{study}/index.html")
-    if missing:
-        raise KstppError(f"The report lacks {'; '.join(missing)}. Run the study again to make them.")
+    return missing
 
 
 def _run(job: Job) -> Run:

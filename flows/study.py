@@ -1,5 +1,6 @@
 """A whole study in one flow, without DVC."""
 
+from .calibrate import calibrate
 from .download import download
 from .evaluate import evaluate_job
 from .generate import generate
@@ -19,6 +20,10 @@ def study(study: str = DEFAULT_STUDY) -> None:
     params = read_params()
     chosen = params.study(study)
     check_study(study, chosen)
+    if chosen.calibration:
+        calibrate(study)
+        report(study)
+        return
     datasets = chosen.datasets
     for step, wanted in ((generate, datasets.synthetic), (download, datasets.benchmarks), (read, datasets.files)):
         if wanted:

@@ -61,10 +61,13 @@ class Job:
         return self.is_trained() and is_current(self.folder("scores"), self.scoring_inputs())
 
 
+def tracking_store() -> str | Path:
+    # DVC_ROOT stays the real project while `dvc exp run --temp` works in a copy.
+    return os.environ.get("MLFLOW_TRACKING_URI") or Path(os.environ.get("DVC_ROOT", ".")).resolve()
+
+
 def jobs_of(name: str, study: Study, label: str | None = None) -> list[Job]:
     """The runs of one of a study's models, or of all, in the order of params.yaml."""
-    # DVC_ROOT stays the real project while `dvc exp run --temp` works in a copy.
-    tracking = os.environ.get("MLFLOW_TRACKING_URI") or Path(os.environ.get("DVC_ROOT", ".")).resolve()
     entries = {key: study.models[key] for key in choose(label, study.models, "model")}
     files = study.datasets.files
     return [
@@ -82,7 +85,7 @@ def jobs_of(name: str, study: Study, label: str | None = None) -> list[Job]:
             scoring_code=step_code("evaluate"),
             root=study_folder(name),
             events=dataset_folder(name, dataset),
-            tracking=tracking,
+            tracking=tracking_store(),
         )
         for dataset in study.datasets.names
         for key, entry in entries.items()

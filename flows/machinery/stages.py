@@ -2,9 +2,11 @@
 
 dvc.yaml holds the stages of the default study. DVC cannot choose a list by a variable, so any other study gets a copy
 with its own name, in data/STUDY/dvc.yaml. Each copy has its own lock file, and no study disturbs another.
+A step that only some studies have is added to their copies from `_OPTIONAL`, so it needs nothing of dvc.yaml.
 """
 
 import io
+from dataclasses import dataclass
 from pathlib import Path
 
 from ruamel.yaml import YAML
@@ -16,6 +18,19 @@ from ..params import DEFAULT_STUDY, PARAMS, Params, Study
 
 TEMPLATE = Path("dvc.yaml")
 _GROUPS = {"generate": "synthetic", "download": "benchmarks", "read": "files"}
+
+
+@dataclass(frozen=True)
+class _Optional:
+    """One stage between the others and the report. Its paths lie in the study's folder."""
+
+    step: str
+    needs: tuple[str, ...]
+    makes: str
+
+
+_OPTIONAL = {"calibration": _Optional("calibrate", ("code/calibrate", "code/train-kstpp"), "worlds")}
+"""By the key of a study that asks for it."""
 
 
 def pipeline_file(name: str, params: Params) -> Path:
@@ -47,6 +62,20 @@ def _copy(name: str, study: Study) -> str:
             del pipeline["stages"][stage]
     if not study.costs:
         del pipeline["stages"]["measure"]
+    report = pipeline["stages"].pop("report")
+    if not study.models:
+        del pipeline["stages"]["train"], pipeline["stages"]["evaluate"]
+        report["deps"] = [path for path in report["deps"] if not path.endswith("/scores")]
+    for key, extra in _OPTIONAL.items():
+        if getattr(study, key):
+            pipeline["stages"][extra.step] = {
+                "cmd": f"${{flows}} {extra.step} ${{study}}",
+                "params": [f"studies.${{study}}.{key}"],
+                "deps": [f"data/${{study}}/{path}" for path in extra.needs],
+                "outs": [{f"data/${{study}}/{extra.makes}": {"persist": True}}],
+            }
+            report["deps"].append(f"data/${{study}}/{extra.makes}")
+    pipeline["stages"]["report"] = report
     for stage in pipeline["stages"].values():
         stage.get("do", stage)["wdir"] = "../.."
     text = io.StringIO()

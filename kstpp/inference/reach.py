@@ -64,6 +64,8 @@ class Effect:
 class Reach:
     excitation: Effect
     inhibition: Effect
+    triggered: float
+    """The mean over the events of the part of the intensity that is above the background."""
 
     @property
     def either(self) -> Effect:
@@ -84,7 +86,7 @@ def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
     kept = max(_MOST_PAIRS / max(sum((seen - first).sum() for first, seen in ranges), 1), _FEWEST_EVENTS / events.count)
     rng = np.random.default_rng(seed)
     counts, sums, squares = np.zeros((3, np.prod(shape)))
-    used = 0
+    used, triggered = 0, 0.0
     for sequence, candidates in zip(events, scored, strict=True):
         targets = candidates[rng.random(len(candidates)) < kept]
         if not len(targets):
@@ -96,6 +98,7 @@ def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
             if not len(pairs.lags):
                 continue
             background, total = backgrounds[pairs.rows], pairs.reduce(np.add, pairs.influence)
+            triggered += float(np.maximum(shares(model, background, total, total), 0).sum())
             share = shares(model, np.repeat(background, pairs.counts), np.repeat(total, pairs.counts), pairs.influence)
             share = np.maximum(share, _LOWEST_SHARE)
             lag, east, north = pairs.lags.T
@@ -116,7 +119,7 @@ def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
     ripples = np.where(dips, 0.0, np.minimum(sums, 0.0)).sum(axis=(1, 2), keepdims=True)
     gross = np.maximum(sums, 0.0).sum(axis=(1, 2), keepdims=True)
     sums = np.where(sums > 0, sums * np.clip(1 + ripples / np.maximum(gross, 1e-300), 0, 1), sums)
-    return Reach(effect(sums > 0), effect(dips))
+    return Reach(effect(sums > 0), effect(dips), triggered / max(used, 1))
 
 
 def offspring_by_mark(model: KernelModel, marks: Floats, lag: float, distance: float) -> tuple[Floats, Floats]:

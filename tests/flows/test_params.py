@@ -101,4 +101,5 @@ def test_every_shipped_study_is_valid_and_has_its_own_stages(tmp_path, monkeypat
         before_report = {stage.cmd for stage in graph.successors(commands[f"report {name}"])}
         evaluations = {f"python -m flows evaluate {name} {label}" for label in study.models}
         sweeps = {f"python -m flows measure {name} {factor}" for factor in study.costs}
-        assert before_report == evaluations | sweeps | {f"python -m flows code {name}"}
+        worlds = {f"python -m flows calibrate {name}"} if study.calibration else set()
+        assert before_report == evaluations | sweeps | worlds | {f"python -m flows code {name}"}

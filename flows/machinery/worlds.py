@@ -1,0 +1,67 @@
+"""The runs of a calibration: one for each simulated world."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from kstpp.errors import KstppError
+from kstpp.simulation.worlds import WORLDS
+
+from ..params import PARAMS, Study, choose
+from .datasets import study_folder
+from .sources import model_code, step_code
+from .stamps import digest, is_current
+
+
+@dataclass(frozen=True)
+class WorldJob:
+    group: str
+    number: int
+    kind: str
+    events: int
+    seed: int
+    code: str
+    root: Path
+
+    def __str__(self) -> str:
+        return f"world {self.number} of {self.group} ({self.kind})"
+
+    def folder(self, kind: str) -> Path:
+        """This run's folder of `worlds` or `checkpoints`."""
+        return self.root / kind / self.group / str(self.number)
+
+    @property
+    def result(self) -> Path:
+        return self.folder("worlds") / "result.json"
+
+    def inputs(self) -> str:
+        return digest(self.kind, self.events, self.seed, self.code)
+
+    def is_done(self) -> bool:
+        return is_current(self.folder("worlds"), self.inputs())
+
+
+def world_jobs(name: str, study: Study, group: str | None = None) -> list[WorldJob]:
+    """The worlds of one group, or of all, so ordered that any first part holds each group in proportion.
+
+    A world depends on its group's name and its number, so a larger count keeps the worlds that are done.
+    """
+    if study.calibration is None:
+        raise KstppError(f"{PARAMS}: the study {name!r} has no key calibration. Name one that has.")
+    code, placed = digest(step_code("calibrate"), model_code("kstpp")), []
+    for label in choose(group, study.calibration.worlds, "group of worlds"):
+        worlds = study.calibration.worlds[label]
+        backgrounds = worlds.backgrounds or WORLDS
+        # Groups start at different backgrounds, so that short ones do not all take the same few.
+        offset = _number(study.calibration.seed, label)
+        for number in range(worlds.count):
+            turn, step = divmod(number, len(backgrounds))
+            influence = worlds.influences[(step + turn) % len(worlds.influences)]
+            kind = f"{backgrounds[(offset + step) % len(backgrounds)]}+{influence}".removesuffix("+none")
+            seed = _number(study.calibration.seed, label, number)
+            job = WorldJob(label, number, kind, worlds.events, seed, code, study_folder(name))
+            placed.append(((number + 0.5) / worlds.count, job))
+    return [job for _, job in sorted(placed, key=lambda pair: pair[0])]
+
+
+def _number(*parts: object) -> int:
+    return int(digest(*parts)[:8], 16)
