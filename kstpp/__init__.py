@@ -13,18 +13,20 @@ if TYPE_CHECKING:
     from kstpp.errors import KstppError
     from kstpp.evaluation.backtest.rolling import backtest
     from kstpp.evaluation.scores import score
+    from kstpp.inference.findings import explain
     from kstpp.models.registry import load
     from kstpp.reading.stages import read_events
     from kstpp.simulation.forecast import forecast
     from kstpp.training.fitting import fit
     from kstpp.training.updating import update
 
-__all__ = ["Events", "KstppError", "backtest", "fit", "forecast", "load", "read_events", "score", "update"]
+__all__ = ["Events", "KstppError", "backtest", "explain", "fit", "forecast", "load", "read_events", "score", "update"]
 
 _HOMES = {
     "Events": "data.events",
     "KstppError": "errors",
     "backtest": "evaluation.backtest.rolling",
+    "explain": "inference.findings",
     "fit": "training.fitting",
     "forecast": "simulation.forecast",
     "load": "models.registry",

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -15,7 +16,7 @@ from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Terms
 
 _DRAWS = 1_000_000
-_MOST_COPIES = 50
+_MOST_COPIES = 25
 _WEIGHED_DRAWS = 40_000
 _FEWEST_WEIGHED = 2_000
 _MOST_PAIRS = 100_000_000
@@ -92,12 +93,13 @@ def simulated_counts(model: KernelModel, events: Events, seed: int = 0) -> tuple
     rng = np.random.default_rng(seed)
     copies = int(np.clip(_DRAWS // events.count, 2, _MOST_COPIES))
     with torch.no_grad():
-        draws = [_envelope_draws(model, sequence, copies, rng) for sequence in events]
+        followers = [model.after(sequence) for sequence in events]
+        draws = [_envelope_draws(*each, copies, rng) for each in zip(followers, events, strict=True)]
         count = max(sum(map(len, draws)), 1)
         pairs = sum(_pair_count(model, part, points[:, 0]) for part, points in zip(events, draws, strict=True))
         kept = max(min(_WEIGHED_DRAWS / count, _MOST_PAIRS / max(pairs, 1)), _FEWEST_WEIGHED / count)
         weighed = [points[rng.random(len(points)) < kept] for points in draws]
-        filled = np.concatenate([_filled(model, *each) for each in zip(events, weighed, strict=True)])
+        filled = np.concatenate([_filled(*each) for each in zip(followers, events, weighed, strict=True)])
     every, some, seen = np.concatenate(draws), np.concatenate(weighed), events.scored_points()
     usual = filled.mean() if len(filled) else 1.0
 
@@ -141,7 +143,10 @@ def located_counts(model: IntensityModel, events: Events, seed: int = 0) -> Coun
 
 
 def _envelope_draws(model: KernelModel, sequence: EventSequence, copies: int, rng: np.random.Generator) -> Floats:
-    draws = [model.draw_background(sequence.start, sequence.end, copies, rng)]
+    # A background that learns from earlier events has a tight bound only while their number changes little.
+    doublings = sequence.times[2 ** np.arange(len(sequence).bit_length()) - 1].clip(sequence.start, sequence.end)
+    cuts = np.unique([sequence.start, *(doublings if getattr(model.settings, "sites", False) else ()), sequence.end])
+    draws = [np.empty((0, 3)), *(model.draw_background(*window, copies, rng) for window in pairwise(cuts))]
     low = np.maximum(sequence.start - sequence.times, 0.0)
     high = np.minimum(sequence.end - sequence.times, model.reach)
     if (active := np.flatnonzero(high > low)).size:

@@ -1,5 +1,8 @@
-"""Which events of a file a fit has not seen, and how the fit compares there with the classical models."""
+"""Which events of a file a fit has not seen, and how the fit compares there with its rivals."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -7,17 +10,21 @@ import numpy as np
 import torch
 
 from kstpp.data.events import Events
-from kstpp.data.splits import hold_out, split_at
+from kstpp.data.splits import TEST_SHARE, hold_out, split_at
 from kstpp.evaluation.comparison import EventScores, Gain, gain
 from kstpp.evaluation.scores import integration_error
 from kstpp.models.baselines.poisson import Poisson, PoissonSettings
 from kstpp.models.contract.model import Model, Terms
-from kstpp.training.fitting import fit
+from kstpp.training.fitting import fit, train_model
 
-Standing = Literal["held out", "validation", "other file", "training"]
+Standing = Literal["held out", "refitted", "validation", "other file", "training"]
 MOST_SCORED, MOST_INTEGRATED = 5_000, 1_500
 """Events to test on, if the likelihood is exact and if it needs a numerical integral."""
 MOST_FITTED = 30_000
+FEWEST_TO_JUDGE = 30
+_MOST_OF_TRAINING = 0.8
+_OF_THE_KERNEL = {"max_lag", "wide_lag", "lag_scale", "harmonics", "sharpness", "epochs", "max_minutes"}
+"""Settings that a fit of the background alone chooses anew."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,12 @@ class Division:
     """The events that best test a fit, and those on which its rivals are fitted."""
 
     standing: Standing
-    """What `tested` was to the fit. `other file` means that nothing links it to the training data."""
+    """What `tested` was to the fit. `other file` means that nothing links it to the training data, and `refitted` that
+    a second fit with the same settings stands in for one that saw every event."""
     tested: Events
     earlier: Events | None
+    trained: Events | None = None
+    """Exactly what the model was trained on, if the file holds it."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +49,9 @@ class Trial:
     error: float
     """The integration error, in nats an event."""
     gains: dict[str, dict[str, Gain]]
-    """By rival, then by part of the likelihood."""
+    """By rival, then by part of the likelihood. There are no parts if the events are too few to judge."""
+    rivals_saw_them: bool
+    """Whether the rivals were fitted on the tested events, for want of earlier ones."""
 
 
 def divide(model: Model, events: Events) -> Division:
@@ -54,34 +66,76 @@ def divide(model: Model, events: Events) -> Division:
     if one_clock or len(events) == 1:
         earlier, later = _after(events, trained if validated is None else max(trained, validated))
         if later.count:
-            return Division("held out", later, earlier if earlier.count else None)
+            return Division("held out", later, earlier if earlier.count else None, found and found[0])
     if not one_clock:
         return Division("other file", events, None)
     earlier, later = found or _after(events, trained)
     if not later.count:
         return Division("training", events, None)
-    return Division("held out" if validated is None else "validation", later, earlier if earlier.count else None)
+    standing: Standing = "held out" if validated is None else "validation"
+    return Division(standing, later, earlier if earlier.count else None, found and found[0])
 
 
 def run_trial(model: Model, events: Events, seed: int = 0) -> Trial:
-    """Score the fit and its rivals on the same events. With no earlier events, STHP is fitted on the tested ones."""
-    division = divide(model, events)
+    """Score the fit and its rivals on the same events."""
+    division, enough = divide(model, events), _MOST_OF_TRAINING * model.record.get("events", 0)
+    # Whole passes use no validation data, so nothing may be left to test them on. They are quick to repeat.
+    if division.standing == "training" and model.solves and events.count >= enough:
+        earlier, later = hold_out(events, TEST_SHARE)
+        if earlier.count and later.count >= FEWEST_TO_JUDGE:
+            settings = model.settings.model_copy(update={"holdout": 0.0})
+            with _without_notes():
+                model = train_model(model.name, settings, earlier, None, seed)
+            division = Division("refitted", later, earlier, earlier)
     tested = latest(division.tested, MOST_SCORED if model.likelihood == "exact" else MOST_INTEGRATED)
     # The rule is not refined as for `score`: its error is already far below the interval on a gain.
     with torch.no_grad():
         terms = [model.terms(part, seed) for part in tested]
-    rivals: dict[str, Model] = {}
-    if model.name != "poisson":
-        rivals["Poisson"] = Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None))
-    if model.name != "sthp":
-        rivals["STHP"] = fit(latest(division.earlier or tested, MOST_FITTED), model="sthp", seed=seed, progress=False)
-    gains = {}
-    for name, rival in rivals.items():
+    # A rival that learned from a scrap of the model's data would be beaten too easily.
+    train = division.trained or (division.earlier if division.earlier and division.earlier.count >= enough else None)
+    gains: dict[str, dict[str, Gain]] = {name: {} for name in _rival_names(model)}
+    for name in gains if tested.count >= FEWEST_TO_JUDGE else ():
+        with _without_notes():
+            rival = _rival(name, model, train or events, seed)
         with torch.no_grad():
             ours, theirs = EventScores.of(terms), EventScores.of([rival.terms(part, seed) for part in tested])
         parts = {part: gain(ours, theirs, part, seed) for part in ("joint", "temporal", "spatial")}
         gains[name] = {part: value for part, value in parts.items() if value}
-    return Trial(division, tested, terms, integration_error(terms, tested.count), gains)
+    return Trial(division, tested, terms, integration_error(terms, tested.count), gains, train is None)
+
+
+def headline(gains: dict[str, Gain]) -> Gain | None:
+    """That of time and place, or of time for a model that has no places."""
+    return gains.get("joint", gains.get("temporal"))
+
+
+@contextmanager
+def _without_notes() -> Iterator[None]:
+    """What a rival chose from the data would read as if it were said of the user's model. Warnings still show."""
+    logger = logging.getLogger("kstpp")
+    level = logger.level
+    logger.setLevel(max(level, logging.WARNING))
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _rival_names(model: Model) -> list[str]:
+    itself = model.name if getattr(model.settings, "influence", True) else "no_influence"
+    return [name for name in ("no_influence", "poisson", "sthp") if name != itself]
+
+
+def _rival(name: str, model: Model, train: Events, seed: int) -> Model:
+    if name == "poisson":
+        return Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None))
+    if name == "sthp":
+        return fit(latest(train, MOST_FITTED), model="sthp", seed=seed, progress=False)
+    # A KSTPP with a posterior lends its own background. Any other model meets the default one.
+    own = model.name == "kstpp" and model.drawn(np.random.default_rng(seed)) is not model
+    settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) if own else {}
+    settings |= {"influence": False, "marks": False, "time_head": "off", "holdout": 0.0}
+    return fit(train, seed=seed, progress=False, **settings)
 
 
 def latest(events: Events, most: int) -> Events:
@@ -98,7 +152,7 @@ def _training_part(model: Model, events: Events) -> tuple[Events, Events] | None
             (events.with_sequences(events.sequences[:end]), events.with_sequences(events.sequences[end:]))
             for end in ends
         ),
-        hold_out(events, model.settings.holdout),
+        hold_out(events, model.holdout(events, model.settings)),
         split_at(events, record["trained_until"]),
     ]
     for train, rest in candidates:

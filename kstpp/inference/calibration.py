@@ -75,6 +75,8 @@ class Outcome:
         floor = 0.0
         if quantity == "share":
             given, truth = self.findings["triggered_share"], self.truth.triggered_share
+        elif quantity == "attributed":
+            given, truth = self.findings["excitation"]["attributed"], self.truth.triggered_share
         elif quantity == "prevented" and self.sign == "inhibition":
             given, truth = self.findings["inhibition"]["prevented"], self.truth.prevented_per_100 / 100
         elif quantity in ("lag", "distance") and self.sign:
@@ -174,6 +176,7 @@ TARGETS = (
     Target("false_inhibition", partial(_claims, "inhibition"), FALSE_CLAIMS, at_most=True),
     Target("wrong_sign", _wrong_sign, FALSE_CLAIMS, at_most=True),
     Target("idle_share_small", partial(_within, "share", 0.05, None, 0), 1.0),
+    Target("idle_attributed_small", partial(_within, "attributed", 0.05, None, 0), 1.0),
     Target("power_excitation", partial(_finds, "excitation", 10), 0.95),
     Target("power_inhibition", partial(_finds, "inhibition", 15), 0.9),
     Target("share_close", partial(_within, "share", 0.05, "excitation", 30), 1.0),
@@ -214,6 +217,7 @@ def sizes(outcomes: Sequence[Outcome]) -> dict[str, list[float]]:
     shares = (outcome.estimate("share") for outcome in outcomes if outcome.events == USUAL_EVENTS)
     return {
         "idle_share": errors("share", None),
+        "idle_attributed": errors("attributed", None),
         **{f"{quantity}_error": errors(quantity, "excitation", 30) for quantity in ("share", "lag", "distance")},
         "prevented_error": errors("prevented", "inhibition", 15),
         "share_width": sorted(share.high - share.low for share in shares if share),

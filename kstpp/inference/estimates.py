@@ -1,8 +1,12 @@
 """A figure with its 95% interval, and the scales on which intervals are taken."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from kstpp.arrays import Floats
 from kstpp.models.contract.attribution import Measured
 
 NORMAL_95 = 1.96
@@ -49,3 +53,35 @@ class Estimate:
 
 def as_json(estimate: Estimate | None) -> dict[str, float | None] | None:
     return None if estimate is None else estimate.to_json()
+
+
+@dataclass(frozen=True)
+class Band:
+    """A curve with a 95% interval at each point. Without a posterior it has no deviations."""
+
+    values: Floats
+    deviations: Floats | None
+    logarithmic: bool = False
+    """Whether the deviations are those of the logarithms."""
+
+    @classmethod
+    def of(cls, values: Floats, draws: Sequence[Floats], logarithmic: bool = False) -> "Band":
+        if not len(draws):
+            return cls(values, None, logarithmic)
+        scaled = np.log(np.maximum(draws, 1e-300)) if logarithmic else np.asarray(draws)
+        return cls(values, scaled.std(axis=0, ddof=1), logarithmic)
+
+    @property
+    def ends(self) -> tuple[Floats, Floats] | None:
+        if self.deviations is None:
+            return None
+        margins = NORMAL_95 * self.deviations
+        if not self.logarithmic:
+            return self.values - margins, self.values + margins
+        factors = np.exp(np.minimum(margins, 100))
+        return self.values / factors, self.values * factors
+
+    def at(self, index: int) -> Estimate:
+        if (ends := self.ends) is None:
+            return Estimate(float(self.values[index]))
+        return Estimate.between(self.values[index], ends[0][index], ends[1][index])

@@ -25,10 +25,12 @@ class Influence:
 
     verdict: Verdict
     size: Estimate | None = None
-    """Events triggered, or prevented, for each event. None if the model has no kernel."""
+    """Events triggered, or prevented, for each event. Zero if the test finds none; None if the model has no kernel."""
     lags: dict[float, Estimate] = field(default_factory=dict)
     """Within which 10%, 50% and 90% of it falls. Empty unless the test finds it and the kernel holds it."""
     distances: dict[float, Estimate] = field(default_factory=dict)
+    attributed: Estimate | None = None
+    """The size by the model alone, whatever the test says."""
 
     @property
     def found(self) -> bool:
@@ -54,6 +56,7 @@ class Influence:
             "median_distance": as_json(self.median_distance),
             "lag_90": as_json(self.lags.get(0.9)),
             "distance_90": as_json(self.distances.get(0.9)),
+            "attributed": as_json(self.attributed),
             "everywhere": bool(self.verdict.everywhere),
             "detectable": None if self.verdict.detectable is None else float(self.verdict.detectable),
         }
@@ -115,7 +118,16 @@ def find_influences(model: Model, events: Events, seed: int = 0) -> Influences:
             _from_pairs(search.excitation, reach.excitation, reach.triggered, events),
             _from_pairs(search.inhibition, reach.inhibition, reach.inhibition.events, events),
         ]
+    signs = [_borne_out(sign, search.unanswerable is None) for sign in signs]
     return Influences(signs[0], signs[1], search, events.resolution, course, reach)
+
+
+def _borne_out(own: Influence, answered: bool) -> Influence:
+    """A kernel also takes up what its background cannot follow. Unconfirmed, its size only widens the interval."""
+    size = own.size
+    if size is not None and answered and not own.found:
+        size = replace(size, estimate=0.0)
+    return replace(own, size=size, attributed=own.size)
 
 
 def _from_posterior(verdict: Verdict, effects: Effects, most: float, longest: float, events: Events) -> Influence:

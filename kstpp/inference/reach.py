@@ -17,12 +17,8 @@ from kstpp.inference.pairs import histories, pair_blocks, shares
 from kstpp.models.contract.kernel import KernelModel
 
 SECTORS = 8
-LEAST_EVENTS = 0.02
-"""An effect is material if it adds or prevents this many events for each event, ..."""
-LEAST_SIGNAL = 5.0
-"""... stands this many standard errors from zero, ..."""
 LEAST_DIP = 0.01
-"""... and, for inhibition, one event lowers the intensity by this share."""
+"""Inhibition counts where one event lowers the intensity by this share."""
 _STEPS_A_DECADE = 12
 _MOST_PAIRS = 20_000_000
 _FEWEST_EVENTS = 200
@@ -37,16 +33,10 @@ class Effect:
     """(lags, distances, sectors), not negative."""
     lag_edges: Floats
     distance_edges: Floats
-    signal: float
-    """The effect in standard errors, from the Fisher information of its size in the training events."""
 
     @property
     def events(self) -> float:
         return float(self.mass.sum())
-
-    @property
-    def material(self) -> bool:
-        return self.events >= LEAST_EVENTS and self.signal >= LEAST_SIGNAL
 
     def lag(self, probability: float) -> float:
         return _quantile(self.lag_edges, self.mass.sum(axis=(1, 2)), probability)
@@ -70,11 +60,10 @@ class Reach:
     @property
     def either(self) -> Effect:
         first, second = self.excitation, self.inhibition
-        signal = float(np.hypot(first.signal, second.signal))
-        return Effect(first.mass + second.mass, first.lag_edges, first.distance_edges, signal)
+        return Effect(first.mass + second.mass, first.lag_edges, first.distance_edges)
 
 
-def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
+def measure_reach(model: KernelModel, events: Events, seed: int = 0, effort: float = 1.0) -> Reach:
     """Weigh the kernel at the pairs of all scored events, or of a random part of them if pairs are very many."""
     span = max(sequence.end - sequence.origin for sequence in events)
     longest = max(min(model.reach, span), 1e-3 * model.domain.gap)
@@ -83,9 +72,10 @@ def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
     shape = (len(lag_edges) - 1, len(distance_edges) - 1, SECTORS)
     scored = [np.arange(sequence.first, len(sequence)) for sequence in events]
     ranges = [histories(model, sequence, targets) for sequence, targets in zip(events, scored, strict=True)]
-    kept = max(_MOST_PAIRS / max(sum((seen - first).sum() for first, seen in ranges), 1), _FEWEST_EVENTS / events.count)
+    every = max(sum((seen - first).sum() for first, seen in ranges), 1)
+    kept = max(effort * _MOST_PAIRS / every, _FEWEST_EVENTS / events.count)
     rng = np.random.default_rng(seed)
-    counts, sums, squares = np.zeros((3, np.prod(shape)))
+    counts, sums = np.zeros((2, np.prod(shape)))
     used, triggered = 0, 0.0
     for sequence, candidates in zip(events, scored, strict=True):
         targets = candidates[rng.random(len(candidates)) < kept]
@@ -105,14 +95,12 @@ def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
             sector = np.rint(np.arctan2(north, east) * (SECTORS / (2 * np.pi))).astype(np.int64) % SECTORS
             distance = np.sqrt(east * east + north * north)
             cell = (_bin(lag, lag_edges) * shape[1] + _bin(distance, distance_edges)) * SECTORS + sector
-            for tally, weights in ((counts, None), (sums, share), (squares, share * share)):
+            for tally, weights in ((counts, None), (sums, share)):
                 tally += np.bincount(cell, weights, len(tally))
-    counts, sums, squares = (tally.reshape(shape) for tally in (counts, sums, squares))
-    fitted_on = model.record.get("events", events.count)
+    counts, sums = counts.reshape(shape), sums.reshape(shape)
 
     def effect(cells: np.ndarray) -> Effect:
-        signal = (squares[cells].sum() * fitted_on / max(used, 1)) ** 0.5
-        return Effect(np.where(cells, np.abs(sums), 0.0) / max(used, 1), lag_edges, distance_edges, float(signal))
+        return Effect(np.where(cells, np.abs(sums), 0.0) / max(used, 1), lag_edges, distance_edges)
 
     # Faint ripples of both signs fill a large volume at long lags. Inhibition too faint to count cancels its like.
     dips = sums < -LEAST_DIP * counts
@@ -124,9 +112,9 @@ def measure_reach(model: KernelModel, events: Events, seed: int = 0) -> Reach:
 
 def offspring_by_mark(model: KernelModel, marks: Floats, lag: float, distance: float) -> tuple[Floats, Floats]:
     """For each mark: the influence integrated up to `lag` and `distance`, and the distance that holds half of it."""
-    lag_edges, ring_edges = _edges(1e-7 * lag, lag), _edges(1e-5 * distance, distance)
+    lag_edges, ring_edges = _edges(1e-7 * lag, lag, 6), _edges(1e-5 * distance, distance)
     lags, radii = (np.sqrt(edges[1:] * edges[:-1]) for edges in (lag_edges, ring_edges))
-    angles = 2 * np.pi * (np.arange(12) + 0.5) / 12
+    angles = 2 * np.pi * (np.arange(7) + 0.5) / 7
     offsets = (radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
     durations, areas = lags * np.diff(np.log(lag_edges)), 2 * np.pi * radii**2 * np.diff(np.log(ring_edges))
     totals, halves = np.empty((2, len(marks)))
@@ -137,8 +125,8 @@ def offspring_by_mark(model: KernelModel, marks: Floats, lag: float, distance: f
     return totals, halves
 
 
-def _edges(low: float, high: float) -> Floats:
-    return np.geomspace(low, high, int(np.log10(high / low) * _STEPS_A_DECADE) + 2)
+def _edges(low: float, high: float, steps: int = _STEPS_A_DECADE) -> Floats:
+    return np.geomspace(low, high, int(np.log10(high / low) * steps) + 2)
 
 
 def _bin(values: Floats, edges: Floats) -> np.ndarray:

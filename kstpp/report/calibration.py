@@ -19,6 +19,7 @@ _TARGETS = {
     "false_inhibition": ("No influence: inhibition is claimed", "False inhibition"),
     "wrong_sign": ("One sign only: the other is claimed", "Wrong sign"),
     "idle_share_small": ("No influence, 5,000 events: triggered share at most 0.05", "No share"),
+    "idle_attributed_small": ("The same by the model alone, without the test", "None attributed"),
     "power_excitation": ("10% triggered, 5,000 events: found", "Finds 10%"),
     "power_inhibition": ("15 prevented for 100, 5,000 events: found", "Finds inhibition"),
     "share_close": ("30% triggered, 5,000 events: share within 0.05", "Share close"),
@@ -35,6 +36,7 @@ _TARGETS = {
 """In full, and as the head of a column."""
 _SIZES = {
     "idle_share": "No influence: triggered share",
+    "idle_attributed": "No influence: triggered share by the model alone",
     "share_error": "30% triggered: error of the share",
     "lag_error": "30% triggered: relative error of the median lag",
     "distance_error": "30% triggered: relative error of the median distance",
@@ -65,7 +67,7 @@ def write_calibration(
         named = "; ".join(missing[:10]) + ("; and others" if len(missing) > 10 else "")
         opening.insert(0, Text(f"This report lacks {counted(len(missing), 'world')}: {named}.", warning=True))
     opening += [_target_table(outcomes), _standing_out(outcomes), _size_table(outcomes), Text(_GUIDE)]
-    claims, intervals = TARGETS[:6], TARGETS[6:-1]
+    claims, intervals = TARGETS[:7], TARGETS[7:-1]
     by_kind: list[Block] = [
         _breakdown("claims-by-background", "Claims", "Background", claims, outcomes, lambda each: each.background),
         _breakdown("claims-by-size", "Claims", "Events", claims, outcomes, lambda each: each.events),
@@ -170,14 +172,16 @@ def _figure(value: float | None) -> Cell:
 def _world_table(outcomes: Sequence[Outcome]) -> Table:
     signs = ("excitation", "inhibition")
     columns = [Column("Kind", numeric=False), Column("Events"), Column("Seed")]
-    columns += [Column(sign, "p-value") for sign in signs]
+    columns += [*(Column(sign, "p-value") for sign in signs), Column("model alone", "Share")]
     columns += [Column(name, quantity.capitalize()) for quantity in QUANTITIES for name in ("true", "found")]
     rows = []
     for outcome in sorted(outcomes, key=lambda each: (_influence(each), each.events, each.kind)):
         row = [Cell(outcome.kind), Cell(f"{outcome.events:,}", outcome.events), Cell(str(outcome.seed), outcome.seed)]
         row += [_figure(outcome.findings[sign]["p_value"]) for sign in signs]
+        alone = outcome.estimate("attributed")
+        row.append(_figure(alone.estimate if alone else None))
         for found in map(outcome.estimate, QUANTITIES):
-            row += [_figure(found and found.truth), _figure(found and found.estimate)]
+            row += [_figure(found.truth), _figure(found.estimate)] if found else [Cell(), Cell()]
         rows.append(row)
     caption = "Lags are in days and distances in km. draw_world(kind, events, seed) gives a world's table again."
     return Table("worlds", "Every world", columns, rows, caption)

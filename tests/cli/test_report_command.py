@@ -40,9 +40,10 @@ def test_report_needs_no_option(catalog, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert run("report", model, events) == 0
     said, page = capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")
-    assert "held-out events, the model predicts better than Poisson" in said
+    assert "held-out events, the model predicts better than the background with no influence" in said
     assert " minutes of an event" in said
-    assert "No material inhibition" in said
+    assert "This model has no posterior" in said
+    assert "Inhibition: None found" in said
     assert "<h1>a&amp;b.csv</h1>" in page
     assert "Influence by &lt;i&gt;" in page
     assert "<i>" not in page
@@ -56,6 +57,19 @@ def test_report_needs_no_option(catalog, tmp_path, monkeypatch, capsys):
         ).all()
     aftershock = table["row"] - 2 >= 250
     assert table["background_share"][aftershock].mean() < 0.1 < 0.9 < table["background_share"][~aftershock].mean()
+
+
+def test_json_is_all_that_is_printed_and_writes_nothing(catalog, tmp_path, monkeypatch, capsys):
+    model, events, source = catalog
+    monkeypatch.chdir(tmp_path)
+    assert run("report", model, events, "--json") == 0
+    found = json.loads(capsys.readouterr().out)
+    assert not list(tmp_path.iterdir())
+    assert (found["excitation"]["found"], found["inhibition"]["found"], found["has_intervals"]) == (True, False, False)
+    share = pytest.approx(1 - 250 / len(source), abs=0.03)
+    assert found["triggered_share"] == {"estimate": share, "low": None, "high": None}
+    assert found["excitation"]["median_lag"]["estimate"] == pytest.approx(np.log(2) / 24, rel=0.25)
+    assert min(found["gain"][rival]["low"] for rival in ("no_influence", "poisson")) > 1
 
 
 @pytest.mark.parametrize(("option", "message"), [("--table", "is the input"), ("--out", "does not end in .html")])

@@ -68,5 +68,5 @@ def test_the_gain_over_a_rival_is_the_difference_of_their_scores():
     model = kstpp.fit(early, model="sthp", progress=False)
     trial = run_trial(model, events)
     ours, theirs = (kstpp.score(each, late, predictions=False)["log_likelihood"] for each in (model, fitted(early)))
-    assert list(trial.gains) == ["Poisson"]
-    assert trial.gains["Poisson"]["joint"].mean == pytest.approx(ours - theirs, abs=1e-9)
+    assert list(trial.gains) == ["no_influence", "poisson"]
+    assert trial.gains["poisson"]["joint"].mean == pytest.approx(ours - theirs, abs=1e-9)

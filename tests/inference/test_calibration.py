@@ -14,7 +14,7 @@ def outcome(kind="flat", truth=NOTHING, share=0.0, lag=None, distance=None, reso
     scales = {"median_lag": lag and around(lag, lag / 10), "median_distance": distance and around(distance, 0.01)}
     findings = {
         "triggered_share": around(share, 0.02),
-        "excitation": {"found": lag is not None, "p_value": 0.5, **scales},
+        "excitation": {"found": lag is not None, "p_value": 0.5, "attributed": around(share + 0.1, 0.02), **scales},
         "inhibition": {"found": False, "p_value": 1.0, "median_lag": None, "median_distance": None},
     }
     return Outcome(kind, 5000, 0, truth, resolution, findings)
@@ -24,6 +24,7 @@ def test_false_claims_count_only_worlds_without_influence():
     excited = outcome("flat+excite30", Truth(0.3, 0, 2.0, 0.5), 0.3, 2.0, 0.5)
     figures = metrics([outcome(), outcome(), outcome(), outcome(share=0.1, lag=1.0, distance=1.0), excited])
     assert (figures["false_excitation"], figures["false_inhibition"], figures["idle_share_small"]) == (0.25, 0, 0.75)
+    assert figures["idle_attributed_small"] == 0
     assert "power_excitation" not in figures
 
 

@@ -30,31 +30,23 @@ def events():
 
 def test_syn1_excites_for_one_unit_of_time_and_then_inhibits(events):
     found = measure_reach(true_process("syn1"), events)
-    assert found.excitation.material
+    assert found.triggered == pytest.approx(1 - 14 * 400 / events.count, abs=0.07)
     assert found.excitation.lag(0.5) == pytest.approx(-np.log((1 + np.exp(-2)) / 2) / 2, rel=0.08)
     # The median of a Rayleigh distance, shortened a little by the region's edge.
     assert 0.85 < found.excitation.distance(0.5) / (0.3 * np.sqrt(2 * np.log(2))) < 1
     assert found.excitation.direction() is None
-    assert found.inhibition.material
+    assert found.inhibition.events > 0.02
     assert 1 <= found.inhibition.lag(0.1) < found.inhibition.lag(0.9) < 2.2
-
-
-def test_the_same_kernel_from_few_events_is_too_uncertain_to_claim(events):
-    found = measure_reach(true_process("syn1"), events.with_sequences(events.sequences[:2]))
-    assert found.inhibition.events > reach.LEAST_EVENTS
-    assert not found.inhibition.material
 
 
 def test_syn2_inhibits_nearby():
     found = measure_reach(true_process("syn2"), simulate("syn2", 25, seed=0))
-    assert found.inhibition.material
+    assert found.inhibition.events > 0.02
     assert found.inhibition.distance(0.9) < 1 < found.excitation.distance(0.5)
 
 
-def test_faint_ripples_are_no_inhibition_however_many_events_there_are(events):
-    model = Ripples()
-    model.record = {"events": 10**8}
-    assert not measure_reach(model, events.with_sequences(events.sequences[:3])).inhibition.material
+def test_faint_ripples_are_no_inhibition(events):
+    assert measure_reach(Ripples(), events.with_sequences(events.sequences[:3])).inhibition.events < 0.02
 
 
 def test_an_off_centre_kernel_has_a_direction(events):
@@ -66,7 +58,7 @@ def test_a_sample_of_the_events_gives_the_same_effect(events, monkeypatch):
     monkeypatch.setattr(reach, "_MOST_PAIRS", 150_000)
     part = measure_reach(true_process("syn1"), events).excitation
     assert part.events != whole.events
-    assert (part.events, part.signal) == pytest.approx((whole.events, whole.signal), rel=0.1)
+    assert part.events == pytest.approx(whole.events, rel=0.1)
 
 
 def test_offspring_match_the_closed_form():

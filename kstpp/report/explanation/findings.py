@@ -1,92 +1,103 @@
-"""What a fit says, in plain sentences."""
+"""What the test and the model say of influence, in plain sentences."""
 
-import math
+from functools import partial
 
-import numpy as np
-
-from kstpp.data.frame import Frame
-from kstpp.evaluation.comparison import Gain
 from kstpp.evaluation.diagnostics import Counts, Rescaling
-from kstpp.evaluation.held_out import Trial
+from kstpp.evaluation.held_out import FEWEST_TO_JUDGE
+from kstpp.inference.estimates import Estimate
+from kstpp.inference.findings import Findings
+from kstpp.inference.influences import Influence
 from kstpp.inference.reach import Effect
-from kstpp.report.page.wording import counted, decimals, direction, distance, duration, number, percent
+from kstpp.report.explanation.intervals import Say, interval, p_value, scale, share, with_interval
+from kstpp.report.page.wording import counted, direction, distance, duration, number
 
 _NEGLIGIBLE_DEPARTURE = 0.02
-_FEWEST_TO_JUDGE = 30
 _FEWEST_CELLS = 10
-_TESTED_ON = {
-    "held out": "held-out events",
-    "validation": "validation events",
-    "other file": "events of this file",
-    "training": "training events",
-}
-_CAVEATS = {
-    "validation": "No event of this file is fully held out. The gains are measured on the validation events, which "
-    "the model was not trained on but which decided when training stopped, so they are slightly flattering.",
-    "other file": "This file does not match the data that the model was trained on, and its times cannot tell whether "
-    "they overlap. The gains treat its events as held out; if any served to train or to validate it, they are "
-    "flattering.",
-    "training": "No event of this file is held out: all lie in the data or the period that the model was trained on. "
-    "Gains and checks are therefore flattering. For a fair test, fit with --test-from, or report on later events.",
+_NOTABLE_SHARE = 0.05
+_UNANSWERABLE = {
+    "few_events": "it has too few events close enough in time for even a strong influence to show",
+    "coarse_times": "its times are too coarse, for the length of the record, to show what follows what",
+    "coarse_places": "its events lie at fewer than three distinct places",
 }
 
 
-def background_sentence(share: float, excites: bool) -> str:
-    meaning = "of the events are background: they would have happened with no earlier event."
-    if share > 0.99:
-        return f"Nearly all {meaning}"
-    some = "Under 1%" if share < 0.01 else f"About {percent(share)}"
-    doubt = "" if excites else ", on weak evidence"
-    return f"{some} {meaning} The rest are put down to the influence of earlier ones{doubt}."
+def influence_facts(found: Findings) -> list[tuple[str, str]]:
+    if found.search.unanswerable:
+        return [("No answer", "on excitation or inhibition from this file")]
+    excitation, inhibition, frame, facts = found.excitation, found.inhibition, found.events.frame, []
+    if excitation.size and excitation.median_lag and excitation.median_distance:
+        facts.append((share(excitation.size.estimate), "of events are triggered" + _aside(excitation.size, share)))
+        for value, finest, say, meaning in (
+            (excitation.median_lag, found.resolution[0], partial(duration, frame=frame), "the median lag"),
+            (excitation.median_distance, found.resolution[1], partial(distance, frame=frame), "the median distance"),
+        ):
+            # A headline has no room for the words of an unnamed unit.
+            figure = say(value.estimate).removesuffix(" time units").removesuffix(" space units")
+            facts.append(("≤ " * (value.estimate <= finest) + figure, f"is {meaning} of that{_aside(value, say)}"))
+    else:
+        facts.append(("Excitation" if excitation.found else "No excitation", f"found ({p_value(excitation.p_value)})"))
+    if inhibition.size and inhibition.lags:
+        prevented = inhibition.size.times(100)
+        facts.append((number(prevented.estimate), "events are prevented for every 100" + _aside(prevented, number)))
+    else:
+        facts.append(("Inhibition" if inhibition.found else "No inhibition", f"found ({p_value(inhibition.p_value)})"))
+    return facts
 
 
-def excitation_sentence(effect: Effect, frame: Frame, claimed: bool) -> str:
-    if not claimed:
-        return "No material excitation: what the kernel adds is too small, or too uncertain, to claim."
-    half, most = (duration(effect.lag(share), frame) for share in (0.5, 0.9))
-    near, far = (distance(effect.distance(share), frame) for share in (0.5, 0.9))
+def no_answer_sentence(found: Findings) -> str | None:
+    if (reason := found.search.unanswerable) is None:
+        return None
     return (
-        f"Half of the triggering happens within {half} of an event, and 90% within {most}. "
-        f"Half of it lies within {near}, and 90% within {far}.{_leaning(effect, frame)}"
+        f"This file cannot say whether events excite or inhibit each other: {_UNANSWERABLE[reason]}. "
+        "That is no evidence that they do not."
     )
 
 
-def inhibition_sentence(effect: Effect, frame: Frame, claimed: bool) -> str:
-    if not claimed:
-        doubt = " The blue in the kernel is too faint, or too uncertain, to claim." if effect.events else ""
-        return f"No material inhibition.{doubt}"
-    lags = _range(duration(effect.lag(0.1), frame), duration(effect.lag(0.9), frame))
-    distances = _range(distance(effect.distance(0.1), frame), distance(effect.distance(0.9), frame))
-    return (
-        f"An event makes others less likely, mostly {lags} later and {distances} away. That prevents about "
-        f"{number(100 * effect.events)} events for every 100 that happen.{_leaning(effect, frame)}"
-    )
+def excitation_sentence(found: Findings, effect: Effect | None) -> str:
+    own = found.excitation
+    if not own.found:
+        return f"None found ({p_value(own.p_value)}). {_missed(found, own, 'triggers {} of the events', share)}"
+    opening = f"Found ({p_value(own.p_value)})."
+    if own.size is None or not own.lags:
+        return f"{opening} {_not_held(found, own, 'excitation')}"
+    size = f"Of the events, {with_interval(own.size, share)} would not have happened without earlier ones."
+    return f"{opening} {size} {_extent(found, own, 'the triggering', effect)}"
 
 
-def mark_sentence(name: str, marks: np.ndarray, offspring: np.ndarray, median: float) -> str:
-    usual, top = float(np.interp(median, marks, offspring)), float(offspring[-1])
-    return (
-        f"An event of median {name} ({number(median, 3)}) directly triggers about {number(max(usual, 0))} others; "
-        f"one of the highest {name} in training ({number(marks[-1], 3)}) about {number(max(top, 0))}."
-    )
+def inhibition_sentence(found: Findings, effect: Effect | None) -> str:
+    own = found.inhibition
+    if not own.found:
+        missed = _missed(found, own, "prevents {} events for every 100", lambda size: number(100 * size))
+        return f"None found ({p_value(own.p_value)}). {missed}"
+    opening = f"Found ({p_value(own.p_value)})."
+    if own.size is None or not own.lags:
+        return f"{opening} {_not_held(found, own, 'inhibition')}"
+    size = f"Earlier events prevent {with_interval(own.size.times(100))} events for every 100 that happen."
+    return f"{opening} {size} {_extent(found, own, 'that', effect)}"
 
 
-def gain_sentence(trial: Trial, bound: bool) -> str:
-    if trial.events.count < _FEWEST_TO_JUDGE:
-        return f"With {tested_on(trial)}, there are too few to compare models."
-    clauses = [_comparison(rival, headline(gains)) for rival, gains in trial.gains.items()]
-    whose = tested_on(trial)
-    what = "" if all("joint" in gains for gains in trial.gains.values()) else " in time"
-    note = " Its likelihood is a lower bound, so its true gain may be higher." if bound else ""
-    return f"On {whose}, the model predicts{what} {', and '.join(clauses)}.{note}"
+def background_sentence(found: Findings, triggered: Estimate) -> str:
+    """For a model with a kernel."""
+    meaning = "would have happened with no earlier event"
+    if found.excitation.lags:
+        low, high = (None if end is None else 1 - end for end in (triggered.high, triggered.low))
+        return f"The other {with_interval(Estimate(1 - triggered.estimate, low, high), share)} {meaning}."
+    given = f"The model puts {with_interval(triggered, share)} of the events down to influence"
+    if found.excitation.found or found.search.unanswerable:
+        return f"{given}, which is no finding."
+    doubt = "which cannot be told from none"
+    if triggered.estimate > _NOTABLE_SHARE:
+        doubt = "but the test does not bear that out: it may be a change of the background, or an influence too slow "
+        doubt += "or wide for the test"
+    return f"As far as the test shows, every event {meaning}. {given}, {doubt}."
 
 
 def checks_sentence(check: Rescaling | None, cells: Counts | None) -> str:
     parts = []
-    if check is not None and len(check.uniforms) >= _FEWEST_TO_JUDGE:
-        departure = f"by up to {number(100 * check.distance)} percentage points (p {_p_value(check.p_value)})"
+    if check is not None and len(check.uniforms) >= FEWEST_TO_JUDGE:
+        departure = f"by up to {number(100 * check.distance)} percentage points ({p_value(check.p_value)})"
         if check.p_value >= 0.05:
-            parts.append(f"The timing of events passes the time-rescaling test (p {_p_value(check.p_value)}).")
+            parts.append(f"The timing of events passes the time-rescaling test ({p_value(check.p_value)}).")
         else:
             size = "slightly " if check.distance < _NEGLIGIBLE_DEPARTURE else ""
             parts.append(f"The timing of events departs {size}from the model, {departure}.")
@@ -98,43 +109,49 @@ def checks_sentence(check: Rescaling | None, cells: Counts | None) -> str:
     return " ".join(parts)
 
 
-def headline(gains: dict[str, Gain]) -> Gain:
-    return gains.get("joint", gains["temporal"])
+def _aside(value: Estimate, say: Say) -> str:
+    return f" ({ends})" if (ends := interval(value, say)) else ""
 
 
-def nats(gain: Gain) -> str:
-    return decimals(gain.mean, 2 if abs(gain.mean) >= 0.1 else 3, signed=True)
+def _extent(found: Findings, own: Influence, what: str, effect: Effect | None) -> str:
+    frame, (tick, step) = found.events.frame, found.resolution
+    half, most = (scale(own.lags[part], tick, partial(duration, frame=frame)) for part in (0.5, 0.9))
+    near, far = (scale(own.distances[part], step, partial(distance, frame=frame)) for part in (0.5, 0.9))
+    sentences = [
+        f"Half of {what} happens within {half} of an event, and 90% within {most}."
+        if half != most
+        else f"90% of {what} happens within {most} of an event.",
+        f"Half of it lies within {near}, and 90% within {far}." if near != far else f"90% of it lies within {far}.",
+    ]
+    # Where the records cannot give the distance, they cannot give the direction.
+    if effect is not None and own.distances[0.5].estimate > step and (sector := effect.direction()) is not None:
+        sentences.append(f"It acts mostly {direction(sector, frame)}.")
+    if own.size is not None and own.size.low == 0:
+        sentences.append("The test is surer that it exists than the model is of its size.")
+    return " ".join(sentences + _everywhere(own))
 
 
-def tested_on(trial: Trial) -> str:
-    count, all_of_them = trial.events.count, trial.division.tested.count
-    some = f"{count:,}" if count == all_of_them else f"the last {count:,} of {all_of_them:,}"
-    noun = _TESTED_ON[trial.division.standing]
-    return f"{some} {noun.replace('events', 'event') if all_of_them == 1 else noun}"
+def _not_held(found: Findings, own: Influence, sign: str) -> str:
+    frame, verdict = found.events.frame, own.verdict
+    where = "" if verdict.everywhere else f" and {distance(verdict.distance, frame)}"
+    cause = "This model has no kernel" if own.size is None else f"This model holds no {sign}"
+    strongest = f"The evidence is strongest within {duration(verdict.lag, frame)}{where} of an event."
+    return " ".join([strongest, f"{cause}, so it cannot give a size.", *_everywhere(own)])
 
 
-def caveat(trial: Trial) -> str | None:
-    return _CAVEATS.get(trial.division.standing)
+def _everywhere(own: Influence) -> list[str]:
+    warning = (
+        "It shows in the times alone, for the region as a whole, so a common cause such as weather may be behind it."
+    )
+    return [warning] * own.verdict.everywhere
 
 
-def _comparison(rival: str, gain: Gain) -> str:
-    size = f"{nats(gain)} nats an event"
-    if gain.low > 0:
-        factor = f", or {number(math.exp(gain.mean))} times the likelihood" if 0.1 < gain.mean < 30 else ""
-        return f"better than {rival} ({size}{factor})"
-    return f"worse than {rival} ({size})" if gain.high < 0 else f"about as well as {rival} ({size})"
-
-
-def _leaning(effect: Effect, frame: Frame) -> str:
-    sector = effect.direction()
-    return "" if sector is None else f" It acts mostly {direction(sector, frame)}."
-
-
-def _range(low: str, high: str) -> str:
-    """'1 to 2 km' where the units agree."""
-    (first, unit), other = low.split(" ", 1), high.split(" ", 1)[1]
-    return f"{first if unit.rstrip('s') == other.rstrip('s') else low} to {high}"
-
-
-def _p_value(value: float) -> str:
-    return "< 0.001" if value < 0.001 else f"= {number(value)}"
+def _missed(found: Findings, own: Influence, doing: str, say: Say) -> str:
+    frame, search = found.events.frame, found.search
+    scales = f"within about {duration(search.lag, frame)} and {distance(search.distance, frame)}"
+    if own.verdict.detectable is None:
+        return f"The events are too few for even a strong one {scales} to show, so this says little."
+    return (
+        f"One that {doing.format(say(own.verdict.detectable))} {scales} would show four times in five. "
+        "A weaker, slower or wider one could have been missed."
+    )

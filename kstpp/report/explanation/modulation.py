@@ -1,79 +1,94 @@
-"""What scales a model's background and its influence: the clock, and the mark of the earlier event."""
+"""What scales a model's background and its influence: time, the clock, and the mark of the earlier event."""
 
 import numpy as np
 import pandas as pd
-import torch
 
-from kstpp.data.events import Events
-from kstpp.inference.reach import LEAST_SIGNAL, Effect, offspring_by_mark
-from kstpp.models.contract.kernel import KernelModel
-from kstpp.report.explanation.findings import mark_sentence
-from kstpp.report.figures.kernels import mark_figure
-from kstpp.report.figures.times import WEEKDAYS, rhythm_figure
+from kstpp.data.frame import Frame
+from kstpp.inference.background import Cycle, Level
+from kstpp.inference.productivity import Productivity
+from kstpp.report.explanation.intervals import with_interval
+from kstpp.report.figures.curves import mark_figure
+from kstpp.report.figures.times import WEEKDAYS, cycle_figure, level_figure
 from kstpp.report.page.document import Picture
 from kstpp.report.page.wording import distance, duration, number
 
-LEAST_SWING = 1.1
-"""A rhythm is shown if its peak is this many times its trough, and it stands clear of counting noise."""
-_STEPS = 7 * 24 * 6
+Described = tuple[str, str, Picture]
+"""A lead, a sentence and a picture."""
+_BAND = " The band is a 95% interval."
 
 
-def describe_rhythm(model: KernelModel, near: float, background_events: float) -> tuple[str, Picture] | None:
-    """A sentence and a picture of one cycle that starts near the time `near`; None if the rhythm is immaterial."""
-    frame, longest = model.domain.frame, max(getattr(model.settings, "periods", ()), default=0.0)
-    if not longest:
-        return None
-    weekly = frame.dated and longest in (1.0, 7.0)
-    if weekly:
-        day = frame.dates(np.array([near])).tz_localize(None).normalize()
-        noon = frame.days(day - pd.Timedelta(days=day[0].weekday(), hours=-12))[0]
-        start, length = float(noon) - 0.5, 7.0
-    else:
-        start, length = near // longest * longest, longest
-    phases = np.linspace(0, length, _STEPS + 1)
-    with torch.no_grad():
-        factors = model.rhythm(start + phases)
-    if factors.max() < LEAST_SWING * factors.min() or factors.std() * background_events**0.5 < LEAST_SIGNAL:
-        return None
+def describe_level(level: Level, frame: Frame, seasonal: bool, unseen_from: float | None) -> Described:
+    length, rate = level.edges[1] - level.edges[0], "events a day" if frame.dated else "events a time unit"
 
-    def moment(step: int) -> str:
-        if not weekly:
-            return f"{duration(phases[step], frame)} into each cycle of {duration(length, frame)}"
-        hour = round(24 * phases[step]) % 168
-        return (f"on {WEEKDAYS[hour // 24]}s " if longest > 1 else "") + f"around {hour % 24:02}:00"
+    def when(index: int) -> str:
+        middle = level.edges[index : index + 2].mean()
+        if not frame.dated:
+            return f"time {number(middle, 3)}"
+        return frame.dates(np.array([middle]))[0].strftime(
+            "%B %Y" if length > 14 else "%Y-%m-%d" + " %H:%M" * int(length < 1)
+        )
 
-    sentence = (
-        f"The background is busiest {moment(int(factors.argmax()))}, at {number(factors.max(), 3)} times its mean, and "
-        f"quietest {moment(int(factors.argmin()))}, at {number(factors.min())}."
-    )
-    caption = "The background map is multiplied by this factor, so that a regular rush is not taken for triggering."
-    picture = Picture("rhythm", rhythm_figure(phases, factors, frame, weekly), "Rhythm", caption)
-    return sentence + (f" Times are in {frame.timezone}." if weekly else ""), picture
-
-
-def describe_marks(
-    model: KernelModel, events: Events, excitation: Effect, triggered: float
-) -> tuple[str, Picture] | None:
-    """A sentence and a picture of how influence grows with the mark; None for a model without marks.
-
-    Under a soft link the kernel's integral is no count of events, so the curve is scaled to the mean `triggered`.
-    """
-    mark, frame = model.domain.mark, model.domain.frame
-    if mark is None or mark.quantiles[0] == mark.quantiles[-1]:
-        return None
-    marks = np.union1d(np.linspace(mark.quantiles[0], mark.quantiles[-1], 16), [mark.median])
-    lag, radius = excitation.lag(0.95), excitation.distance(0.98)
-    offspring, halves = offspring_by_mark(model, marks, lag, radius)
-    usual = np.interp(np.concatenate([np.asarray(part.marks) for part in events]), marks, offspring).mean()
-    if usual <= 0:
-        return None
-    offspring *= triggered / usual
+    apart = "Apart from the season, the" if seasonal else "The"
+    sentence = f"{apart} background shows no clear trend or step."
+    if level.changes:
+        high, low = (with_interval(level.slow.at(index), _rate) for index in (level.highest, level.lowest))
+        sentence = (
+            f"{apart} background was highest around {when(level.highest)}, at {high} {rate}, and lowest around "
+            f"{when(level.lowest)}, at {low}."
+        )
     caption = (
-        f"Left, the kernel of one event summed over the next {duration(lag, frame)} and {distance(radius, frame)}, and "
-        "scaled so that all events together account for the triggered ones. "
+        f"Dots are all events, in periods of {duration(length, frame)}. The blue steps are those that the model "
+        f"expects with no influence: its trend, steps and season together.{_BAND} Triggered events lift the dots above "
+        "it, and prevented ones lower them."
+    )
+    if unseen_from is not None:
+        caption += " After training, the level follows the events so far."
+    picture = Picture("level", level_figure(level, frame, seasonal, unseen_from), "The background over time", caption)
+    return "Over time", sentence, picture
+
+
+def describe_cycle(cycle: Cycle, frame: Frame) -> Described:
+    step, clock = cycle.edges[1], cycle.kind in ("week", "day")
+
+    def moment(index: int) -> str:
+        phase = cycle.edges[index] + step / 2
+        if cycle.kind == "year":
+            day = pd.Timestamp(2001, 1, 1) + pd.Timedelta(days=phase)
+            return f"in {('early', 'mid', 'late')[min((day.day - 1) // 10, 2)]} {day:%B}".replace("mid ", "mid-")
+        if not clock:
+            return f"{duration(phase, frame)} into each cycle of {duration(cycle.edges[-1], frame)}"
+        if step > 0.5:
+            return f"on {WEEKDAYS[int(phase)]}s"
+        hour = round(24 * phase) % 168
+        return (f"on {WEEKDAYS[hour // 24]}s " if cycle.kind == "week" else "") + f"around {hour % 24:02}:00"
+
+    high, low = (with_interval(cycle.factors.at(index), _rate) for index in (cycle.highest, cycle.lowest))
+    sentence = (
+        f"The background is busiest {moment(cycle.highest)}, at {high} times its mean, and quietest "
+        f"{moment(cycle.lowest)}, at {low}."
+    )
+    if clock and step <= 0.5:
+        sentence += f" Times are on the clock of {frame.timezone}."
+    lead, rush = ("Season", "a busy season") if cycle.kind == "year" else ("Rhythm", "a regular rush")
+    caption = f"The background is multiplied by this factor, so that {rush} is not taken for triggering."
+    caption += _BAND * (cycle.factors.deviations is not None)
+    return lead, sentence, Picture(lead.lower(), cycle_figure(cycle, frame), lead, caption)
+
+
+def describe_marks(marks: Productivity, frame: Frame) -> Described:
+    name, usual, top = marks.name, marks.offspring.at(marks.median), marks.offspring.at(-1)
+    sentence = (
+        f"An event of median {name} ({number(marks.marks[marks.median], 3)}) directly triggers {with_interval(usual)} "
+        f"others. One of the highest {name} in training ({number(marks.marks[-1], 3)}) triggers {with_interval(top)}."
+    )
+    caption = (
+        f"Left, the kernel of one event summed over the next {duration(marks.lag, frame)} and "
+        f"{distance(marks.distance, frame)}, and scaled so that all events together account for the triggered ones. "
         "Right, the distance that holds half of them. "
         "Few events have the highest marks, so the ends of the curves are the least certain."
-    )
-    png = mark_figure(mark.name, marks, offspring, halves, frame)
-    picture = Picture("marks", png, f"Influence by {mark.name}", caption)
-    return mark_sentence(mark.name, marks, offspring, mark.median), picture
+    ) + _BAND * (marks.offspring.deviations is not None)
+    return "Marks", sentence, Picture("marks", mark_figure(marks, frame), f"Influence by {name}", caption)
+
+
+def _rate(value: float) -> str:
+    return number(value, 3 if value >= 1 else 2)

@@ -53,14 +53,14 @@ def triggers_table(relations: pd.DataFrame, events: Events) -> Table:
     columns += [Column("Event"), Column("When", numeric=False), Column("Where", numeric=False)]
     columns += [] if events.mark is None else [Column(events.mark)]
     columns += [Column(name) for name in ("Events led", "Sum of shares", "Median lag", "Median distance")]
-    rows = []
+    rows, (tick, step) = [], events.resolution
     for (sequence, event), total in groups["exciting_share"].sum().nlargest(_SHOWN).items():
         led = groups.get_group((sequence, event)).filter(like="exciting_")
         led = led.rename(columns=lambda key: key.removeprefix("exciting_"))
-        texts = [sequence] * (len(events) > 1) + [str(event), *_when_and_where(led.iloc[0], frame)]
+        texts = [sequence] * (len(events) > 1) + [str(event), *_when_and_where(led.iloc[0], frame, tick)]
         texts += [] if events.mark is None else [number(led["mark"].iloc[0], 3)]
-        texts += [f"{len(led):,}", decimals(total, 1), duration(led["lag"].median(), frame)]
-        rows.append([Cell(text) for text in [*texts, distance(led["distance"].median(), frame)]])
+        texts += [f"{len(led):,}", decimals(total, 1), duration(max(led["lag"].median(), tick), frame)]
+        rows.append([Cell(text) for text in [*texts, distance(max(led["distance"].median(), step), frame)]])
     caption = (
         "An event leads the later ones whose strongest exciting predecessor it is. Its shares of their intensities "
         "add up to about the number that it triggered among them. The exported table has every event."
@@ -68,8 +68,9 @@ def triggers_table(relations: pd.DataFrame, events: Events) -> Table:
     return Table("triggers", "The most influential events", columns, rows, caption)
 
 
-def _when_and_where(event: pd.Series, frame: Frame) -> tuple[str, str]:
-    when = f"{event['time']:%Y-%m-%d %H:%M:%S}" if frame.dated else number(event["t"], 7)
+def _when_and_where(event: pd.Series, frame: Frame, tick: float) -> tuple[str, str]:
+    clock = "" if tick > 0.99 else " %H:%M" if tick > 0.99 / 1440 else " %H:%M:%S"
+    when = event["time"].strftime(f"%Y-%m-%d{clock}") if frame.dated else number(event["t"], 7)
     if not frame.geographic:
         return when, f"x {number(event['x'], 4)}, y {number(event['y'], 4)}"
     north, east = event["latitude"], event["longitude"]

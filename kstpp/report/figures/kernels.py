@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import NullLocator
+from scipy.ndimage import zoom
 
 from kstpp.arrays import Floats
 from kstpp.data.events import Events
@@ -19,24 +20,25 @@ from kstpp.data.frame import Frame
 from kstpp.errors import KstppError
 from kstpp.evaluation.fields import influence_table
 from kstpp.files import atomic_path
+from kstpp.inference.findings import Findings, posterior_draws
 from kstpp.inference.reach import measure_reach
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.report.figures import style
-from kstpp.report.figures.scales import KernelView, Stretch
+from kstpp.report.figures.scales import KernelView, RadialTable, Stretch, lag_marks, log_place, log_ticks, signal
 from kstpp.report.page.document import Picture, Slider, Tick
 from kstpp.report.page.wording import DURATIONS, duration, intensity_unit, number
 
 COLOUR_KEY = "Red raises the intensity, blue lowers it, and white leaves it alone."
 _FRAMES = 32
-_PIXELS = 181
+_PIXELS, _COARSE_PIXELS = 181, 45
 
 
 def draw_kernel(model: Model, events: Events, path: str | Path, lags: Sequence[float] | None = None) -> None:
     """Write a PNG of the kernel at a few lags, on axes fitted to where it acts in `events`."""
     if not isinstance(model, KernelModel):
         raise KstppError(f"{model.name} has no influence kernel to draw. Fit kstpp, sthp or etas.")
-    view = KernelView.of(model, measure_reach(model, model.domain.align(events)).either)
+    view = KernelView.of(model, measure_reach(model, model.domain.align(events)).either, posterior_draws(model))
     with atomic_path(path) as scratch:
         scratch.write_bytes(slices_picture(model, view, lags).png)
 
@@ -56,7 +58,8 @@ def slices_picture(model: KernelModel, view: KernelView, lags: Sequence[float] |
     slices = kernel_slices(model, np.array(lags, dtype=float), view.offsets)
     colours = view.colours(slices)
     caption = f"What one event, at the centre, adds to the intensity around it after each lag. {COLOUR_KEY}"
-    png = slice_grid({"": slices}, lags, view.offsets, colours, frame)
+    faded = colours.value(colours.place(slices) * _opacity(model, view, np.array(lags, dtype=float), slices))
+    png = slice_grid({"": faded}, lags, view.offsets, colours, frame)
     return Picture("kernel", png, "Influence", caption + _scale_note(model, view))
 
 
@@ -91,7 +94,7 @@ def kernel_slider(model: KernelModel, view: KernelView) -> Slider:
     caption = "What one event, at the centre, adds to the intensity around it. Move the slider to let time pass."
     ticks = [] if view.offsets.stretched else view.offsets.ticks()
     return Slider(
-        frames=[style.signed_image(colours.place(values)) for values in slices],
+        frames=[style.signed_image(each) for each in colours.place(slices) * _opacity(model, view, lags, slices)],
         labels=[duration(lag, frame) if frame.dated else number(lag) for lag in lags],
         first=int(np.searchsorted(lags, view.effect.lag(0.25)).clip(max=_FRAMES - 1)),
         axes=(ticks, ticks, colours.ticks(0.12)),
@@ -103,59 +106,65 @@ def kernel_slider(model: KernelModel, view: KernelView) -> Slider:
     )
 
 
-def overview_picture(model: KernelModel, view: KernelView) -> Picture:
-    caption = (
-        "The same kernel, averaged over directions, for all lags at once. Both axes are logarithmic. "
-        "The dashed lines mark the lag and the distance within which half of its effect falls."
-    )
-    return Picture("overview", _overview(model, view), "Influence by lag and distance", caption, half=True)
+def overview_picture(model: KernelModel, view: KernelView, table: RadialTable, found: Findings) -> Picture:
+    caption = "The same kernel, averaged over directions, for all lags at once. Both axes are logarithmic."
+    medians = [
+        (sign.median_lag.estimate, sign.median_distance.estimate, colour)
+        for sign, colour in ((found.excitation, style.RED), (found.inhibition, style.BLUE))
+        if sign.median_lag and sign.median_distance
+    ]
+    if medians:
+        caption += " The dashed lines mark the median lag and distance."
+    if found.resolution[0] > table.lags[0] or found.resolution[1] > table.radii[0]:
+        caption += " The grey part is finer than the records."
+    png = _overview(view, table, medians, found.resolution, model.domain.frame)
+    return Picture("overview", png, "Influence by lag and distance", caption, half=True)
 
 
 @style.drawing
-def _overview(model: KernelModel, view: KernelView) -> Figure:
-    effect, frame = view.effect, model.domain.frame
-    lags = np.geomspace(effect.lag(0.02), min(2 * effect.lag(0.98), effect.lag_edges[-1]), 161)
-    radii = np.geomspace(effect.distance(0.02) / 2, view.offsets.limit, 121)
-    angles = 2 * np.pi * (np.arange(16) + 0.5) / 16
-    offsets = radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    values = influence_table(model, lags, offsets.reshape(-1, 2)).reshape(len(lags), len(radii), -1).mean(axis=2)
-    colours = view.colours(values)
+def _overview(
+    view: KernelView,
+    table: RadialTable,
+    medians: list[tuple[float, float, str]],
+    resolution: tuple[float, float],
+    frame: Frame,
+) -> Figure:
+    lags, radii, colours = table.lags, table.radii, view.colours(table.values)
     figure = Figure(figsize=style.HALF)
     axes = figure.subplots()
-    _paint(axes, colours.place(values), aspect="auto")
-    _set_ticks(axes.xaxis, _log_ticks(lags, _lag_marks(frame)))
-    _set_ticks(axes.yaxis, _log_ticks(radii, {}))
-    dashes = {"color": style.INK, "linewidth": 0.8, "linestyle": (0, (4, 4)), "alpha": 0.6}
-    axes.axvline(_log_place(effect.lag(0.5), lags), **dashes)  # type: ignore[arg-type]
-    axes.axhline(_log_place(effect.distance(0.5), radii), **dashes)  # type: ignore[arg-type]
+    opacity = view.opacity(table.values, signal(table.values, table.draws))
+    _paint(axes, colours.place(table.values) * opacity, aspect="auto")
+    _set_ticks(axes.xaxis, log_ticks(lags, lag_marks(frame)))
+    _set_ticks(axes.yaxis, log_ticks(radii, {}))
+    for lag, radius, colour in medians:
+        dashes: dict[str, Any] = {"color": colour, "linewidth": 1, "linestyle": (0, (4, 4)), "gapcolor": "white"}
+        axes.axvline(log_place(lag, lags), **dashes)
+        axes.axhline(log_place(radius, radii), **dashes)
+    left, low = (
+        log_place(max(finest, steps[0]), steps) for finest, steps in zip(resolution, (lags, radii), strict=True)
+    )
+    axes.fill([0, 1, 1, left, left, 0], [0, 0, low, low, 1, 1], **style.TOO_FINE)
     axes.set(xlabel="lag", ylabel="distance, km" if frame.geographic else "distance", xlim=(0, 1), ylim=(0, 1))
     _colour_bar(figure, axes, colours, frame, 30)
     return figure
 
 
-@style.drawing
-def mark_figure(name: str, marks: Floats, offspring: Floats, radii: Floats, frame: Frame) -> Figure:
-    figure = Figure(figsize=(style.WHOLE, 3.4))
-    left, right = figure.subplots(1, 2)
-    half = "distance that holds half" + (", km" if frame.geographic else "")
-    for axes, values, label, colour in (
-        (left, offspring, "events triggered", style.RED),
-        (right, radii, half, style.BLUE),
-    ):
-        axes.plot(marks, values, color=colour, linewidth=2.2)
-        if values.min() > 0 and values.max() > 30 * values.min():
-            axes.set_yscale("log")
-            axes.yaxis.set_minor_locator(NullLocator())
-        else:
-            axes.set_ylim(min(values.min(), 0), max(1.1 * values.max(), 1e-12))
-        axes.yaxis.set_major_formatter(style.plain_numbers())
-        axes.set(xlabel=f"{name[:40]} of the earlier event", ylabel=label)
-        axes.grid()
-    return figure
+def _opacity(model: KernelModel, view: KernelView, lags: Floats, slices: Floats) -> Floats:
+    """The draws are compared on a coarse picture, since certainty varies slowly."""
+    if not view.draws:
+        return view.opacity(slices, None)
+    places = view.offsets.plane(_COARSE_PIXELS)[0]
+    fitted, *drawn = (influence_table(each, lags, places) for each in (model, *view.draws))
+    coarse = np.minimum(signal(fitted, np.array(drawn)), 4).reshape(len(lags), _COARSE_PIXELS, -1)
+    factor = slices.shape[1] / _COARSE_PIXELS
+    return view.opacity(slices, zoom(coarse, (1, factor, factor), order=1, mode="nearest", grid_mode=True))
 
 
 def _scale_note(model: KernelModel, view: KernelView) -> str:
-    note = " The colours are stretched near zero, so faint values look stronger than they are."
+    faint = ["what the 95% interval cannot tell from zero"] * bool(view.draws)
+    faint += ["a sign that the test did not find"] * (not all(view.signs))
+    note = f" Faded is {', and '.join(faint)}." * bool(faint)
+    note += " The colours are stretched near zero, so faint values look stronger than they are."
     if view.offsets.stretched:
         note += " Directions are as on a map, and the centre is magnified: rings mark the distance."
     mark = model.domain.mark
@@ -196,29 +205,9 @@ def _colour_bar(figure: Figure, axes: Axes | np.ndarray, colours: Stretch, frame
     bar.ax.spines[:].set_visible(False)
 
 
-def _lag_marks(frame: Frame) -> dict[float, str]:
-    """Round lags of dated data, the roundest first."""
-    days = [length for _, length in DURATIONS] + [30, 10 / 1440, 10 / 86400, 7, 6 / 24, 3652.5]
-    return {lag: duration(lag, frame) for lag in days} if frame.dated else {}
-
-
 def _round_lags(lags: list[float], frame: Frame) -> list[float]:
     """Each lag to one digit of its natural unit."""
     units = [
         next((size for _, size in DURATIONS if lag >= size), DURATIONS[-1][1]) if frame.dated else 1 for lag in lags
     ]
     return sorted({float(f"{lag / unit:.1g}") * unit for lag, unit in zip(lags, units, strict=True)})
-
-
-def _log_place(value: float, axis: Floats) -> float:
-    return float(np.log(value / axis[0]) / np.log(axis[-1] / axis[0]))
-
-
-def _log_ticks(axis: Floats, marks: dict[float, str]) -> list[Tick]:
-    powers = 10.0 ** np.arange(np.floor(np.log10(axis[0])), np.log10(axis[-1]) + 1)
-    spacing, ticks = 0.17 if marks else 0.11, list[Tick]()
-    for value, label in (marks or {value: number(value) for value in np.outer((1, 3), powers).ravel()}).items():
-        place = _log_place(value, axis)
-        if 0 <= place <= 1 and all(abs(place - tick.place) >= spacing for tick in ticks):
-            ticks.append(Tick(place, label))
-    return ticks

@@ -70,7 +70,9 @@ def _graticule(axes: Axes, region: Region, frame: Frame, along: int, low: Floats
     margin, limit = 0.1 * (high - low)[other], (np.inf, 90.0)
     line = np.empty((200, 2))
     line[:, other] = np.linspace(low[other] - margin, high[other] + margin, len(line)).clip(-limit[other], limit[other])
-    for value in MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(low[along], high[along]):
+    # Longitudes are written side by side, so a narrow map has room for fewer.
+    count = 5 if along else int(np.clip(4 * region.sides[0] / region.sides[1], 2, 4))
+    for value in MaxNLocator(count, steps=[1, 2, 2.5, 5, 10]).tick_values(low[along], high[along]):
         line[:, along] = value
         if abs(value) > limit[along]:
             continue

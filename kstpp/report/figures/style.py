@@ -4,7 +4,7 @@ import functools
 import io
 import warnings
 from collections.abc import Callable
-from typing import ParamSpec
+from typing import Any, ParamSpec
 
 import matplotlib.style
 import numpy as np
@@ -27,6 +27,8 @@ SEQUENTIAL = LinearSegmentedColormap.from_list(
     "intensity", ["#fbfcf7", "#dcefd6", "#97d1bd", "#45a3b5", "#2468a2", "#222f6e", "#120f33"]
 )
 TRIGGERED = LinearSegmentedColormap.from_list("triggered", [BLUE, "#b9b2b5", "#d63a24"])
+TOO_FINE: dict[str, Any] = {"color": "#8b95a1", "alpha": 0.25, "linewidth": 0}
+"""Over what is finer than the records."""
 HALF, WHOLE = (5.6, 4.9), 11.6
 """Inches: the size of a figure that shares a row, and the width of one that does not."""
 

@@ -1,4 +1,6 @@
-"""Pictures along time: counts, the time-rescaling check and the rhythm."""
+"""Pictures along time: counts, the background and its cycles, and the time-rescaling check."""
+
+import calendar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,10 +11,14 @@ from matplotlib.ticker import NullLocator
 from kstpp.arrays import Floats
 from kstpp.data.frame import Frame
 from kstpp.evaluation.diagnostics import Counts, Rescaling
+from kstpp.inference.background import Cycle, Level
+from kstpp.inference.estimates import Band
 from kstpp.report.figures import style
+from kstpp.report.figures.curves import draw_band
 from kstpp.report.page.document import Picture
 
-_MOST_STEPS = 1500
+_MOST_STEPS, _FEWEST_FOR_A_CURVE = 1500, 30
+_MONTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -85,18 +91,55 @@ def _rescaling(check: Rescaling) -> Figure:
 
 
 @style.drawing
-def rhythm_figure(phases: Floats, factors: Floats, frame: Frame, weekly: bool) -> Figure:
-    """`phases` are times since the start of a cycle, which is midnight before a Monday if `weekly`."""
-    figure = Figure(figsize=(style.WHOLE, 2.8))
-    axes = figure.subplots()
-    axes.axhline(1, color=style.SOFT, linewidth=0.8)
-    axes.fill_between(phases, 1, factors, color=style.BLUE, alpha=0.13, linewidth=0)
-    axes.plot(phases, factors, color=style.BLUE, linewidth=1.8)
-    axes.set(xlim=(phases[0], phases[-1]), ylim=(0, 1.15 * factors.max()), ylabel="factor on the background")
-    if weekly:
-        axes.set_xticks(range(8), [""] * 8)
-        axes.set_xticks(np.arange(7) + 0.5, [day[:3] for day in WEEKDAYS], minor=True)
-        axes.tick_params(which="minor", length=0, pad=6)
-        axes.grid(axis="x")
-    axes.set_xlabel(f"time of week, {frame.timezone}" if weekly else f"{frame.time_unit} into the cycle")
+def level_figure(level: Level, frame: Frame, seasonal: bool, unseen_from: float | None) -> Figure:
+    figure = Figure(figsize=(style.WHOLE, 3.5))
+    axes, edges = figure.subplots(), level.edges
+    middles = (edges[1:] + edges[:-1]) / 2
+    if unseen_from is not None:
+        axes.axvspan(unseen_from, edges[-1], color="#eff3f8", linewidth=0, label="not trained on", zorder=0)
+    _draw_steps(axes, edges, level.background, "background")
+    if seasonal:
+        axes.plot(middles, level.slow.values, color=style.LINES[2], linewidth=1.6, label="without the season")
+    axes.plot(middles, level.observed, "o", color=style.INK, markersize=3.8, label="all events")
+    usual, top = np.nanmedian(level.observed), np.nanmax([level.observed, level.background.values])
+    if top > 15 * usual > 0:
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(usual)))
+        axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(style.plain_numbers())
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.2 * top))
+    axes.set_ylabel("events a day" if frame.dated else "events per unit time")
+    axes.grid(axis="y")
+    _label_time(axes, frame)
+    figure.legend(loc="outside upper right", ncols=4)
     return figure
+
+
+@style.drawing
+def cycle_figure(cycle: Cycle, frame: Frame) -> Figure:
+    figure = Figure(figsize=(style.WHOLE, 2.8))
+    axes, edges = figure.subplots(), cycle.edges
+    axes.axhline(1, color=style.SOFT, linewidth=0.8)
+    if len(edges) < _FEWEST_FOR_A_CURVE:
+        _draw_steps(axes, edges, cycle.factors)
+    else:
+        draw_band(axes, (edges[1:] + edges[:-1]) / 2, cycle.factors, style.BLUE)
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.3 * cycle.factors.values.max()), ylabel="factor on the background")
+    if cycle.kind == "other":
+        axes.set_xlabel(f"{frame.time_unit} into the cycle")
+        return figure
+    if cycle.kind == "year":
+        bounds, names = np.minimum(np.cumsum([0, *_MONTHS]), edges[-1]), calendar.month_abbr[1:]
+    else:
+        bounds, names = np.arange(8), [day[:3] for day in WEEKDAYS]
+        axes.set_xlabel(f"time of week, {frame.timezone}")
+    axes.set_xticks(bounds, [""] * len(bounds))
+    axes.set_xticks((bounds[1:] + bounds[:-1]) / 2, names, minor=True)
+    axes.tick_params(which="minor", length=0, pad=6)
+    axes.grid(axis="x")
+    return figure
+
+
+def _draw_steps(axes: Axes, edges: Floats, band: Band, label: str | None = None) -> None:
+    if band.ends is not None:
+        axes.stairs(band.ends[1], edges, baseline=band.ends[0], fill=True, color=style.BLUE, alpha=0.18, linewidth=0)
+    axes.stairs(band.values, edges, baseline=None, color=style.BLUE, linewidth=1.8, label=label)

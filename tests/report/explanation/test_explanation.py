@@ -15,11 +15,12 @@ from PIL import Image
 import kstpp
 from kstpp.data.frame import Frame
 from kstpp.errors import KstppError
+from kstpp.inference.background import clear_cycles
 from kstpp.inference.reach import measure_reach
-from kstpp.report.explanation.modulation import describe_rhythm
-from kstpp.report.explanation.page import explain
+from kstpp.report.explanation.modulation import describe_cycle
+from kstpp.report.explanation.page import describe
 from kstpp.report.figures.kernels import draw_kernel, kernel_slider
-from kstpp.report.figures.scales import KernelView
+from kstpp.report.figures.scales import KernelView, signal
 from kstpp.report.page.writers import to_html
 from kstpp.simulation.processes import Syn1, simulate, true_process
 
@@ -56,7 +57,7 @@ def events():
 def explanation(events):
     model = true_process("syn1")
     model.record = {"events": 10**5, "epochs": [], "seed": 0}
-    return explain(model, events, TITLE)
+    return describe(model, kstpp.explain(model, events), TITLE)
 
 
 def colour(png, across=0.5, up=0.5):
@@ -66,10 +67,10 @@ def colour(png, across=0.5, up=0.5):
 
 def test_the_sentences_describe_the_true_process(explanation, events):
     said = dict(explanation.findings)
-    share = int(re.search(r"About (\d+)%", said["Background"])[1])
+    share = int(re.search(r"The other (\d+)%", said["Background"])[1])
     assert share == pytest.approx(100 * 400 / events.count, abs=7)
     assert re.search(r"within 0\.[23]\d* time units", said["Excitation"])
-    assert re.search(r"less likely, mostly 1(\.1)? to (1\.\d|2) time units", said["Inhibition"])
+    assert "no posterior" in said["Intervals"]
     assert "better than Poisson" in said["Prediction"]
     assert "passes" in said["Checks"]
     assert "does not match the data that the model was trained on" in to_html(explanation.page)
@@ -87,12 +88,22 @@ def test_each_row_points_at_its_predecessors(explanation, events):
         assert (sign * rows[f"{side}_influence"] > 0).all()
 
 
-def test_the_slider_turns_from_red_to_blue_at_lag_one(explanation):
-    slider = next(block for block in explanation.page.blocks if block.kind == "slider")
+def test_the_slider_turns_from_red_to_blue_at_lag_one(events):
+    model = true_process("syn1")
+    slider = kernel_slider(model, KernelView.of(model, measure_reach(model, events).either))
     for frame, label in zip(slider.frames, slider.labels, strict=True):
         red, _, blue = colour(frame)
         assert float(label) == 1 or (red > blue) == (float(label) < 1)
     assert float(slider.labels[-1]) > 1.5
+
+
+def test_maps_fade_what_is_uncertain_or_of_a_sign_that_was_not_found(events):
+    model = true_process("syn1")
+    view = KernelView.of(model, measure_reach(model, events).either)
+    values = np.array([3.0, 1.0, -3.0])
+    signals = signal(values, values + np.random.default_rng(0).standard_normal((400, 3)))
+    assert view.opacity(values, signals) == pytest.approx([1, 0.1, 1])
+    assert replace(view, signs=(True, False)).opacity(values, signals) == pytest.approx([1, 0.1, 0.1])
 
 
 def test_the_slider_has_x_across_and_y_up(events):
@@ -117,23 +128,21 @@ def test_the_slider_moves_in_a_browser(explanation, tmp_path):
     assert result == {"seen": [[0, 0, labels[0]], [31, 31, labels[31]]], "broken": 0, "title": TITLE}
 
 
-def test_the_rhythm_is_told_in_local_time():
-    model = RushHour()
-    model.settings = SimpleNamespace(periods=[1.0])
-    model.domain = replace(model.domain, frame=Frame(dated=True, timezone="Asia/Tokyo"))
-    assert (
-        "busiest around 02:00, at 1.5 times its mean, and quietest around 14:00" in describe_rhythm(model, 2e4, 1000)[0]
-    )
-    assert describe_rhythm(model, 2e4, 20) is None
-    flat = true_process("syn1")
-    flat.settings = model.settings
-    assert describe_rhythm(flat, 0.0, 1e6) is None
+def test_the_rhythm_is_told_in_local_time(events):
+    model, flat = RushHour(), true_process("syn1")
+    frame = Frame(dated=True, timezone="Asia/Tokyo")
+    for each in (model, flat):
+        each.settings, each.domain = SimpleNamespace(periods=[1.0]), replace(each.domain, frame=frame)
+    (cycle,) = clear_cycles(model, [], events, 1000)
+    assert "busiest around 02:00, at 1.5 times its mean, and quietest around 14:00" in describe_cycle(cycle, frame)[1]
+    assert not clear_cycles(model, [], events, 20)
+    assert not clear_cycles(flat, [], events, 1e6)
 
 
 def test_a_model_without_a_kernel_gets_the_parts_that_apply(events, tmp_path):
     short = events.with_sequences([events[0].window(0.0, 10.0)])
     model = kstpp.fit(short, model="rmtpp", epochs=1, holdout=0, progress=False)
-    found = explain(model, short, "events")
+    found = describe(model, kstpp.explain(model, short), "events")
     assert found.relations is None
     assert [block.name for block in found.page.blocks if block.kind == "picture"] == ["counts", "rescaling"]
     assert "predicts in time" in dict(found.findings)["Prediction"]

@@ -1,0 +1,87 @@
+"""All that a report says, as numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kstpp.data.events import Events
+from kstpp.errors import KstppError
+from kstpp.evaluation.held_out import Trial, headline, run_trial
+from kstpp.inference.background import Cycle, Level, clear_cycles, slow_level
+from kstpp.inference.estimates import Estimate, as_json
+from kstpp.inference.influences import Influences, find_influences
+from kstpp.inference.productivity import Productivity, productivity
+from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.model import Model
+
+FORMAT_VERSION = 1
+_DRAWS = 40
+
+
+@dataclass(frozen=True)
+class Findings(Influences):
+    gain: dict[str, Estimate | None]
+    """Nats an event over each rival; None where too few events can test it."""
+    events: Events = field(repr=False)
+    """In the model's frame and region."""
+    trial: Trial = field(repr=False)
+    draws: list[KernelModel] = field(default_factory=list, repr=False)
+    level: Level | None = field(default=None, repr=False)
+    cycles: list[Cycle] = field(default_factory=list, repr=False)
+    marks: Productivity | None = field(default=None, repr=False)
+
+    def to_json(self) -> dict[str, Any]:
+        """What `kstpp report --json` prints."""
+        frame, trial = self.events.frame, self.trial
+        return {
+            "format_version": FORMAT_VERSION,
+            "events": self.events.count,
+            "units": {"time": frame.time_unit, "distance": frame.space_unit},
+            "gain": {rival: as_json(gain) for rival, gain in self.gain.items()},
+            "gain_on": {"events": trial.events.count, "standing": trial.division.standing},
+            **super().to_json(),
+            "level": None if self.level is None else self.level.to_json(),
+            "cycles": [cycle.to_json() for cycle in self.cycles],
+            "marks": {} if self.marks is None else {self.marks.name: self.marks.to_json()},
+        }
+
+
+def explain(
+    model: Model, events: Events, seed: int = 0, *, on_step: Callable[[str], None] = lambda step: None
+) -> Findings:
+    """What excites and inhibits what in `events`, how surely, and what the model gains over its rivals.
+
+    `on_step` is told what comes next, since the rivals have to be fitted.
+    """
+    if not isinstance(model, Model) or not isinstance(events, Events):
+        raise KstppError("explain takes a model and Events. Get them from kstpp.load or fit, and kstpp.read_events.")
+    if seed < 0:
+        raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
+    events = model.domain.align(events)
+    if not events.count:
+        raise KstppError("No events lie in the model's region. Check that it is the file that you meant.")
+    on_step("Testing for influence")
+    found = find_influences(model, events, seed)
+    on_step("Comparing with rivals")
+    trial = run_trial(model, events, seed)
+    gains = {rival: headline(parts) for rival, parts in trial.gains.items()}
+    known: dict[str, Any] = vars(found) | {"events": events, "trial": trial}
+    known["gain"] = {rival: gain and Estimate.between(gain.mean, gain.low, gain.high) for rival, gain in gains.items()}
+    if not isinstance(model, KernelModel):
+        return Findings(**known)
+    draws, share = posterior_draws(model, seed), found.excitation.attributed or Estimate(0.0)
+    return Findings(
+        **known,
+        draws=draws,
+        level=None if found.course is None else slow_level(model, events, found.course),
+        cycles=clear_cycles(model, draws, events, (1 - share.estimate) * model.record.get("events", events.count)),
+        marks=productivity(model, draws, events, found.excitation),
+    )
+
+
+def posterior_draws(model: KernelModel, seed: int = 0) -> list[KernelModel]:
+    """Enough to give a deviation to about a tenth of itself; none for a model without a posterior."""
+    rng = np.random.default_rng(seed)
+    return [draw for _ in range(_DRAWS) if (draw := model.drawn(rng)) is not model]

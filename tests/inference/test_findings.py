@@ -1,0 +1,94 @@
+"""A few quick worlds, fitted and explained with no options. `make repro STUDY=calibration` has many."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kstpp
+from kstpp.data.splits import TEST_SHARE, hold_out
+from kstpp.inference.influences import find_influences
+from kstpp.report.explanation.page import describe
+from kstpp.report.page.writers import to_html
+from kstpp.simulation.worlds import draw_world
+
+
+def fitted(table):
+    events = kstpp.read_events(table)
+    return kstpp.fit(hold_out(events, TEST_SHARE)[0], progress=False), events
+
+
+def holds(value, truth):
+    return value["low"] <= truth <= value["high"]
+
+
+@pytest.fixture(scope="module")
+def excited():
+    world = draw_world("trend+excite30", 1000, 0)
+    model, events = fitted(world.table)
+    return model, kstpp.explain(model, events), world.truth
+
+
+def test_excitation_on_a_trend_is_found_and_measured(excited):
+    _, found, truth = excited
+    said = json.loads(json.dumps(found.to_json(), allow_nan=False))
+    assert (said["excitation"]["found"], said["inhibition"]["found"]) == (True, False)
+    assert said["inhibition"]["median_lag"] is None
+    assert holds(said["triggered_share"], truth.triggered_share)
+    assert said["triggered_share"]["high"] - said["triggered_share"]["low"] < 0.2
+    for key in ("median_lag", "median_distance"):
+        assert said["excitation"][key]["estimate"] == pytest.approx(getattr(truth, key), rel=0.3)
+    assert 0 < said["gain"]["no_influence"]["estimate"] < said["gain"]["poisson"]["estimate"]
+    assert said["gain_on"]["standing"] == "held out"
+    assert said["level"]["changes"]
+
+
+def test_the_page_leads_with_the_gain_and_shows_the_background_over_time(excited):
+    model, found, _ = excited
+    explanation = describe(model, found, "town")
+    lead, sentence = explanation.findings[0]
+    assert lead == "Prediction"
+    assert "the background with no influence" in sentence.split(":")[0]
+    assert {"curves", "level"} <= {block.name for block in explanation.page.blocks if block.kind == "picture"}
+    page = to_html(explanation.page)
+    assert "What the data cannot separate" in page
+    assert "no posterior" not in page
+
+
+def test_a_changing_background_at_addresses_is_no_influence():
+    model, events = fitted(draw_world("trend+step+addresses", 1000, 0).table)
+    found = kstpp.explain(model, events)
+    assert not found.excitation.found
+    assert not found.inhibition.found
+    assert found.triggered_share.low == found.triggered_share.estimate == 0
+    assert 0 < found.excitation.attributed.estimate < min(0.1, found.triggered_share.high)
+    assert found.triggered_share.high >= found.excitation.verdict.detectable
+    assert abs(found.gain["no_influence"].estimate) < 0.03
+    assert "could have been missed" in dict(describe(model, found, "town").findings)["Excitation"]
+
+
+def test_no_lag_is_finer_than_the_records():
+    rng = np.random.default_rng(0)
+    first = np.column_stack([rng.uniform(0, 30 * 1440, 200), rng.uniform(0, 10, (200, 2))])
+    echoes = first[:100] + np.column_stack([rng.exponential(0.5, 100), rng.normal(0, 0.1, (100, 2))])
+    table = pd.DataFrame(np.concatenate([first, echoes]), columns=["time", "x", "y"])
+    table["time"] = pd.Timestamp("2021-01-01") + pd.to_timedelta(table["time"] // 5 * 5, "min")
+    events = kstpp.read_events(table)
+    found = find_influences(kstpp.fit(events, model="sthp", progress=False), events)
+    assert found.excitation.median_lag.estimate == pytest.approx(5 / 1440)
+
+
+def test_a_small_file_gets_no_answer(quakes):
+    events = kstpp.read_events(quakes)
+    model = kstpp.fit(events, model="poisson", progress=False)
+    found = kstpp.explain(model, events.with_sequences([events[0].select(slice(25))]))
+    said = found.to_json()
+    assert (said["unanswerable"], said["excitation"]["found"]) == ("few_events", False)
+    assert said["gain"]["no_influence"] is None
+    assert "cannot say whether" in dict(describe(model, found, "few").findings)["Influence"]
+
+
+def test_explain_names_what_it_takes(quakes):
+    with pytest.raises(kstpp.KstppError, match="takes a model and Events"):
+        kstpp.explain("model", quakes)
