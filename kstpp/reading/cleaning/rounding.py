@@ -17,6 +17,8 @@ from kstpp.reading.raw import counted
 
 _COMMON = 0.01
 """The share of events from which coincidences are a trait of the data, not accidents."""
+_GLANCE = 1000
+"""So many values rule out most steps."""
 _MINUTE, _HOUR = 60 * SECOND, 3600 * SECOND
 _CLOCK_STEPS = (DAY, *(n * _MINUTE for n in (720, 360, 180, 60, 30, 15, 10, 5, 1)), SECOND, 100_000, 10_000, 1000)
 _HEAPS = ((DAY, _HOUR), *((n * _MINUTE, 5 * _MINUTE) for n in (60, 30, 15)), (5 * _MINUTE, _MINUTE), (_MINUTE, SECOND))
@@ -51,6 +53,8 @@ def lattice_step(values: Floats) -> float:
 
 
 def _on_lattice(values: Floats) -> bool:
+    if len(values) > 2 * _GLANCE and not _on_lattice(values[:: len(values) // _GLANCE]):
+        return False
     # Rounding a tiny value to 0 would prove nothing.
     nearest = np.round(values)
     return bool((np.abs(values - nearest) <= 1e-3 * np.minimum(np.abs(nearest), 1)).all())
@@ -132,7 +136,8 @@ def spread_of_places(owners: Ints, places: Floats, km: Floats | None) -> Spread:
     scale = np.ones(2) if km is None else km
     steps = np.array([lattice_step(axis) if np.ptp(axis) else 0.0 for axis in places.T]) * scale
     table = pd.DataFrame({"owner": owners, "x": places[:, 0], "y": places[:, 1]})
-    repeats, widths = int(table.duplicated().sum()), np.zeros_like(places)
+    mixed = np.sort(places[:, 0] + np.pi * places[:, 1])  # Equal places stay equal, and one sort is quick.
+    repeats, widths = 0 if np.diff(mixed).all() else int(table.duplicated().sum()), np.zeros_like(places)
     if repeats < max(2, _COMMON * len(places)):
         notice = f"{counted(repeats, 'event')} repeated an earlier place exactly: too few to matter, and left as is."
         return Spread(widths, float(steps.max()), (notice,) if repeats else ())

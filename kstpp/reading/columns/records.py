@@ -55,9 +55,11 @@ class Records:
 
     def in_order(self) -> "Records":
         order = np.lexsort((self.times, self.owners))
-        if (np.diff(self.times[order]) == 0).any():
-            others = [values for values in (self.counts, self.spans, self.marks) if values is not None]
-            order = np.lexsort((*others, *self.places.T, self.times, self.owners))
+        if (equal := np.diff(self.times[order]) == 0).any():
+            tied = np.append(equal, False) | np.insert(equal, 0, False)
+            own = self.select(order[tied])
+            others = [values for values in (own.counts, own.spans, own.marks) if values is not None]
+            order[tied] = order[tied][np.lexsort((*others, *own.places.T, own.times, own.owners))]
         return self.select(order)
 
 

@@ -56,7 +56,9 @@ def decode(content: bytes, place: str, encoding: str | None = None, code_page: s
         notices.append(f"Not all of the file is UTF-8; it was read as {known}. If names look wrong, pass --encoding.")
     if _is_binary(text):
         raise KstppError(f"{place}: an unknown binary file, not a kind of file that kstpp reads. {SAVE_AS}")
-    text = text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0\n ")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0\n ")
     if text.startswith("```"):
         text = re.sub(r"(?m)^```\w*$", "", text).rstrip("\n")
     if not text.strip():
