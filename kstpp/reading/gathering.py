@@ -1,6 +1,7 @@
 """From whatever a user names to raw tables: a file, an archive, a folder, a pattern, a list, or an object."""
 
 import os
+import re
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from pathlib import PurePath
@@ -23,6 +24,7 @@ from kstpp.reading.options import ReadOptions
 from kstpp.reading.paths import expand
 from kstpp.reading.raw import TEXT, RawTable, listed, quoted
 
+_FOR_NOTES = (".txt", "")
 _WITH_PARTS = (".xlsx", ".xlsm", ".xls", ".gpkg")
 
 
@@ -68,11 +70,14 @@ def _from_members(
     place: str, members: list[Member], options: ReadOptions, budget: limits.Budget, zipped: bool
 ) -> list[RawTable]:
     """The tables of events in an archive or a folder, which may hold other things too."""
+    by_name = False
     if zipped and options.sheet is not None:
         members, options = _selected(place, members, options.sheet, options)
+        by_name = options.sheet is None
     tables: dict[Member, list[RawTable]] = {}
     faults: dict[Member, KstppError] = {}
     for member in members:
+        file = None
         try:
             if format_of(file := member.open()) == "archives" and not zipped:
                 tables[member] = _from_members(file.place, unpack(file), options, budget, zipped=True)
@@ -81,7 +86,8 @@ def _from_members(
         except limits.LimitError:
             raise
         except KstppError as error:
-            faults[member] = error
+            if len(members) == 1 or file is None or not _is_prose(file):
+                faults[member] = error
     chosen = {member: own for member, own in tables.items() if len(members) == 1 or _holds_events(own[0], options)}
     # A damaged file of the same sort as the good ones is a hole in the catalog.
     sorts = {member.suffix for member in chosen} or {member.suffix for member in faults} - {".xml", ".json", ".txt"}
@@ -92,7 +98,9 @@ def _from_members(
         remedy = "Name the columns with --time, --x and --y, or give the file itself."
         raise KstppError(f"{place}: {held} is a table of times and places. {remedy}")
     found = [table for own in chosen.values() for table in own]
-    if len({kind(table) for table in found}) > 1:
+    # The files of one series, which differ by the date in their names, may gain or lose columns.
+    series = {re.sub(r"\d{4}[\d_/-]*", "", member.name) for member in chosen}
+    if len({kind(table) for table in found}) > 1 and len(series) > 1 and not by_name:
         examples = list({kind(own[0]): member.name for member, own in chosen.items()}.values())
         remedy = "Name one, or a pattern, with --sheet." if zipped else "Give the files, or a pattern such as '*.csv'."
         raise KstppError(f"{place}: holds different tables of events, such as {listed(examples)}. {remedy}")
@@ -120,6 +128,13 @@ def _holds_events(table: RawTable, options: ReadOptions) -> bool:
     except KstppError:
         return named and _has_numbers(table)
     return _has_numbers(table)
+
+
+def _is_prose(file: Source) -> bool:
+    """Notes have words, and few of their lines have as many numbers as an event."""
+    words = sum(map(len, re.findall(rb"[A-Za-z]{2,}[ ,.\n]", file.start)))
+    numeric = [len(re.findall(rb"\d+", line)) >= 3 for line in file.start.splitlines()]
+    return words > len(file.start) / 2 and sum(numeric) < len(numeric) / 4 and file.suffix in _FOR_NOTES
 
 
 def _has_numbers(table: RawTable) -> bool:

@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeInt, PrivateAttr, field_validator
 
 from kstpp.settings import Settings
 
-TIME_FORMATS = ("dmy", "mdy", "ymd", "epoch-s", "epoch-ms", "epoch-us", "epoch-ns", "excel", "number")
+TIME_FORMATS = ("dmy", "mdy", "ymd", "epoch-s", "epoch-ms", "epoch-us", "epoch-ns", "excel", "julian", "number")
 
 
 class ReadOptions(Settings):

@@ -43,6 +43,24 @@ def test_files_may_differ_in_columns_and_format_and_overlap(quakes, tmp_path, sa
     assert events[0].rows[[0, 20, 30]].tolist() == [2, 7, 0]
 
 
+def test_a_series_may_gain_a_column_and_have_notes_beside_it(quakes, tmp_path):
+    (tmp_path / "2021-01.txt").write_text(quakes[:20].to_csv(index=False))
+    (tmp_path / "2021-02.txt").write_text(quakes[20:].assign(status="new").to_csv(index=False))
+    (tmp_path / "notes.txt").write_text(
+        'Quakes, by month, as "sent\nto us,"and then, checked\nby all, who, know, them\n'
+    )
+    (tmp_path / "terms.txt").write_text('Terms, of, use\n"Free, for all\nof, you,"x, and, for, others, too\n')
+    assert read_events(tmp_path).digest() == read_events(quakes).digest()
+    (tmp_path / "2021-03.txt").write_text("time,latitude,longitude\n2021-03-01,33,-116,5")
+    with pytest.raises(KstppError, match="4 fields under 3 names"):
+        read_events(tmp_path)
+
+
+def test_an_overlap_shows_through_a_running_number(quakes, save):
+    files = [save(part.reset_index(drop=True).to_csv(), f"{len(part)}.csv") for part in (quakes[:20], quakes[15:])]
+    assert "5 rows had the time and place of a row in another file" in " ".join(read_events(files).notices)
+
+
 def test_one_file_settles_the_order_of_dates_for_all(save, stated):
     files = [save(f"date,x,y\n{day}/03/2021 10:01,{day},{day}", f"{day}.csv") for day in ("04", "14")]
     assert stated(read_events(files)) == ["2021-03-04T10:01:00", "2021-03-14T10:01:00"]

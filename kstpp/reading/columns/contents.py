@@ -46,7 +46,8 @@ def content(table: RawTable, index: int) -> str:
             in_digits = dates_in_digits(name, numbers.dropna().to_numpy()) is not None
             return "number" if not in_digits else "period" if typical < 1e6 else "date"
         if dated and typical > 1e4:
-            return "date" if typical < 3e7 and (numbers.dropna() % 1 == 0).all() else "moment"
+            midnights = any((numbers.dropna() % 1 == part).all() for part in (0, 0.5))  # A Julian date turns at noon.
+            return "date" if typical < 3e7 and midnights else "moment"
         return "epoch" if typical > 3e8 else "small" if 0 <= numbers.min() <= numbers.max() <= 240000 else "number"
     if any(sample.str.fullmatch(label).mean() > 0.9 for label in (_PERIOD, _NAMED_MONTH, *[_LABEL] * periodic)):
         return "period"

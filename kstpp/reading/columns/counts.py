@@ -1,5 +1,7 @@
 """Rows that stand for several events, or for none."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,8 +14,24 @@ from kstpp.reading.raw import TEXT, RawTable, counted, listed, printable, quoted
 
 _COUNTS = {"count", "counts", "cnt", "cases", "events", "incidents", "crimes", "deaths", "freq", "abundance"}
 _COUNTS |= {"individuals", "anzahl", "falle", "fallzahl", "casos", "casi", "cas", "nombre", "cantidad", "aantal"}
-_BARE_COUNTS = {"n", "num", "number", "total", "frequency", "quantity", "ncases", "nevents", "newcases", "confirmed"}
+_COUNTS |= {"accidents", "crashes", "sightings", "detections", "strikes", "fires", "calls", "trips", "positives"}
+_BARE_COUNTS = {
+    "n",
+    "nb",
+    "qty",
+    "num",
+    "number",
+    "total",
+    "frequency",
+    "quantity",
+    "ncases",
+    "nevents",
+    "newcases",
+    "confirmed",
+}
+_NUMBER_OF = r"(?i)\s*(?:number|num|no|#)[_. ]*of"
 _NO_COUNTS = {"id", "rate", "per", "percent", "pct", "code"}
+_SAMPLED_ROWS = 5000
 
 
 def parse_counts(table: RawTable, layout: Layout, rows: Bools, notation: Notation, notices: list[str]) -> Floats | None:
@@ -45,10 +63,11 @@ def _absences(table: RawTable) -> Bools:
 
 def _unused(table: RawTable, layout: Layout) -> list[str]:
     used, likely = {layout.x, layout.y, layout.mark, layout.sequence, *layout.when.columns.values()}, []
+    in_panel = _panel_values(table, layout)
     for index, name in enumerate(table.names):
-        named = (names.says(name, _COUNTS) or names.key(name) in _BARE_COUNTS) and not names.says(name, _NO_COUNTS)
-        if named and index not in used:
-            text = table.spread(5000).column(index).cells.dropna().astype(TEXT)
+        named = names.says(name, _COUNTS) or names.key(name) in _BARE_COUNTS or re.match(_NUMBER_OF, name)
+        if (named or index in in_panel) and not names.says(name, _NO_COUNTS) and index not in used:
+            text = table.spread(_SAMPLED_ROWS).column(index).cells.dropna().astype(TEXT)
             values = pd.to_numeric(text, errors="coerce").astype(float)
             whole = ((values % 1 == 0) & (values >= 0)).sum() > 0.9 * len(values) - 1
             numbering = len(values) > 20 and values.is_unique and values.is_monotonic_increasing
@@ -57,3 +76,19 @@ def _unused(table: RawTable, layout: Layout) -> list[str]:
     which = "it" if len(likely) == 1 else "one of them"
     notice = f"Each row was taken as one event, whatever {listed(likely)} says. If {which} counts events, pass --count."
     return [notice] if likely else []
+
+
+def _panel_values(table: RawTable, layout: Layout) -> list[int]:
+    """If each place has one row for each time, the columns that vary with both. Such rows are no single events."""
+    cells = table.cells.iloc[:_SAMPLED_ROWS]
+    if 2 * cells[layout.x].nunique() > len(cells):
+        return []
+    places, times = (
+        cells.groupby(keys, dropna=False, sort=False).ngroup()
+        for keys in ([layout.x, layout.y], list(layout.when.columns.values()))
+    )
+    sides, pairs = (places.nunique(), times.nunique()), (places * len(cells) + times).nunique()
+    if min(sides) < 2 or pairs < max(12, 0.98 * len(cells), 0.8 * sides[0] * sides[1]):
+        return []
+    text = cells.astype(TEXT)
+    return [at for at in text if all(text[at].groupby(own).nunique().max() > 1 for own in (places, times))]

@@ -24,7 +24,9 @@ def choose_table(drafts: Iterable[Draft], options: ReadOptions) -> RawTable:
         fits = len(header) > 1 and (not below or len(header) - 1 <= np.median(below) <= len(header) + 1)
         if draft.separator != " " or (fits and not any(sign in "".join(header) for sign in ",;|")):
             split = draft.separator != " " and len(header) > 1 and max(below, default=2) > 1
-            judged.append(((score, -draft.doubt, split, bool(fits), len(header)), draft, index))
+            # Commas within addresses and points can cut a row of data into more pieces than the header has.
+            wordy = header_score(header, options) + (not re.search(r"\d[.:]\d", " ".join(header)))
+            judged.append(((score, -draft.doubt, split, bool(fits), wordy, len(header)), draft, index))
         if score == 3 and fits:
             break
     merit, best, index = max(judged, key=lambda entry: entry[0])

@@ -12,7 +12,7 @@ from kstpp.data.dates import show_time
 from kstpp.errors import KstppError
 from kstpp.reading.columns.records import Parsed, Records
 from kstpp.reading.columns.sequences import Listing, natural
-from kstpp.reading.raw import FILE_STEP, RawTable, counted, listed
+from kstpp.reading.raw import FILE_STEP, TEXT, RawTable, counted, listed
 
 _GAP = 20.0
 """Between two files, a quiet stretch of so many mean gaps between events is no accident."""
@@ -49,7 +49,7 @@ def join_parsed(parts: list[Parsed]) -> Parsed:
     if not whole.table.files:
         return whole
     table = replace(whole.table, format=f"{len(whole.table.files):,} files: {whole.table.format}")
-    return replace(whole, table=table.noting(*_gaps(whole)))
+    return replace(whole, table=table.noting(*_gaps(whole), *_overlaps(whole)))
 
 
 def _keys(table: RawTable) -> list[tuple[str, int]]:
@@ -107,6 +107,17 @@ def _merged(parts: list[Parsed]) -> Parsed:
         for role in first.columns
     }
     return replace(first, table=table, records=records, listing=Listing(names, starts, ends), crs=crs, columns=columns)
+
+
+def _overlaps(parsed: Parsed) -> list[str]:
+    """Downloads that overlap repeat events, and a running number or a revision hides that they are duplicates."""
+    records, cells = parsed.records, parsed.table.cells
+    rows = cells.index.to_numpy()[records.positions]
+    same = ~np.diff(np.column_stack([records.owners, records.times, records.places]), axis=0).any(axis=1)
+    pairs = np.flatnonzero(same & (np.diff(rows // FILE_STEP) != 0) & records.real[1:])
+    first, second = (cells.iloc[records.positions[pairs + step]].astype(TEXT).fillna("").to_numpy() for step in (0, 1))
+    what = "had the time and place of a row in another file, but differed otherwise: kept; check if the files overlap"
+    return parsed.table.remark(rows[pairs + 1][(first != second).any(axis=1)], what)
 
 
 def _gaps(parsed: Parsed) -> list[str]:

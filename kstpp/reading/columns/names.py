@@ -26,7 +26,7 @@ PARTS = {
     "year": _set("year yr yyyy yy yyy ye aaaa iyear iyr years jahr annee an ano anio anno jaar год 年"),
     "quarter": _set("quarter qtr quartal trimestre"),
     "month": _set("month mon mo mm mn mth mnth mnt imonth imo imon monat mois mes mese maand месяц 月"),
-    "week": _set("week wk ww isoweek epiweek woche kw kalenderwoche semaine semana settimana неделя 周 週"),
+    "week": _set("week wk ww isoweek epiweek woy woche kw kalenderwoche semaine semana settimana неделя 周 週"),
     "day": _set("day dy da dd iday idy tag jour jj dia giorno dag день 日"),
     "yearday": _set("doy yday jday julianday dayofyear yearday"),
     "hour": _set("hour hr ho hh hrs hours ihour ihr stunde std heure hora ora uur час 时 時"),
@@ -34,7 +34,7 @@ PARTS = {
     "second": _set("second sec se ss secs seconds isec sekunde sek seconde segundo secondi секунда 秒"),
 }
 HAPPENING = _set("event incident occ occur occurred occurrence offense offence crash accident collision crime attack")
-HAPPENING |= _set("observed observation obs sighting")
+HAPPENING |= _set("observed observation obs sighting happen happened taken captured")
 """Words that name the event itself."""
 STAMPING = _set("timestamp ts created creation submitted submission published posted entry")
 """Words for a time that a computer may have put on the record."""
@@ -56,6 +56,11 @@ _GLUED = [
         (r"s(lat|lon)", r"start \1"),
         (r"e(lat|lon)", r"end \1"),
         (r"(year|epi|mmwr)(month|week)", r"\1 \2"),
+        (r"(year|month|week|day)(num|number|no|nr|name)", r"\1 \2"),
+        (r"utm ?[ex]", "utm easting"),
+        (r"utm ?[ny]", "utm northing"),
+        (r"x ?(?:gcs)?wgs", "longitude wgs"),
+        (r"y ?(?:gcs)?wgs", "latitude wgs"),
         (
             r"(?!(?:last)?update\b|validate|candidate|mandate|datetime\b|unixtime)(\w{2,}?)(datetime|date|time)",
             r"\1 \2",

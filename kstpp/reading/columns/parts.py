@@ -21,6 +21,7 @@ def as_numbers(column: Column, role: str) -> Column:
     if not column.is_text or role not in ("quarter", "month", "week") or not column.cells.str.contains(r"[^\d.]").any():
         return column
     plain = column.cells.str.lower().str.replace(r"^(?:q|w|wk|week|kw) ?(\d)|\.$|月$", r"\1", regex=True)
+    plain = plain.str.replace(r"^(\d\d?)[-._ ]+[a-z]{3,9}$", r"\1", regex=True)  # 03-Mar, which sorts well.
     named = plain.map({word: str(number) for word, number in MONTH_NUMBERS.items()} if role == "month" else {})
     return replace(column, cells=named.astype(TEXT).fillna(plain))
 

@@ -64,6 +64,10 @@ def as_meant(stamps: Stamps, name: str) -> Stamps:
             if on_edges and (unit == period or (len(distinct) >= enough and unit in (None, "year"))):
                 wall = stamps.wall + ahead + (period_spans(stamps.wall + ahead, -months) if ahead else 0)
                 return replace(stamps, wall=wall, spans=period_spans(wall, months), form=f"{stamps.form} of {period}s")
+    firsts = distinct.astype("datetime64[us]").astype("datetime64[M]").astype("datetime64[us]").astype(np.int64)
+    if (distinct - firsts == 14 * DAY).all() and (unit == "month" or (unit is None and len(distinct) >= 5)):
+        wall = stamps.wall - 14 * DAY  # A month also goes by its middle.
+        return replace(stamps, wall=wall, spans=period_spans(wall, 1), form=f"{stamps.form} of months")
     if unit == "week" and not ((distinct - distinct[0]) % (7 * DAY)).any():
         wall = stamps.wall - 6 * DAY * names.says(name, names.ENDINGS)
         return replace(stamps, wall=wall, spans=np.full(len(wall), 7 * DAY), form=f"{stamps.form} of weeks")

@@ -19,7 +19,8 @@ from kstpp.reading.raw import TEXT, Column
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 EPOCH_UNITS = {"epoch-s": 1e6, "epoch-ms": 1e3, "epoch-us": 1.0, "epoch-ns": 1e-3}
-_EXCEL_EPOCH = 25_569
+_DAY_COUNTS = {"excel": (25_569, "Excel serial dates"), "julian": (2_440_587.5, "Julian dates")}
+"""Each with its number for the beginning of 1970."""
 YEARS = (np.datetime64("0002", "us").astype(int), np.datetime64("9999", "us").astype(int))
 _ZONES = {"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9}
 _ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8}
@@ -122,14 +123,16 @@ def period_spans(wall: Ints, months: Ints | int) -> Ints:
 
 
 def stamps_from_numbers(column: Column, values: Floats, time_format: str) -> Stamps:
-    """Epoch counts or Excel serial days."""
-    excel = time_format == "excel"
-    ticks = np.round((values - _EXCEL_EPOCH) * DAY, -3) if excel else np.round(values * EPOCH_UNITS[time_format])
+    """Epoch counts, Excel serial days or Julian dates."""
+    in_days = time_format in _DAY_COUNTS
+    zero, form = _DAY_COUNTS.get(time_format, (0, f"{time_format.removeprefix('epoch-')} since 1970 UTC"))
+    ticks = np.round((values - zero) * DAY, -3) if in_days else np.round(values * EPOCH_UNITS[time_format])
     if (wrong := (ticks < YEARS[0]) | (ticks > YEARS[1])).any():
         raise column.fault(wrong, f"not a date as {time_format}. Set --time-format; `number` keeps plain numbers.")
-    form = "Excel serial dates" if excel else f"{time_format.removeprefix('epoch-')} since 1970 UTC"
     wall = ticks.astype(np.int64)
-    return Stamps(wall, np.full(len(wall), np.nan if excel else 0.0), np.zeros_like(wall), form, time_format)
+    # Julian dates are in UTC; but SQLite also keeps a bare date as one, at its midnight.
+    local = time_format == "excel" or (in_days and not (wall % DAY).any())
+    return Stamps(wall, np.full(len(wall), np.nan if local else 0.0), np.zeros_like(wall), form, time_format)
 
 
 def _from_pattern(column: Column, pattern: str) -> Stamps:
@@ -154,6 +157,7 @@ def _with_colons(cells: pd.Series) -> pd.Series:
     for pattern, usual in (
         (r"(\dT\d\d)(\d\d)(\d\d)", r"\1:\2:\3"),
         (r"(\dT\d\d)(\d\d)", r"\1:\2"),
+        (r"(\dT\d\d)(Z?)$", r"\1:00\2"),
         (r"(^|\s)(\d{1,2})h(\d\d)$", r"\1\2:\3"),
         (r"(\d\s+\d{1,2})\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
         (r"(\d\s+\d{1,2})\.(\d\d)$", r"\1:\2"),

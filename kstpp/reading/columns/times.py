@@ -26,6 +26,8 @@ from kstpp.reading.raw import TEXT, Column
 
 _EPOCH_SECONDS = (3e8, 5e9)
 """1979 to 2128: where the typical value of a column must lie to pass for a count since 1970."""
+_JULIAN_DATES = (2_378_496, 2_488_070)
+"""1800 to 2100."""
 _NAMED_EPOCH = {"epoch", "unix", "unixtime"}
 
 
@@ -103,7 +105,7 @@ def _from_column(column: Column, options: ReadOptions, notation: Notation, has_c
         return Times(column.cells.dt.total_seconds().to_numpy(dtype=float) / 86_400, "durations, in days")
     if chosen is not None and "%" in chosen:
         return stamps_from_text(_as_text(column), chosen, options.timezone is not None)
-    settled = chosen in (*EPOCH_UNITS, "excel", "number")
+    settled = chosen in (*EPOCH_UNITS, "excel", "julian", "number")
     if not settled and (not is_numeric(column) or _years_among_dates(column) or is_dotted_month(column)):
         return stamps_from_text(column, chosen, options.timezone is not None)
     values = parse_numbers(column, notation)
@@ -144,6 +146,8 @@ def _guess_format(column: Column, values: Floats, has_clock: bool) -> str:
         stopwatch = 0 <= values.min() < typical / 100 and np.quantile(values, 0.1) < typical / 2 and not dated
         if seconds < _EPOCH_SECONDS[1] and (stated or (seconds > _EPOCH_SECONDS[0] and not stopwatch)):
             return unit
+    if dated and _JULIAN_DATES[0] < values.min() <= values.max() < _JULIAN_DATES[1]:
+        return "julian"
     return "excel" if dated and 10_000 < typical < 80_000 else "number"
 
 

@@ -30,7 +30,8 @@ def find_trimmings(table: RawTable, x: Column, y: Column, labels: Column | None)
         found[top] |= np.logical_and.accumulate((wordy[0] | no_x[top]) & (wordy[1] | no_y[top])) & (wordy[0] | wordy[1])
         for position in range(stop - 1, max(stop - 11, start), -1):
             cells = [cell.strip() for cell in table.cells.iloc[position] if isinstance(cell, str) and cell.strip()]
-            remark = len(cells) == 1 and (unlabelled[position] or " " in cells[0])
+            placeless = no_x[position] or no_y[position]
+            remark = len(cells) == 1 and placeless and (unlabelled[position] or " " in cells[0])
             if cells and not (remark or _TOTAL.fullmatch(cells[0])):
                 break
             if cells and (first.iloc[start:stop] == cells[0]).sum() <= 1:

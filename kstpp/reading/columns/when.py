@@ -60,6 +60,9 @@ def find_when(table: RawTable, taken: set[int], options: ReadOptions) -> When:
     # A bare `time` of plain numbers wins over the end of something, and over a year and a month.
     if any(index not in clocks or contents[index] == "small" for index in bare if contents[index] not in _GRAINS):
         found = found if any(one.rank < 3 and (one.grain < 2 or "date" in one.columns) for one in found) else []
+    # So does the time of the event, in whatever numbers, over that of an edit.
+    if all(one.rank == 4 for one in found) and any(ranks[at] == 1 and contents[at] != "clock" for at in timely):
+        found = []
     if found and (years is None or any(one.rank < 4 for one in found)):
         best = choose(table, found, years, options)
         if years is not None and all(years not in one.columns.values() for one in found):

@@ -58,7 +58,7 @@ def _refusal(source: Source) -> str | None:
             return f"{name}, which kstpp does not read. {remedy}"
     if name := zipped_kind(source):
         return f"{name}, which kstpp does not read. {SAVE_AS}"
-    markup = rb"(?i)\s*<(\?xml|!doctype|!--|html|kml|gpx|OGRVRT|\w+(:\w+)?\s+xmlns|\w+>\s*<)"
+    markup = rb"(?i)\s*<(\?xml|!doctype|!--|html|table\b|kml|gpx|OGRVRT|\w+(:\w+)?\s+xmlns|\w+>\s*<)"
     if re.match(markup, source.start) and not is_preformatted(source.start):
         return f"a web page, or XML other than QuakeML: not a table. {SAVE_AS}"
     return None

@@ -50,8 +50,15 @@ def test_a_zero_needs_no_place_in_the_region(panel):
 
 def test_a_likely_count_gets_a_notice_and_other_numbers_none(panel):
     assert "whatever 'cases' says" in read_events(panel).notices[0]
-    for name, values in (("case_number", panel.cases), ("count", 1), ("cases_per_100k", panel.cases), ("n", range(40))):
+    for name, values in (("count", 1), ("cases_per_100k", panel.cases), ("n", range(40)), ("site", [1, 2, 3, 4] * 10)):
         assert "--count" not in " ".join(read_events(panel.drop(columns="cases").assign(**{name: values})).notices)
+
+
+@pytest.mark.parametrize(("name", "by_name"), [("NumberOfDogs", True), ("dengue", False), ("case_number", False)])
+def test_a_count_shows_by_its_name_or_by_a_row_for_each_place_and_time(name, by_name, panel):
+    panel = panel.rename(columns={"cases": name})
+    assert f"whatever '{name}' says" in read_events(panel).notices[0]
+    assert ("--count" in read_events(panel.assign(lon=9 + panel.index / 99)).notices[0]) == by_name
 
 
 def test_running_totals_and_unknown_counts_get_a_notice(panel):

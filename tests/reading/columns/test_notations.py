@@ -16,6 +16,7 @@ TIMES = {
         {"EVENTDATE": "%Y%m%d", "EVENTTIME": "%H%M%S"},
         {"Year": "%Y", "Mo": "%m", "Da": "%d", "Ho": "%H", "Mi": "%M", "Se": "%S"},
     ],
+    "h": [{"time": "%Y-%m-%dT%HZ"}, {"date": "%Y-%m-%d", "hour": "%H"}],
     "D": [{"date": "%d-%b-%y"}, {"date": "%B %d, %Y"}, {"year": "%Y", "doy": "%j"}, {"Year": "%Y", "Date": "%d %b"}],
     "W": [{"week": "%G-W%V"}, {"year": "%G", "week": "%V"}],
     "M": [{"Month": "%Y-%m"}, {"date": "%m/%Y"}, {"date": "%b-%y"}, {"Month": "%B", "Year": "%Y"}],
@@ -32,6 +33,7 @@ PLACES = [
     lambda x, y: {"Breite": f"{y}".replace(".", ","), "Länge": f"{x}".replace(".", ",")},
     lambda x, y: {"Latitude": compass(y, "NS"), "Longitude": compass(x, "EW")},
     lambda x, y: {"slat": f"{y}", "slon": f"{x}", "elat": "0", "elon": "0"},
+    lambda x, y: {"XGCSWGS84": f"{x}", "YGCSWGS84": f"{y}"},
     lambda x, y: {"geom": f"SRID=4326;POINT({x} {y})"},
     lambda x, y: {"Location": f"({y}, {x})"},
 ]

@@ -115,7 +115,13 @@ WRITERS = {
     "bulletins of SCEDC": lines("{0.time:%Y/%m/%d %H:%M:%S}.00 eq l {0.mag} l {0.latitude} {0.longitude} 5 A 1 2 3"),
     "delimited": lambda table: table.to_csv(index=False).encode(),
     "delimited with WKT": with_place("POINT ({x} {y})"),
+    "delimited with WKB": lambda table: (
+        as_layer(table)[["time", "geometry"]].to_wkb(hex=True).to_csv(index=False).encode()
+    ),
     "delimited with pairs": with_place("({y}, {x})"),
+    "delimited with more commas than separators": lambda table: (
+        b"date;place;point\n" + lines("{0.time};1, Main St, Town, Land;{0.latitude}, {0.longitude}")(table)
+    ),
     "delimited with short parts": in_parts(Yr="%Y", Mn="%m", Dy="%d", Hr="%H", Mi="%M", Sec="%S"),
     "delimited with days of the year": in_parts(year="%Y", doy="%j", time="%H:%M:%S"),
     "delimited with a remark for a header": lambda table: (

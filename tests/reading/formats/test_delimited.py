@@ -87,6 +87,7 @@ def test_lines_are_counted_through_titles_blanks_and_quoted_breaks(save):
         ("t,x,y,x\n1,2,3,4\n", "Rename or remove"),
         ("t;x;y\n1;2,5;3\n2;3,5;4\n3;4.25;5\n", "line 4: x is 4.25, not a number with the decimal sign ','"),
         ("<!DOCTYPE html><p>Not found", "web page"),
+        ('<table border="1">\n<tr><th>t</th>', "web page"),
         (bytes(range(256)) * 9, "not a kind of file"),
         (gzip.compress(b"t,x,y\n" * 99, mtime=0)[:-9], "gzip file is damaged"),
     ],
