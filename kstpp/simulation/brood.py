@@ -7,13 +7,14 @@ the strength is a factor on its whole kernel.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from kstpp.arrays import Bools, Floats, Ints, blocks_by_cost, expand_ranges
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.kernel import KernelModel
+from kstpp.simulation.recording import Recording
 from kstpp.simulation.runs import Simulations
 from kstpp.simulation.yields import Yields
 
@@ -37,13 +38,15 @@ class Brood:
     end: float
     cap: int
     rng: np.random.Generator
-    draw_marks: Callable[[Ints], Floats] | None = None
-    """The marks of new events, given their simulations."""
+    draw_marks: Callable[[Ints, Floats | None], Floats] | None = None
+    """The marks of new events, given their simulations and any din."""
     draw_strengths: Callable[[Floats], Floats] | None = None
     """The strengths of new events, given their marks."""
     yields: Yields | None = None
     under_way: tuple[EventSequence, Floats] | None = None
     """More earlier events, apart from `history`, and their common strength in each simulation."""
+    recording: Recording | None = None
+    """Without it, every event is recorded."""
     horizons: Floats = field(init=False)
     """The time up to which each simulation is complete. It comes before the end in one that runs away."""
     steady: float = field(init=False, default=0.0)
@@ -58,6 +61,8 @@ class Brood:
         self._draw_in(np.zeros(len(recent), dtype=np.int64), recent, horizon)
         self.horizons[:] = horizon[0]
         background = self.model.draw_background(self.start, float(horizon[0]), self.copies, self.rng)
+        if self.recording:
+            background = background[self.recording.sift(background[:, 0], self.rng)]
         points = np.concatenate([background, self._children(recent, horizon, self.copies)[1]])
         self.steady, owners = len(background) / self.copies, self.rng.integers(self.copies, size=len(points))
         if self.under_way is None:
@@ -88,9 +93,16 @@ class Brood:
 
     def events_at(self, owners: Ints, points: Floats) -> Floats:
         """Make events of candidates that were kept."""
-        marks = self.draw_marks(owners) if self.draw_marks else np.zeros(len(owners))
+        din = self.recording.din(owners, points[:, 0]) if self.recording else None
+        marks = self.draw_marks(owners, din) if self.draw_marks else np.zeros(len(owners))
+        if self.recording:
+            self.recording.add(owners, points[:, 0], marks)
         strengths = self.draw_strengths(marks) if self.draw_strengths else np.ones(len(owners))
         return np.column_stack([points, marks, strengths])
+
+    def recorded(self, owners: Ints, points: Floats) -> Floats:
+        """The chance that a candidate is not lost in the din of its own simulation's events."""
+        return self.recording.chances(owners, points[:, 0]) if self.recording else np.ones(len(owners))
 
     def offspring(self, owners: Ints, events: Floats) -> tuple[Ints, Floats]:
         """The candidates that `events` propose, with their simulations."""
@@ -113,6 +125,8 @@ class Brood:
         parent, lags = self.model.draw_offspring(low, high, self._marks(parents[:, MARK]), copies, self.rng)
         children = parents[parent, :3] + lags
         inside = self.model.domain.region.contains(children[:, 1:]) & (children[:, 0] < ends[parent])
+        if self.recording:
+            inside &= self.recording.sift(children[:, 0], self.rng)
         return parent[inside], children[inside]
 
     def _draw_in(self, owners: Ints, events: Floats, horizons: Floats) -> None:
@@ -153,4 +167,5 @@ class Brood:
 
     def finish(self, owners: Ints, events: Floats, leapt: Bools) -> Simulations:
         stopped = np.where(self.horizons < self.end, self.horizons, np.inf)
-        return Simulations.of(owners, events, self.draw_marks is not None, stopped, leapt, self.cap)
+        runs = Simulations.of(owners, events, self.draw_marks is not None, stopped, leapt, self.cap)
+        return replace(runs, din=self.recording.din(runs.owner, runs.points[:, 0])) if self.recording else runs

@@ -52,8 +52,8 @@ class _Cascade:
         while len(owners):
             now = points[:, 0] < np.minimum(until, brood.horizons)[owners]
             later.append((owners[~now], points[~now]))
-            if share < 1:
-                now &= brood.rng.random(len(now)) < share
+            if share < 1 or brood.recording:
+                now[now] = brood.rng.random(now.sum()) < share * brood.recorded(owners[now], points[now])
             owners = owners[now]
             events = brood.events_at(owners, points[now])
             self.kept.append((owners, events))

@@ -9,7 +9,7 @@ import numpy as np
 from kstpp.arrays import Floats
 from kstpp.data.dates import show_time
 from kstpp.data.events import Events
-from kstpp.simulation.marks import is_magnitude_name
+from kstpp.data.magnitudes import is_magnitude_name
 
 _STEP, _HIGHER = 0.1, 0.4
 _FEWEST = 50

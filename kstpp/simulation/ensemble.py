@@ -13,6 +13,7 @@ from kstpp.models.contract.model import Model
 from kstpp.simulation.brood import Brood, as_rows
 from kstpp.simulation.marks import GutenbergRichter, MarkLaw, mark_distribution
 from kstpp.simulation.productivity import Sequence, least_large, new_strengths, sequence_under_way
+from kstpp.simulation.recording import Recording
 from kstpp.simulation.runs import Simulations
 from kstpp.simulation.stepwise import step_through
 from kstpp.simulation.thinning import simulate
@@ -116,7 +117,7 @@ class _KernelBatches:
         options: Options,
         rng: np.random.Generator,
     ) -> None:
-        self.end, self.rng, rows = end, rng, as_rows(history)
+        self.history, self.end, self.rng, rows = history, end, rng, as_rows(history)
         times, marks, span = rows[:, 0], rows[:, 3], None
         if law is not None and model.domain.mark is not None:
             span = float(marks.min(initial=model.domain.mark.quantiles[0])), float(marks.max(initial=law.largest))
@@ -139,8 +140,10 @@ class _KernelBatches:
         rng = self.rng
         brood = Brood(model, self.earlier, copies, self.earlier.end, self.end, cap, rng, yields=self.yields)
         if law is not None:
-            brood.draw_marks = lambda owners: law.draw(owners, rng)
+            brood.draw_marks = lambda owners, din: law.draw(owners, rng, din)
             brood.draw_strengths = lambda marks: new_strengths(marks, self.least, rng)
+        if model.detection is not None:
+            brood.recording = Recording(model.detection, self.history, self.end)
         if self.sequence is not None:
             brood.under_way = self.members, rng.choice(self.sequence.ahead, copies)
         return simulate(brood)

@@ -20,7 +20,7 @@ from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.completeness import completeness_notices
 from kstpp.simulation.ensemble import Ensemble, Options, run_ensemble
-from kstpp.simulation.marks import GutenbergRichter, check_above
+from kstpp.simulation.marks import GutenbergRichter, check_above, reaching
 from kstpp.simulation.runs import Simulations
 from kstpp.simulation.stepwise import can_step
 from kstpp.simulation.windows import (
@@ -118,9 +118,10 @@ class Forecast:
             return len(struck) / len(runs)
         # Each event up to the first large one had the law's chance of being it (Wald's identity). Adding up those
         # chances gives a smooth answer where few simulations, or none, hold such an event.
-        tries = runs.counts
-        tries[struck] = large[first] + 1 - np.searchsorted(runs.owner, struck)
-        return min(float(np.mean(tries * law.exceedance(magnitude))), 1.0)
+        last = np.full(len(runs), len(runs.owner))
+        last[struck] = large[first]
+        tried = np.arange(len(runs.owner)) <= last[runs.owner]
+        return min(float(reaching(law, magnitude, runs) @ tried) / len(runs), 1.0)
 
     def magnitudes(self, above: Iterable[float] = ()) -> pd.DataFrame:
         """For each half magnitude and those in `above`: the events of that size or more, and the chance of any."""
@@ -128,9 +129,9 @@ class Forecast:
         if isinstance(law, GutenbergRichter):
             steps = np.arange(math.ceil(law.completeness / _MAGNITUDE_STEP), math.ceil(law.largest / _MAGNITUDE_STEP))
             chosen += (_MAGNITUDE_STEP * steps).tolist()
-        levels, counts = np.unique(chosen), self.simulations.counts
+        levels, runs = np.unique(chosen), self.simulations
         table = pd.DataFrame({"magnitude": levels})
-        table["expected"] = [np.mean(counts * check_above(law, level).exceedance(level)) for level in levels]
+        table["expected"] = [reaching(check_above(law, level), level, runs).sum() / len(runs) for level in levels]
         # Each estimate has its own noise, but a larger event is never likelier.
         table["probability"] = np.minimum.accumulate([self.chance_above(level) for level in levels])
         if self.observed_marks is not None:

@@ -1,29 +1,22 @@
 """The distribution from which simulated events take their marks, fitted to the training marks."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from kstpp.arrays import Floats, Ints
+from kstpp.data.detection import recorded_ranks, recorded_share
 from kstpp.data.domain import MarkSummary
+from kstpp.data.magnitudes import is_magnitude
 from kstpp.errors import KstppError
+from kstpp.simulation.runs import Simulations
 
-_MAGNITUDE = re.compile(r"(mag(nitude)?|m[lwbd]?)([\W_].*)?", re.IGNORECASE)
 _HEADROOM, _LEAST_HEADROOM, _LARGEST_EVER = 1.5, 0.5, 9.5
 _WIDEST = 15.0
 _ROUNDING = 1e-9
 _FEWEST = 10
 _CLOSE_FIT = 0.05
-
-
-def is_magnitude(mark: MarkSummary | None) -> bool:
-    return mark is not None and is_magnitude_name(mark.name)
-
-
-def is_magnitude_name(name: str | None) -> bool:
-    return name is not None and _MAGNITUDE.fullmatch(name.strip()) is not None
 
 
 def mark_distribution(
@@ -62,8 +55,8 @@ class Empirical:
     def among(self, simulations: slice) -> Self:
         return self
 
-    def draw(self, owners: Ints, rng: np.random.Generator) -> Floats:
-        return self(len(owners), rng)
+    def draw(self, owners: Ints, rng: np.random.Generator, din: Floats | None = None) -> Floats:
+        return self.at(_shares(len(owners), rng, din))
 
     def exceedance(self, mark: float) -> Floats:
         """The chance that a draw is at least `mark`: (1,)."""
@@ -123,9 +116,11 @@ class GutenbergRichter:
     def among(self, simulations: slice) -> Self:
         return self if self.slopes is None else replace(self, slopes=self.slopes[simulations])
 
-    def draw(self, owners: Ints, rng: np.random.Generator) -> Floats:
-        """A magnitude for an event in each of the simulations `owners`."""
-        return self._at(rng.random(len(owners)), np.array([self.b]) if self.slopes is None else self.slopes[owners])
+    def draw(self, owners: Ints, rng: np.random.Generator, din: Floats | None = None) -> Floats:
+        """A magnitude for an event in each of the simulations `owners`, which was recorded in spite of `din`."""
+        return self._at(
+            _shares(len(owners), rng, din), np.array([self.b]) if self.slopes is None else self.slopes[owners]
+        )
 
     def exceedance(self, mark: float) -> Floats:
         """The chance that a draw is at least `mark`, in each simulation or, as (1,), in all."""
@@ -151,6 +146,17 @@ class GutenbergRichter:
 
 
 MarkLaw = Empirical | GutenbergRichter
+
+
+def _shares(count: int, rng: np.random.Generator, din: Floats | None) -> Floats:
+    uniforms = rng.random(count)
+    return uniforms if din is None else np.clip(1 - recorded_ranks(din, 1 - uniforms), 0, 1 - 1e-16)
+
+
+def reaching(law: MarkLaw, magnitude: float, runs: Simulations) -> Floats:
+    """The chance that each simulated event had of reaching `magnitude`."""
+    share = np.broadcast_to(law.exceedance(magnitude), len(runs))[runs.owner]
+    return share if runs.din is None else share * recorded_share(runs.din * share) / recorded_share(runs.din)
 
 
 def check_above(law: MarkLaw | None, magnitude: float) -> MarkLaw:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from kstpp.arrays import Floats
+from kstpp.data.detection import recorded_share
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.simulation.marks import GutenbergRichter
@@ -84,6 +85,9 @@ def sequence_under_way(
     recorded = _recorded_share(marks[later], shares, law, rng)
     ages = times[later] - times[main], now - times[main], end - times[main]
     ahead = shown * _recovery(np.minimum(recorded / kept, 1), *ages) * rng.lognormal(0, DRIFT, _DRAWS)
+    if model.detection is not None and later.any():
+        din = model.detection.din(times[later], times, marks)
+        recorded = np.minimum(recorded, later.sum() / (1 / recorded_share(din)).sum())
     return Sequence(first, main, shown, recorded, ahead)
 
 

@@ -20,6 +20,8 @@ class Simulations:
     """For each simulation, the time from which its events are missing because it ran away; infinite if none are."""
     leapt: Bools
     """For each simulation, whether a burst in it was thinned approximately."""
+    din: Floats | None = None
+    """(K,) through which each event was recorded, for a model with a `Detection`."""
 
     @classmethod
     def of(cls, owner: Ints, rows: Floats, marked: bool, stopped: Floats, leapt: Bools, cap: int) -> "Simulations":
@@ -48,17 +50,19 @@ class Simulations:
         """The same simulations with some of the events."""
         if keep.all():
             return self
-        marks = None if self.marks is None else self.marks[keep]
-        return replace(self, owner=self.owner[keep], points=self.points[keep], marks=marks)
+        marks, din = (None if part is None else part[keep] for part in (self.marks, self.din))
+        return replace(self, owner=self.owner[keep], points=self.points[keep], marks=marks, din=din)
 
     @classmethod
     def join(cls, parts: "list[Simulations]") -> "Simulations":
         offsets = np.cumsum([0, *map(len, parts)])
         marks = [part.marks for part in parts if part.marks is not None]
+        din = [part.din for part in parts if part.din is not None]
         return cls(
             np.concatenate([part.owner + offset for part, offset in zip(parts, offsets, strict=False)]),
             np.concatenate([part.points for part in parts]),
             np.concatenate(marks) if marks else None,
             np.concatenate([part.stopped for part in parts]),
             np.concatenate([part.leapt for part in parts]),
+            np.concatenate(din) if din else None,
         )

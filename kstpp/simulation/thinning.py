@@ -39,7 +39,7 @@ def thin(
     draw_marks: MarkDraw | None = None,
 ) -> Simulations:
     """Continue `history`, which ends by `start`, `copies` times and exactly. A simulation stops at `cap` events."""
-    marks = None if draw_marks is None else lambda owners: draw_marks(len(owners), rng)
+    marks = None if draw_marks is None else lambda owners, _: draw_marks(len(owners), rng)
     return simulate(Brood(model, history, copies, start, end, cap, rng, marks), leaps=False)
 
 
@@ -72,7 +72,7 @@ class _Thinning:
             chances = self._chances(active, points)
             self.steps += 1
             self.shares[active] += (chances - self.shares[active]) / min(self.steps, 4 * _FEWEST_STEPS)
-            accepted = brood.rng.random(len(points)) < chances
+            accepted = brood.rng.random(len(points)) < chances * brood.recorded(active, points)
             if accepted.any():
                 self._keep(active[accepted], points[accepted])
         owners, position = expand_ranges(np.zeros_like(self.counts), self.counts)

@@ -14,7 +14,7 @@ MAIN = [10.0, 2.0, 1.5, 6.5]
 def aftershocks(model, catalog, strength, missing=0.0):
     """The first 0.05 after a magnitude 6.5 of this strength, without magnitudes below 2 + `missing`."""
     rng, main, law = np.random.default_rng(0), catalog([MAIN], 10.0)[0], mark_distribution(model.domain.mark, 4.0)
-    brood = Brood(model, main.select(slice(0)), 1, 10.0, 10.05, 10**5, rng, lambda owners: law.draw(owners, rng))
+    brood = Brood(model, main.select(slice(0)), 1, 10.0, 10.05, 10**5, rng, lambda owners, _: law.draw(owners, rng))
     brood.under_way = main, np.array([strength])
     runs = simulate(brood)
     return catalog([MAIN, *np.column_stack([runs.points, runs.marks])[runs.marks >= 2 + missing]], 10.05)

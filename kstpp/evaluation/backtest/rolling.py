@@ -15,6 +15,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from kstpp.data.dates import show_time
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.magnitudes import is_magnitude, is_magnitude_name
 from kstpp.errors import KstppError
 from kstpp.evaluation.backtest import pycsep
 from kstpp.evaluation.backtest.journal import Journal, keys
@@ -27,7 +28,7 @@ from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.completeness import completeness_notices
 from kstpp.simulation.ensemble import Options
 from kstpp.simulation.forecast import check_request
-from kstpp.simulation.marks import is_magnitude, is_magnitude_name, mark_distribution
+from kstpp.simulation.marks import mark_distribution
 from kstpp.simulation.windows import edges_from, just_before, length_of, rounding_notice, sequence_named, sequence_names
 
 MOST_WINDOWS = 100_000
@@ -37,7 +38,7 @@ log = logging.getLogger(__name__)
 
 
 def backtest(
-    model: Model,
+    model: Model | Mapping[str, Model],
     events: Events,
     start: object,
     duration: float | str | None = None,
@@ -58,11 +59,13 @@ def backtest(
 ) -> Backtest:
     """Forecast one window after another from `start`, each from earlier events only, and score the forecasts.
 
+    `model` may also be several by name, of which the first is tested and the others are rivals.
     A list in `start` gives each window's own start. Given a folder in `checkpoints`, an interrupted run resumes.
     `workers=None` uses all cores; a script must then make the call under `if __name__ == "__main__":`.
     """
     options = Options(simulations, max_events, max_magnitude, fixed_productivity)
     models = _named(model, against, events, seed)
+    model = next(iter(models.values()))
     if simulations < 2 or (workers is not None and workers < 1):
         raise KstppError("A backtest needs at least 2 simulations and 1 worker.")
     domain, histories = model.domain, {label: each.domain.align(events) for label, each in models.items()}
@@ -110,9 +113,18 @@ def backtest(
 
 
 def _named(
-    model: Model, against: Model | Iterable[Model] | Mapping[str, Model], events: Events, seed: int
+    model: Model | Mapping[str, Model],
+    against: Model | Iterable[Model] | Mapping[str, Model],
+    events: Events,
+    seed: int,
 ) -> dict[str, Model]:
     """The model, then its rivals, each under a name of its own."""
+    if isinstance(model, Mapping):
+        if not model or against:
+            raise KstppError("backtest: give one model and `against`, or all models by name and no `against`.")
+        for each in model.values():
+            check_request(each, events, seed)
+        return dict(model)
     given = dict(against) if isinstance(against, Mapping) else {}
     rivals = [] if isinstance(against, Mapping) else [against] if isinstance(against, Model | str) else list(against)
     for each in (model, *given.values(), *rivals):

@@ -7,12 +7,12 @@ import numpy as np
 
 from kstpp.arrays import Floats
 from kstpp.data.events import Events
+from kstpp.data.magnitudes import is_magnitude
 from kstpp.evaluation.backtest import pycsep, scores
 from kstpp.models.contract.model import Model
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.ensemble import Options
 from kstpp.simulation.forecast import QUANTILES, forecast_window
-from kstpp.simulation.marks import is_magnitude
 from kstpp.simulation.windows import recorded_within
 
 Row = dict[str, Any]

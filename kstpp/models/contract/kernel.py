@@ -11,6 +11,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
+from kstpp.data.detection import Detection
 from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError
 from kstpp.models.contract.attribution import Attribution
@@ -21,6 +22,9 @@ _PAIRS_A_BLOCK = 1 << 18
 
 
 class KernelModel(IntensityModel):
+    detection: Detection | None = None
+    """With one, the intensity is the link's value times the share of the events that are recorded."""
+
     @property
     def reach(self) -> float:
         """The lag beyond which the influence is zero."""

@@ -24,6 +24,7 @@ from kstpp.models.contract.model import last_times, to_numpy
 from kstpp.models.kstpp.assembly import assemble
 from kstpp.models.kstpp.background.lattice import cell_maxima
 from kstpp.models.kstpp.background.term import Spots, spots_of
+from kstpp.models.kstpp.detection import detected, detection_of, with_detection
 from kstpp.models.kstpp.draws import draw_under_raster, draw_under_rings
 from kstpp.models.kstpp.influence.rings import ceiling
 from kstpp.models.kstpp.learning.attribution import attribute
@@ -56,6 +57,7 @@ class KSTPP(KernelModel):
         assembly = assemble(self.settings, domain)
         self.parts, self.integrator, self.learning = assembly.parts, assembly.integrator, assembly.learning
         self.sampled, self.posterior = self.integrator.state, Posterior()
+        self.detection = detection_of(self.settings)
         self._history: Timeline | None = None
         self._levels: Levels | None = None
         headed = settings.time_head in ("relu", "gelu")
@@ -70,6 +72,7 @@ class KSTPP(KernelModel):
         domain = Domain.of(train)
         if not (settings.marks and settings.grids == "warped" and domain.mark and domain.mark.deviation > 1e-12):
             domain = replace(domain, mark=None)
+        settings, domain = with_detection(settings, train, domain)
         model = cls(resolve(settings, train, domain), domain)
         model._training_size = train.count, len(model.batches(train, np.random.default_rng(0)))
         model.parts.background.prime(train)
@@ -184,8 +187,9 @@ class KSTPP(KernelModel):
 
     def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
         line = self._line(sequence)
-        background = self._background(spots_of(line, points[:, 0], points[:, 1:], seen), self.integrator.levels(line))
-        return self.link(background, self.summed_influence(sequence, points, seen))
+        spots = spots_of(line, points[:, 0], points[:, 1:], seen)
+        background = self._background(spots, self.integrator.levels(line))
+        return self.link(background, self.summed_influence(sequence, points, seen)) * detected(self.detection, spots)
 
     def _background(self, spots: Spots, levels: Levels | None) -> Floats:
         logs = to_numpy(self.parts.background.log_value(spots, self.parts.link))

@@ -26,7 +26,7 @@ _WARPED_ONLY: tuple[str, ...] = (
     "samples",
     "rhythm",
 )
-_WARPED_ONLY += ("trend", "season", "drift", "sites", "influence", "harmonics", "solver")
+_WARPED_ONLY += ("trend", "season", "drift", "sites", "influence", "harmonics", "solver", "detection")
 
 
 class KSTPPSettings(ModelSettings):
@@ -98,6 +98,9 @@ class KSTPPSettings(ModelSettings):
     """Warped grids: whole passes with the joint curvature, or small steps on batches. None chooses by size."""
     marks: bool = True
     """Warped grids: let the influence depend on the earlier event's mark, if the events have marks."""
+    detection: bool | tuple[float, PositiveFloat, PositiveFloat, PositiveFloat, PositiveFloat] | None = None
+    """Warped grids: allow for events missed after large ones. None is yes where magnitudes show it. Five numbers are
+    the law itself, as a fit logs it."""
 
     @field_validator("rhythm", mode="before")
     @classmethod

@@ -11,29 +11,34 @@ from kstpp.gp.grid import GridGP
 
 _LEVELS = 1024
 _HEADROOM = 0.25
+_BEYOND = 96
+"""Coarser levels above those, which reach as far again as the others do."""
 
 
 class MarkFactors(nn.Module):
     """Log strength and log range are each a line plus a GP in the mark, and zero at the median mark.
 
-    Marks are rounded to fine levels, so that a step's cost does not grow with the catalog. The levels reach a little
-    past the largest training mark, and the factors stay constant beyond them. The GPs stay stiff: the
-    largest marks belong to a few events, and the evidence would bend the curves to the quirks of each.
+    Marks are rounded to fine levels, so that a step's cost does not grow with the catalog. The GPs reach a little
+    past the largest training mark. Beyond that the lines go on, as the largest event is usually one that training
+    never saw. The GPs stay stiff: the largest marks belong to a few events, and the evidence would bend the curves to
+    the quirks of each.
     """
 
     def __init__(self, summary: MarkSummary) -> None:
         super().__init__()
         low, high = summary.quantiles[0], summary.quantiles[-1]
         self._span = Span(low, high + _HEADROOM * (high - low))
-        marks = np.linspace(self._span.low, self._span.high, _LEVELS)
+        within = np.linspace(self._span.low, self._span.high, _LEVELS)
+        steps = np.arange(1, _BEYOND + 1) * np.ptp(within) / _BEYOND
+        marks = self._marks = np.concatenate([within, within[-1] + steps])
         self._median = int(self.levels(np.array([summary.median]))[0])
         self._line = 3 * (marks - marks[self._median]) / (high - low)
         self.slopes = nn.Parameter(torch.zeros(2))
-        self._gps = [GridGP([Axis(self._span, 12, "matern52", 8.0, marks)], 0.3) for _ in range(2)]
+        self._gps = [GridGP([Axis(self._span, 12, "matern52", 8.0, marks.clip(max=within[-1]))], 0.3) for _ in range(2)]
         self.bends = nn.ModuleList(self._gps)
 
     def levels(self, marks: Floats) -> Ints:
-        return np.round(np.clip(self._span.fraction(marks), 0, 1) * (_LEVELS - 1)).astype(np.int64)
+        return np.round(np.interp(marks, self._marks, np.arange(len(self._marks)))).astype(np.int64)
 
     def forward(self) -> tuple[Tensor, Tensor]:
         """At each level, the factors on the kernel's integral and on its range."""
@@ -60,4 +65,4 @@ class MarkFactors(nn.Module):
 
 
 def _spaced(count: int) -> Ints:
-    return np.linspace(0, _LEVELS - 1, count).round().astype(np.int64)
+    return np.linspace(0, _LEVELS + _BEYOND - 1, count).round().astype(np.int64)

@@ -24,6 +24,7 @@ from kstpp.models.contract.model import to_numpy
 from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.background.total import under_link
+from kstpp.models.kstpp.detection import detected, detection_of
 from kstpp.models.kstpp.influence.rings import proposal
 from kstpp.models.kstpp.likelihood import compiled, pairs
 from kstpp.models.kstpp.likelihood.following import Lattice, Levels, Stretch, follow
@@ -71,6 +72,7 @@ class Sampled(Integrator):
         self._parts, self._settings, self._domain = parts, settings, domain
         self.state = self._places = Places(domain.region, settings.background_grid, parts.background)
         self._levels: dict[Timeline, Memo[Levels]] = {}
+        self._detected = partial(detected, detection_of(settings))
         self._mixture: Memo[_Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
 
@@ -81,7 +83,8 @@ class Sampled(Integrator):
         parts, nodes = self._parts, self.nodes(windows, max(samples, self._settings.samples), rng)
         latent = self._latent_background(nodes.spots) + nodes.influence
         compensator = parts.link(latent[nodes.events :]) @ torch.as_tensor(nodes.weights).to(latent)
-        return compensator - parts.link.log(latent[: nodes.events]).sum() - nodes.events * np.log(parts.unit)
+        constant = np.log(parts.unit * self._detected(nodes.spots[: nodes.events])).sum()
+        return compensator - parts.link.log(latent[: nodes.events]).sum() - float(constant)
 
     def nodes(self, windows: Windows, samples: float, rng: np.random.Generator) -> Nodes:
         """About `samples` nodes an event."""
@@ -124,7 +127,7 @@ class Sampled(Integrator):
         total, ring_density = self._sum(mixture, found)
         density = counts[0] / max(time_edges[-1], 1e-300) * self._places.density(spots[len(events) :])
         density += counts[1] / max(ring_edges[-1], 1e-300) * ring_density[len(events) :]
-        return Nodes(spots, len(events), parts.unit / density, total, found)
+        return Nodes(spots, len(events), parts.unit * self._detected(spots[len(events) :]) / density, total, found)
 
     @torch.no_grad()
     def levels(self, line: Timeline) -> Levels | None:
@@ -170,6 +173,7 @@ class Sampled(Integrator):
         background = np.exp(to_numpy(parts.background.log_value(spots, parts.link))).reshape(times.shape)
         density = np.maximum(self._places.density(spots).reshape(times.shape)[:, 1:], 1e-300)
         weights = parts.unit * (ends - since)[:, None] / size * self._domain.region.contains(nodes) / density
+        weights *= self._detected(spots).reshape(times.shape)[:, 1:]
         return Stretch(places, background, influence, weights)
 
     def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
@@ -209,7 +213,7 @@ class Sampled(Integrator):
             density = (_MAP_SHARE / self._domain.gap * self._places.density(spots) + ring_density) / totals[row]
             masses = np.full(inside.shape, np.finfo(float).tiny)
             latent = self._latent_background(spots) + total
-            masses[inside] = parts.intensity(latent) / (size * density)
+            masses[inside] = parts.intensity(latent) * self._detected(spots) / (size * density)
             yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
 
     def _draw_slices(

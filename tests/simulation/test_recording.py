@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import kstpp
+from kstpp.data.detection import Detection, recorded_share
+from kstpp.data.events import EventSequence
+from kstpp.errors import KstppError
+from kstpp.evaluation.scores import accurate_terms
+from kstpp.simulation.forecast import forecast
+from kstpp.simulation.recording import Recording
+
+LAW = (3.5, 0.05, 2.0, 1.1, 1e-3)
+MAIN = [10.0, 2.0, 1.5, 6.0]
+
+
+@pytest.fixture
+def models(catalog):
+    """KSTPP at its starting point, with and without detection."""
+    rng = np.random.default_rng(0)
+    rows = np.column_stack([np.sort(rng.uniform(0, 10, 300)), rng.random((300, 2)) * [4, 3]])
+    events = catalog(np.column_stack([rows, 2 + rng.exponential(0.43, 300)]), 10.0)
+    options = {"epochs": 0, "progress": False, "trend": False, "drift": False, "max_lag": 1.0, "lag_scale": 0.01}
+    return [kstpp.fit(events, detection=each, **options) for each in (LAW, False)]
+
+
+def test_each_simulation_hears_the_history_and_its_own_events_only(catalog):
+    law, history = Detection(*LAW), catalog([MAIN], 10.1)[0]
+    recording = Recording(law, history, 11.0)
+    recording.add(np.array([0, 0, 2]), np.array([10.5, 10.2, 10.9]), np.array([7.0, 3.0, 8.0]))
+    times = np.linspace(10.1, 10.999, 50)
+    for owner, own in enumerate([[(10.5, 7.0)], [], [(10.9, 8.0)], []]):
+        wanted = law.din(times, *np.transpose([(10.0, 6.0), *own]))
+        np.testing.assert_allclose(recording.din(np.full(50, owner), times), wanted, rtol=1e-3)
+
+
+def test_the_intensity_and_its_integral_are_those_of_recorded_events(models, catalog, tmp_path):
+    models[0].save(tmp_path / "model")
+    sifted, plain, history = kstpp.load(tmp_path / "model"), models[1], catalog([MAIN], 12.0)[0]
+    plain.domain, times = sifted.domain, 10 + np.geomspace(1e-3, 1.9, 9)
+    share, points = recorded_share(Detection(*LAW).din(times, history.times, history.marks)), np.ones((9, 3))
+    points[:, 0] = times
+    assert share[0] < 0.01 and share[-1] > 0.4
+    np.testing.assert_allclose(sifted.intensity(history, points), plain.intensity(history, points) * share, rtol=0.02)
+    np.testing.assert_allclose(sifted.rate(history, times), plain.rate(history, times) * share, rtol=0.02)
+
+
+def test_simulations_follow_the_model_that_is_scored(models, catalog):
+    """Rescaled waits are exponential, and magnitudes are as likely as their chances say."""
+    model, events = models[0], catalog([MAIN], 10.01)
+    model.drawn = lambda rng: model
+    result = forecast(model, events, duration=2, simulations=40, fixed_productivity=True)
+    runs = result.simulations
+    sequences = [
+        EventSequence(np.vstack([MAIN[:3], runs.points[own]]), 10.01, 12.01, np.append(MAIN[3], runs.marks[own]))
+        for own in runs.owner == np.arange(40)[:, None]
+    ]
+    terms = accurate_terms(model, events.with_sequences(sequences))[0]
+    expected = sum(part.compensator.sum() - part.tail for part in terms)
+    assert len(runs.owner) > 300 and abs(len(runs.owner) - expected) < 3 * expected**0.5
+    assert stats.kstest(np.concatenate([part.compensator[:8] for part in terms]), "expon").pvalue > 0.01
+    table = result.magnitudes([3.0]).set_index("magnitude")
+    assert table.expected[3.0] == pytest.approx((runs.marks >= 3).sum() / 40, rel=0.15)
+    assert (runs.marks >= 3).mean() > 0.15
+
+
+def test_detection_needs_magnitudes(catalog):
+    with pytest.raises(KstppError, match="needs magnitudes"):
+        kstpp.fit(kstpp.read_events(np.random.default_rng(0).random((50, 3))), detection=True, progress=False)
+
+
+def test_influence_keeps_growing_past_the_largest_mark_of_training(models):
+    model, lag = models[1], np.array([[0.01, 0.0, 0.0]])
+    model.parts.influence.marks.slopes.detach().add_(model.tensor([2.0, 0.0]))
+    low, high = (model.domain.mark.quantiles[index] for index in (0, -1))
+    marks = high + (high - low) * np.array([-0.5, 0.0, 0.5, 1.0])
+    growth = np.diff(np.log([model.influence(lag, mark)[0] for mark in marks]))
+    np.testing.assert_allclose(growth, 3.0, rtol=0.03)
