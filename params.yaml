@@ -59,6 +59,49 @@ studies:
       etas-smoothed: {model: etas, settings: {background: smoothed}, fit_on: train+val}
       poisson: {model: poisson, fit_on: history+train+val}
 
+  california:
+    description: >-
+      Six earthquake catalogs under EarthquakeNPP's protocol, with one set of defaults. Both models are fitted on the
+      training and validation years. The three SCEDC sets are one catalog above three magnitudes, and ComCat overlaps
+      them, so the sets are not independent.
+    seeds: [0]
+    datasets:
+      benchmarks: [sanjac]
+      files:  # docs/backtesting.md says where these come from.
+        scedc-30: &scedc
+          file: data/.catalogs/SCEDC.csv.gz
+          read: {mark: magnitude, region: data/.catalogs/SCEDC.geojson}
+          least_mark: 2.95
+          train_from: "1985-01-01"
+          val_from: "2005-01-01"
+          test_from: "2014-01-01"
+          test_until: "2020-01-01"
+          published: scedc_30
+        scedc-25: {<<: *scedc, least_mark: 2.45, published: scedc_25}
+        saltonsea:
+          file: data/.catalogs/SaltonSea.csv.gz
+          read: {mark: magnitude, region: data/.catalogs/SaltonSea.geojson}
+          train_from: "2009-01-01"
+          val_from: "2014-01-01"
+          test_from: "2016-01-01"
+          test_until: "2018-01-01"
+          published: saltonsea_10
+        comcat:
+          file: data/.catalogs/ComCat.csv.gz
+          read: {mark: magnitude, region: data/.catalogs/ComCat.geojson}
+          train_from: "1981-01-01"
+          val_from: "1998-01-01"
+          test_from: "2007-01-01"
+          test_until: "2020-01-17"
+          published: comcat_25
+        scedc-20: {<<: *scedc, least_mark: null, published: scedc_20}
+    models:
+      kstpp: {model: kstpp, fit_on: train+val}
+      etas: {model: etas, settings: {background: smoothed}, fit_on: train+val}
+    backtests:
+      daily: {duration: 1d, windows: 100, simulations: 200}
+      after-largest: {duration: 1d, after_largest: 20, delay: 1h, simulations: 200, csep: false}
+
   citibike-small:
     description: >-
       Citi Bike trips, in hours and degrees, with and without a daily rhythm in the background. The models are trained

@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from ruamel.yaml import YAML, YAMLError
 
 from kstpp.errors import KstppError, suggestion
@@ -51,8 +51,16 @@ class Synthetic(Settings):
 class OwnFile(Settings):
     file: str
     read: ReadOptions = Field(default_factory=ReadOptions.model_construct)
+    least_mark: float | None = None
+    """Events with a lower mark are left out."""
+    train_from: str | float | None = None
+    """Earlier events are history only."""
     val_from: str | float | None = None
     test_from: str | float | None = None
+    test_until: str | float | None = None
+    """When the test split ends; by default where the events do."""
+    published: str | None = None
+    """The benchmark that this file and these dates reproduce. The report then shows its published figures."""
 
 
 class Datasets(Settings):
@@ -67,7 +75,9 @@ class Datasets(Settings):
         return [*self.synthetic, *self.benchmarks, *self.files]
 
     def source(self, name: str) -> str | None:
-        """The process or benchmark behind a dataset; None for a user's file."""
+        """The process or benchmark behind a dataset; None for a user's file that names none."""
+        if name in self.files:
+            return self.files[name].published
         if name in self.synthetic:
             return self.synthetic[name].process or name
         return name if name in self.benchmarks else None
@@ -108,6 +118,38 @@ class Entry(Settings):
         return self
 
 
+class Backtesting(Settings):
+    """Forecasts of windows in the test splits. The first model is tested, and the others are its rivals."""
+
+    duration: PositiveFloat | str
+    windows: PositiveInt | None = None
+    """Only so many on each dataset, evenly spread. By default all."""
+    after_largest: PositiveInt | None = None
+    """In place of those: a window after each of so many events, those with the largest marks in all the datasets."""
+    delay: PositiveFloat | str | None = None
+    """From such an event to its window."""
+    simulations: int = Field(1000, ge=2)
+    cell: PositiveFloat | None = None
+    csep: bool = True
+    datasets: Annotated[list[str], Field(min_length=1), AfterValidator(_distinct)] | None = None
+    models: Annotated[list[str], Field(min_length=1), AfterValidator(_distinct)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_window(self) -> Self:
+        if self.windows and self.after_largest:
+            raise ValueError("windows and after_largest exclude each other. Make two backtests.")
+        if (self.after_largest is None) != (self.delay is None):
+            raise ValueError("after_largest and delay go together. Give both, such as 20 and 1h, or neither.")
+        return self
+
+    def __str__(self) -> str:
+        starts = f"{self.windows:,} windows, evenly spread over each" if self.windows else "Every window of each"
+        starts += " test split"
+        if self.after_largest:
+            starts = f"Windows that start {self.delay} after the {self.after_largest} largest test events of all sets"
+        return f"{starts}. Each lasts {self.duration}, and has {self.simulations:,} simulations from earlier events."
+
+
 class Worlds(Settings):
     """Simulated towns of one size. They take the backgrounds and the influences in turn."""
 
@@ -135,6 +177,7 @@ class Study(Settings):
     models: dict[Name, Entry] = Field(default_factory=dict, min_length=1)
     costs: dict[Literal["length", "quadrature", "grid"], Sizes] = Field(default_factory=dict)
     """The sizes at which to measure KSTPP's time and memory."""
+    backtests: dict[Name, Backtesting] = Field(default_factory=dict)
     calibration: Calibration | None = None
 
     @model_validator(mode="after")
@@ -155,6 +198,12 @@ class Study(Settings):
                 if name not in names:
                     raise ValueError(
                         f"{label} names the dataset {name!r}, which is not here. {suggestion(name, names)}"
+                    )
+        for label, spec in self.backtests.items():
+            for given, known in ((spec.datasets, names), (spec.models, list(self.models))):
+                for name in sorted(set(given or ()) - set(known)):
+                    raise ValueError(
+                        f"the backtest {label} names {name!r}, which is not here. {suggestion(name, known)}"
                     )
         return self
 
@@ -197,6 +246,7 @@ def read_params() -> Params:
 def check_study(name: str, study: Study) -> None:
     """Check the names and settings that only the library knows. This imports torch."""
     from kstpp.data.benchmarks import BENCHMARKS
+    from kstpp.report.study.published import CATALOGS
     from kstpp.simulation.processes import PROCESSES
 
     for dataset in (*study.datasets.synthetic, *study.datasets.benchmarks):
@@ -205,6 +255,12 @@ def check_study(name: str, study: Study) -> None:
         if source not in known:
             cause = f"there is no {source!r} of this kind"
             raise KstppError(f"{PARAMS}, studies.{name}.datasets: {cause}. {suggestion(source, known)}")
+    for dataset, spec in study.datasets.files.items():
+        if spec.published not in (None, *CATALOGS):
+            cause = (
+                f"there are no published figures for {spec.published!r}. {suggestion(str(spec.published), CATALOGS)}"
+            )
+            raise KstppError(f"{PARAMS}, studies.{name}.datasets.files.{dataset}: {cause}")
     check_models(name, study)
     check_worlds(name, study)
 

@@ -1,6 +1,7 @@
 """The read step: turn a user's own files into datasets."""
 
-from kstpp.reading.cuts import split
+from kstpp.data.events import Events
+from kstpp.reading.cuts import split, trim
 from kstpp.reading.stages import read_with
 
 from .machinery.datasets import dataset_folder, file_inputs, store_dataset
@@ -18,8 +19,8 @@ def read(study: str = DEFAULT_STUDY, dataset: str | None = None) -> None:
 
 @task(name="read-file", task_run_name="read {name}")
 def _read_file(study: str, name: str, spec: OwnFile) -> None:
-    store_dataset(
-        dataset_folder(study, name),
-        file_inputs(spec),
-        lambda: split(read_with(spec.file, spec.read), spec.val_from, spec.test_from),
-    )
+    def make() -> tuple[Events, Events, Events]:
+        events = trim(read_with(spec.file, spec.read), spec.least_mark, spec.train_from, spec.test_until)
+        return split(events, spec.val_from, spec.test_from)
+
+    store_dataset(dataset_folder(study, name), file_inputs(spec), make)

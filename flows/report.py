@@ -7,12 +7,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kstpp.errors import KstppError
+from kstpp.evaluation.backtest.results import Backtest
 from kstpp.files import atomic_path, write_text
 from kstpp.inference.calibration import Outcome, metrics
 from kstpp.report.calibration import write_calibration
+from kstpp.report.study.backtests import POOLED, backtest_section, read_backtests
 from kstpp.report.study.page import write_study
 from kstpp.report.study.runs import Run
 
+from .machinery.backtests import backtest_jobs
 from .machinery.engine import flow
 from .machinery.jobs import Job, jobs_of, tracking_store
 from .machinery.stamps import FORMAT_VERSION, digest
@@ -71,13 +74,34 @@ def _comparison(study: str, chosen: Study) -> list[str]:
             missing.append(str(job))
     sweeps = {str(factor): read_sweep(study, factor, sizes) for factor, sizes in chosen.costs.items()}
     missing += [f"the costs by {factor}" for factor, points in sweeps.items() if not points]
+    backtests = _backtests(study, chosen, missing)
+    sections = [backtest_section(name, str(chosen.backtests[name]), each) for name, each in backtests.items()]
     if runs:
         with atomic_path(Path("reports", study)) as folder:
             folder.mkdir()
-            write_study(study, runs, folder, chosen.description, missing, sweeps)
+            write_study(study, runs, folder, chosen.description, missing, sweeps, sections)
             _write_metrics(runs, folder / "metrics")
+            _write_backtest_metrics(backtests, folder / "metrics")
         print(f"Wrote reports/{study}/index.html")
     return missing
+
+
+def _backtests(study: str, chosen: Study, missing: list[str]) -> dict[str, dict[str, Backtest]]:
+    """By name and dataset. Those that are not done are added to `missing`."""
+    folders: dict[str, dict[str, Path]] = defaultdict(dict)
+    for job in backtest_jobs(study, chosen):
+        if job.is_done():
+            folders[job.name][job.dataset] = job.folder("backtests")
+        else:
+            missing.append(str(job))
+    return {name: found for name, each in folders.items() if (found := read_backtests(each))}
+
+
+def _write_backtest_metrics(backtests: dict[str, dict[str, Backtest]], folder: Path) -> None:
+    for name, results in backtests.items():
+        for dataset, result in results.items():
+            text = json.dumps(result.metrics() | {"format_version": FORMAT_VERSION}, indent=1)
+            write_text((folder if dataset == POOLED else folder / dataset) / f"{name}.backtest.json", text + "\n")
 
 
 def _run(job: Job) -> Run:

@@ -1,5 +1,6 @@
 """A whole study in one flow, without DVC."""
 
+from .backtest import backtest
 from .calibrate import calibrate
 from .download import download
 from .evaluate import evaluate_job
@@ -31,6 +32,8 @@ def study(study: str = DEFAULT_STUDY) -> None:
     jobs = [job for job in jobs_of(study, chosen) if not job.is_scored()]
     failures = run_jobs([train_job, evaluate_job], jobs, params.cluster)
     try:
+        if chosen.backtests:
+            backtest(study)
         if chosen.costs:
             measure(study)
         report(study)

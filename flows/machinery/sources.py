@@ -18,7 +18,7 @@ from .stamps import digest
 
 _LIBRARY = Path(kstpp.__file__).parent
 _FLOWS = Path(__file__).parents[1]
-_STEPS = ("generate", "download", "read", "evaluate", "measure", "calibrate", "report")
+_STEPS = ("generate", "download", "read", "evaluate", "backtest", "measure", "calibrate", "report")
 # These import the library only to check names, or to hash it. Through them, every step would depend on all of it.
 _NOT_FOLLOWED = ("params.py", "machinery/sources.py")
 

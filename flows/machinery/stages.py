@@ -29,7 +29,10 @@ class _Optional:
     makes: str
 
 
-_OPTIONAL = {"calibration": _Optional("calibrate", ("code/calibrate", "code/train-kstpp"), "worlds")}
+_OPTIONAL = {
+    "backtests": _Optional("backtest", ("code/backtest", "events", "models"), "backtests"),
+    "calibration": _Optional("calibrate", ("code/calibrate", "code/train-kstpp"), "worlds"),
+}
 """By the key of a study that asks for it."""
 
 
@@ -40,6 +43,8 @@ def pipeline_file(name: str, params: Params) -> Path:
     if not given >= {"costs", *_GROUPS.values()}:
         wanted = f"studies.{DEFAULT_STUDY} with costs, and its datasets with synthetic, benchmarks and files"
         raise KstppError(f"{PARAMS}: {TEMPLATE} needs {wanted}. Put them back; they may be empty.")
+    if default and default.backtests:
+        raise KstppError(f"{PARAMS}: {TEMPLATE} has no stage for the backtests of {DEFAULT_STUDY}. Use another study.")
     for other in sorted({name, *(path.parent.name for path in Path("data").glob("*/dvc.yaml"))} - {DEFAULT_STUDY}):
         if other not in params.studies:
             raise KstppError(f"{_copy_path(other)}: {PARAMS} has no study {other!r} now. Delete this file.")

@@ -2,18 +2,22 @@
 
 import math
 import re
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
 from kstpp.data.events import Events
 from kstpp.data.frame import Frame
-from kstpp.data.splits import TEST_SHARE, VAL_SHARE, cut_at, hold_out
+from kstpp.data.splits import TEST_SHARE, VAL_SHARE, cut_at, hold_out, split_at
 from kstpp.errors import KstppError
 from kstpp.reading.columns.numerals import Notation
 from kstpp.reading.columns.times import parse_times
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import TEXT, Column, quoted
+
+_LONGEST_QUIET_END = 100
+"""In mean gaps."""
 
 
 def parse_time(value: object, frame: Frame) -> float:
@@ -34,6 +38,26 @@ def parse_time(value: object, frame: Frame) -> float:
     if times is None or times.wall is None or times.time_format == "excel":
         raise KstppError(f"{quoted(text)} is not one clear date. Write it like 2021-03-04 or 2021-03-04T15:30.")
     return float(times.values[0])
+
+
+def trim(events: Events, least_mark: float | None, first: object, last: object) -> Events:
+    """Keep the marks from `least_mark` up, make history of what lies before `first`, and end at `last`."""
+    if least_mark is not None:
+        if events.mark is None:
+            raise KstppError("least_mark: the events have no mark. Name its column under `read`, as `mark`.")
+        kept = [part.select(part.marks >= least_mark) for part in events if part.marks is not None]
+        notice = f"{sum(map(len, events)) - sum(map(len, kept)):,} events below {least_mark:g} were left out."
+        events = replace(events, sequences=tuple(kept), notices=(*events.notices, notice))
+    if first is not None:
+        events = cut_at(events, parse_time(first, events.frame), "train_from")[1]
+    if last is not None:
+        time, end = parse_time(last, events.frame), max(part.end for part in events)
+        if time < end:
+            return split_at(events, time)[0]
+        if (time - end) * events.count > _LONGEST_QUIET_END * events.exposure:
+            raise KstppError(f"test_until: {last} is long after the last event. Give the time when the record ends.")
+        events = events.with_sequences(replace(part, end=time) if part.end == end else part for part in events)
+    return events
 
 
 def split(events: Events, val_from: object = None, test_from: object = None) -> tuple[Events, Events, Events]:

@@ -133,6 +133,7 @@ class Backtest:
             "below_90": float(self.within(name, 0, 0.05).mean()),
             "above_90": float(self.within(name, 0.95, 1).mean()),
             "inside_90": float(rows["observed"].between(rows["q05"], rows["q95"]).mean()),
+            "ratio_90": float((rows["q95"].clip(lower=1) / rows["q05"].clip(lower=1)).median()),
             "expected": float(rows["expected"].sum()),
             "capped_windows": int((rows["capped"] > 0).sum()),
             "seen_windows": int(rows["seen"].sum()),

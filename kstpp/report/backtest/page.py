@@ -76,13 +76,13 @@ def _page(result: Backtest, summary: dict[str, Any], title: str) -> Page:
         Section("Forecasts and what came", [*pictures, _busiest(result)]),
         Section("Scores", tables),
     ]
-    period = f"{_time(rows['start'].min())} to {_time(rows['end'].max())}"
+    period = f"{show_start(rows['start'].min())} to {show_start(rows['end'].max())}"
     return Page(
         "Backtest", title, f"{name}, {period}, {counted(rows['simulations'].max(), 'simulation')} a window", sections
     )
 
 
-def _time(time: Any) -> str:
+def show_start(time: Any) -> str:
     return f"{time:.10g}" if isinstance(time, float) else f"{time:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
 
 
@@ -151,7 +151,7 @@ def _busiest(result: Backtest) -> Table:
     several, rows = own["sequence"].nunique() > 1, []
     for index in np.argsort(-own["observed"].to_numpy(), kind="stable")[:_BUSIEST]:
         window, forecasts = own.iloc[index], (result.of(name).iloc[index] for name in result.names)
-        start = f"{window['sequence']}: {_time(window['start'])}" if several else _time(window["start"])
+        start = f"{window['sequence']}: {show_start(window['start'])}" if several else show_start(window["start"])
         intervals = (Cell(f"{each['q50']:,} ({each['q05']:,} to {each['q95']:,})") for each in forecasts)
         rows.append([Cell(start), Cell(f"{window['observed']:,}"), *intervals])
     columns = [Column("Start", numeric=False), Column("Observed"), *map(Column, result.names)]

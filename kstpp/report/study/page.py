@@ -43,10 +43,12 @@ def write_study(
     description: str = "",
     failures: Sequence[str] = (),
     sweeps: Sweeps | None = None,
+    more: Sequence[Section] = (),
 ) -> Path:
     """Write `index.html`, its twin `index.md`, and the folders of the twin's figures and tables.
 
-    `failures` describe the runs that are missing, and `sweeps` holds measured costs. Returns the path of the HTML page.
+    `failures` describe the runs that are missing, and `sweeps` holds measured costs. `more` follows the datasets.
+    Returns the path of the HTML page.
     """
     if not runs and not failures:
         raise KstppError(f"The study {name!r} has no runs. Give it at least one dataset, model and seed.")
@@ -66,6 +68,7 @@ def write_study(
         judged.append((dataset, source, rows))
     opening += filter(None, [claim_table(judged, sweeps or {}), verdict_table(judged)])
     sizes = (len(sections), "dataset"), (len({run.label for run in runs}), "model"), (len(runs), "fit")
+    sections += more
     if costs := cost_tables(sweeps or {}):
         sections.append(Section("Time and memory", [*costs]))
     page = Page(

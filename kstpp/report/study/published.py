@@ -12,6 +12,7 @@ def _by_model(keys: tuple[str, ...], **rows: tuple[str, ...]) -> dict[str, dict[
 
 _ERRORS = ("marginal_error", "full_error")
 _PREDICTION = ("distance", "time_rmse", "epoch_seconds")
+_LIKELIHOODS = ("temporal_log_likelihood", "spatial_log_likelihood", "log_likelihood")
 _SYN1_LAGS = ("kernel_correlation_0", "kernel_correlation_0_26", "kernel_correlation_1_77")
 _SYN2_LAGS = ("kernel_correlation_0", "kernel_correlation_0_26", "kernel_correlation_0_52")
 
@@ -92,7 +93,7 @@ FIGURES: dict[str, list[dict[str, dict[str, str]]]] = {
     ],
     "sanjac": [
         _by_model(
-            ("temporal_log_likelihood", "spatial_log_likelihood", "log_likelihood"),
+            _LIKELIHOODS,
             etas=("1.1325", "-5.3981", "-4.266"),
             autostpp=("1.062", "-6.397", "-5.335"),
             deepstpp=("1.082", "-6.930", "-5.848"),
@@ -101,6 +102,20 @@ FIGURES: dict[str, list[dict[str, dict[str, str]]]] = {
         )
     ],
 }
+
+_CALIFORNIA = {
+    "comcat_25": ("The ANSS Comprehensive Catalog for California, from magnitude 2.5", "1.4343 -8.6898 -7.2554 -8.611"),
+    "scedc_20": ("The SCEDC catalog of southern California, from magnitude 2.0", "2.5410 -7.5342 -4.9932 -6.400"),
+    "scedc_25": ("The SCEDC catalog of southern California, from magnitude 2.5", "2.1394 -7.5380 -5.3986 -6.707"),
+    "scedc_30": ("The SCEDC catalog of southern California, from magnitude 3.0", "1.8403 -7.6206 -5.7803 -6.845"),
+    "saltonsea_10": ("The Salton Sea part of the QTM catalog (Ross et al. 2019)", "2.3320 -2.3151 0.0170 -1.286"),
+}
+"""What each is; then ETAS's temporal, spatial and joint log-likelihood, and AutoSTPP's joint one."""
+CATALOGS = ("sanjac", *_CALIFORNIA)
+"""EarthquakeNPP's."""
+for _name, (_, _printed) in _CALIFORNIA.items():
+    *_etas, _neural = _printed.split()
+    FIGURES[_name] = [_by_model(_LIKELIHOODS, etas=tuple(_etas), autostpp=("", "", _neural))]
 
 ABLATIONS: dict[str, dict[tuple[int, ...] | str, tuple[str, str]]] = {
     "quadrature": {
@@ -169,6 +184,8 @@ DESCRIPTIONS = {
     "Units are hours and degrees.",
     "sanjac": "The San Jacinto part of the QTM earthquake catalog (Ross et al. 2019), as prepared for EarthquakeNPP. "
     "Units are days and km.",
+} | {
+    name: f"{about}, as prepared for EarthquakeNPP. Units are days and km." for name, (about, _) in _CALIFORNIA.items()
 }
 
 NOTES = {
@@ -177,7 +194,8 @@ NOTES = {
     "these test scores had been seen. So its time RMSE shows no gain over the paper.",
     ("citibike", "distance"): "The centre of the region scores about 0.045, so the paper's 0.452 for Poisson is "
     "probably a slipped decimal point.",
-    ("sanjac", "log_likelihood"): "EarthquakeNPP's ETAS has a uniform background and uses magnitudes.",
+} | {
+    (name, "log_likelihood"): "EarthquakeNPP's ETAS has a uniform background and uses magnitudes." for name in CATALOGS
 }
 """Remarks under the table that shows a key."""
 
@@ -187,7 +205,7 @@ def publisher(source: str) -> str:
         return f"{PAPER}, full set (not comparable)"
     if source in ASSUMED_REGION:
         return f"{PAPER} (not comparable)"
-    return EARTHQUAKE_NPP if source == "sanjac" else PAPER
+    return EARTHQUAKE_NPP if source in CATALOGS else PAPER
 
 
 def figures(source: str) -> dict[str, dict[str, str]]:
