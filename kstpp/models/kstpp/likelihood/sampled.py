@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
+from kstpp.arrays import Floats, Ints, expand_ranges
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
@@ -31,6 +31,7 @@ from kstpp.models.kstpp.likelihood.following import Lattice, Levels, Stretch, fo
 from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.places import Places
 from kstpp.models.kstpp.likelihood.sources import Sources
+from kstpp.models.kstpp.likelihood.thrift import sized_blocks
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline, Windows
@@ -40,7 +41,6 @@ _POINTS_A_SLICE = 64
 _MAP_SHARE = 0.7
 _MOST_ON_RINGS = 2.0
 _FOLLOWING_NODES, _FOLLOWING_KNOTS = 6, 21
-_ITEMS_A_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -195,14 +195,13 @@ class Sampled(Integrator):
         wide = settings.offset_scale >= region.sides.max() / 16 and self._domain.mark is None
         return wide and not settings.sites and max(settings.background_grid) <= 12 and region.polygon is None
 
-    def _slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, size: int) -> Slices:
-        """A rule of `size` points at each of `times`."""
+    def _slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int) -> Slices:
+        """A rule of up to `most` points at each of `times`."""
         parts = self._parts
         mixture, sources = self._current_mixture(), self._sources_of(line)
         nodes = times.shape[1]
-        recent = sources.recent(times.min(axis=1) - line.shifts[0], seen)
-        for rows in blocks_by_cost(nodes * (size + (seen - recent) // 8), _ITEMS_A_BLOCK):
-            # Keyed by the size of the history, so that a rule depends neither on later events nor on other rows.
+        for rows, size in sized_blocks(sources, times - line.shifts[0], seen, most):
+            # Keyed by the size of the history, so that the points depend neither on later events nor on other rows.
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
             at, known = times[rows].ravel() - line.shifts[0], np.repeat(seen[rows], nodes)
             places, totals = self._draw_slices(mixture, sources, at, known, shifted_points(size, shifts))
