@@ -26,7 +26,7 @@ from kstpp.reading.raw import RawTable, listed, printable
 from kstpp.reading.systems import is_wgs84, parse_crs, to_degrees
 
 _GIS_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".parquet", ".wkt")
-_WKT = re.compile(r"(?is)\s*(?:SRID=(\d+);)?\s*((?:MULTI)?POLYGON\b.*)")
+_WKT = re.compile(r"(?i)(?:SRID=(\d+);\s?)?((?:MULTI)?POLYGON ?Z?M?\s?\([-+\d\s.,()e]*)")
 
 
 def given_region(given: Any, degrees: bool, crs: pyproj.CRS | None = None, native: Floats | None = None) -> Region:
@@ -45,7 +45,7 @@ def given_region(given: Any, degrees: bool, crs: pyproj.CRS | None = None, nativ
     else:
         place, parts, stated = _read_polygons(given)
         if not parts:
-            raise KstppError(f"{place}: holds no polygon. Give a Polygon, a MultiPolygon or their features.")
+            raise KstppError(f"{place}: holds no polygon. Give polygons in a GIS file, as GeoJSON or as WKT.")
         limits.check(place, int(shapely.get_num_coordinates(parts).sum()), "vertices")
         if not np.isfinite(corners := shapely.get_coordinates(parts)).all():
             raise KstppError(f"{place}: a corner of the polygon is not a finite number. Correct it.")
@@ -91,7 +91,7 @@ def _read_polygons(given: str | dict[str, Any]) -> tuple[str, list[shapely.Polyg
     """What to call the region, its polygons, and the reference system that it names."""
     if isinstance(given, dict):
         return _from_geojson([given], "--region")
-    if given.lstrip().startswith("{") or ("(" in given and _WKT.match(given)):
+    if given.lstrip().startswith("{") or _WKT.match(given.lstrip()):
         return _from_text(given, "--region", len(given))
     path, layer = given, None
     if not os.path.exists(os.path.expanduser(path)):  # noqa: PTH110, PTH111 (Path raises for a very long name)
@@ -123,11 +123,16 @@ def _one_of(layers: list[str], wanted: str | None, given: str) -> str:
 
 
 def _from_text(text: str, place: str, packed: int) -> tuple[str, list[shapely.Polygon], str | None]:
-    if not (wkt := _WKT.match(text)):
+    """GeoJSON; or WKT, alone, one polygon a line or in a column of a table."""
+    if text.lstrip().startswith(("{", "[")):
         return _from_geojson([document for _, document in parse_json(text, place, packed)], place)
-    limits.check(place, text.count(","), "vertices")
+    limits.check(place, max(text.count(","), text.count("(")), "vertices")
+    found = _WKT.findall(text)
+    if len(codes := {code for code, _ in found}) > 1:
+        raise KstppError(f"{place}: the polygons have different SRIDs. Export all in one reference system.")
     try:
-        return place, polygons(shapely.force_2d(shapely.from_wkt(wkt[2]))), wkt[1] and f"EPSG:{wkt[1]}"
+        shapes = [shapely.force_2d(shapely.from_wkt(wkt[: wkt.rfind(")") + 1] or wkt)) for _, wkt in found]
+        return place, [part for own in shapes for part in polygons(own)], f"EPSG:{codes.pop()}" if any(codes) else None
     except shapely.errors.ShapelyError as error:
         raise KstppError(f"{place}: not valid WKT ({printable(str(error)[:200])}). Export it again.") from None
 

@@ -159,6 +159,9 @@ def _readings(text: str, unit: str | None, sundays: bool) -> dict[str, Period]:
         candidates = {"any": (*numbers, 0)[:3]}
     elif len(numbers) == 2 and lengths[1] == 4 and ("." not in text or re.fullmatch(DOTTED_MONTH, text)):
         candidates = {"any": (numbers[1], numbers[0], 0)}
+    elif unit == "month" and re.fullmatch(r"\d\d?/\d\d", text):
+        candidates = dict.fromkeys(("mdy", "dmy"), (numbers[1], numbers[0], 0)) | {"ymd": (*numbers, 0)}
+        candidates = {name: parts for name, parts in candidates.items() if int(str(parts[1]))}
     elif len(numbers) == 3:
         first, second, third = numbers
         candidates = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}

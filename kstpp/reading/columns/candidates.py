@@ -50,7 +50,10 @@ def choose(table: RawTable, found: list[Candidate], years: int | None, options: 
         found = [one for one in found if _days(one) != 1 or one.grain == 2]  # The date of an export is the same in all.
     best = _best(table, found)
     others = [one for one in found if one is not best and one.rank < 3]
-    rivals = [one for one in others if one.witnesses >= best.witnesses]
+    # The column of years cannot vouch for a date against its own month and day.
+    rivals = [
+        one for one in others if one.witnesses >= best.witnesses or (best.witnesses < 2 and "year" in one.columns)
+    ]
     stamped = "date" in best.columns and names.says(best.name, names.STAMPING)
     if (stamped or best.rank == 0) and (earlier := [one for one in rivals if _later(best, one)]):
         # A record is made after its event, and often in a batch with others.
@@ -58,7 +61,7 @@ def choose(table: RawTable, found: list[Candidate], years: int | None, options: 
         vouched = [one for one in earlier if stamped and (one.witnesses > best.witnesses or one.rank in (0, 1.5))]
         if sure := [one for one in earlier if batches or one in vouched or names.says(one.name, names.HAPPENING)]:
             return _best(table, sure)
-        if stamped:
+        if stamped or any(one.rank == 1.5 for one in earlier):  # Or a bare year, month and day say otherwise.
             raise lookup.toss_up(table, [one.name for one in (best, *earlier)], "--time")
     if _in_batches(best) and not names.says(best.name, names.HAPPENING):
         # Whatever its name, a time that falls on a few scattered days, and after another, is likely that of an upload.

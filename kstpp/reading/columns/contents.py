@@ -4,17 +4,17 @@ import pandas as pd
 
 from kstpp.reading.columns import names
 from kstpp.reading.columns.calendars import MONTH_NUMBERS
-from kstpp.reading.columns.digits import dates_in_digits, is_dotted_month
+from kstpp.reading.columns.digits import dates_in_digits, is_dotted_month, may_hold_digits
 from kstpp.reading.raw import TEXT, RawTable
 
 _CLOCK = r"(?i)(1899-12-3[01][ T])?\d{1,2}([:h]\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?|\s*[ap]m)\s*([a-z]*[+\-/\d:]*)"
 _PERIOD = r"\d{4}[- ]?[WQM]\d\d?|Q[1-4][- ]?\d{4}"
 _A_MONTH = f"(?:{'|'.join(MONTH_NUMBERS)})"
 _YEARLESS = rf"(?i)(?:\d\d?[- .]*{_A_MONTH}\.?|{_A_MONTH}[- .]+\d\d?|\d\d?/\d\d?)"
-_NAMED_MONTH = rf"(?i){_A_MONTH}\.?(?:-\d\d|[- ]\d{{4}})"
-_DATE = r"\d[-/.]\d+[-/.]\d|^\d{4}-\d\d$|^\d{8}T|\d[ -]?[A-Za-z]{3}.*\d\d|[A-Za-z]{3}.* \d{4}|\d年"
+_NAMED_MONTH = rf"(?i){_A_MONTH}\.?(?:-\d\d|[- ]\d{{4}})|\d{{4}}[- ]{_A_MONTH}"
+_DATE = r"\d[-/.]\d+[-/.]\d|^\d{4}-\d\d$|^\d{4}:\d\d:\d\d|^\d{8}T|\d[ -]?[A-Za-z]{3}.*\d\d|[A-Za-z]{3}.* \d{4}|\d年"
 _DATE += rf"|^(?:{_PERIOD})$"
-_LABEL = r"\d{4}[-/_ ]\d\d?|\d\d?[-/]\d{4}|[A-Za-z]{3,9}[- ]\d\d(\d\d)?"
+_LABEL = r"\d{4}[-/_ ]\d\d?|\d\d?[-/]\d{4}|\d\d?/\d\d|[A-Za-z]{3,9}[- ]\d\d(\d\d)?"
 """Of a month or a week."""
 _STANDARD_DATE = r"(\d{4}[-/]\d\d?([-/]\d\d?)?|\d{4}\.\d\d\.\d\d|"
 _STANDARD_DATE += r"\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?[ -][A-Za-z]{3,9}[ -]\d{4})($|[ T,])"
@@ -27,7 +27,7 @@ def content(table: RawTable, index: int) -> str:
     name, dtype = table.names[index], table.cells[index].dtype
     periodic = names.period(name) in ("week", "month", "quarter")
     timely = periodic or names.says(name, names.WHEN)
-    if dtype.kind in "iuf" and not timely:
+    if dtype.kind in "iuf" and not (timely or may_hold_digits(name)):
         return "number"
     if is_dotted_month(column := table.column(index, _SAMPLED_ROWS)):
         return "period"
@@ -42,9 +42,11 @@ def content(table: RawTable, index: int) -> str:
         dated, typical = names.says(name, names.DATE - {"data", "dt"}), numbers.abs().median()
         if dated and sample.str.fullmatch(r"\d{4}").mean() > 0.5 and sample.str.contains(_DATE).any():
             return "date"
-        if periodic and not dated:
-            in_digits = dates_in_digits(name, numbers.dropna().to_numpy()) is not None
-            return "number" if not in_digits else "period" if typical < 1e6 else "date"
+        if not dated and (periodic or typical < 3e7):
+            if dates_in_digits(name, numbers.dropna().to_numpy()) is not None:
+                return "period" if typical < 1e6 else "date"
+            if periodic:
+                return "number"
         if dated and typical > 1e4:
             midnights = any((numbers.dropna() % 1 == part).all() for part in (0, 0.5))  # A Julian date turns at noon.
             return "date" if typical < 3e7 and midnights else "moment"

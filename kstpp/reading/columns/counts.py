@@ -15,21 +15,10 @@ from kstpp.reading.raw import TEXT, RawTable, counted, listed, printable, quoted
 _COUNTS = {"count", "counts", "cnt", "cases", "events", "incidents", "crimes", "deaths", "freq", "abundance"}
 _COUNTS |= {"individuals", "anzahl", "falle", "fallzahl", "casos", "casi", "cas", "nombre", "cantidad", "aantal"}
 _COUNTS |= {"accidents", "crashes", "sightings", "detections", "strikes", "fires", "calls", "trips", "positives"}
-_BARE_COUNTS = {
-    "n",
-    "nb",
-    "qty",
-    "num",
-    "number",
-    "total",
-    "frequency",
-    "quantity",
-    "ncases",
-    "nevents",
-    "newcases",
-    "confirmed",
-}
-_NUMBER_OF = r"(?i)\s*(?:number|num|no|#)[_. ]*of"
+_COUNTS |= {"tally", "confirmed", "infections", "occurrences", "observations", "records", "reports", "outbreaks"}
+_BARE_COUNTS = {"n", "nb", "qty", "num", "number", "total", "frequency", "quantity", "howmany", "casetotal"}
+_BARE_COUNTS |= {"ncases", "nevents", "nobs", "newcases", "totalcases", "numcases", "numevents"}
+_NUMBER_OF = r"(?i)\s*(?:(?:number|num|no|#)[_. ]*of|(?:n|nb|num)[_. ][a-z]{3})"
 _NO_COUNTS = {"id", "rate", "per", "percent", "pct", "code"}
 _SAMPLED_ROWS = 5000
 

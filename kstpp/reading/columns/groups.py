@@ -9,7 +9,20 @@ from kstpp.reading.raw import RawTable
 
 _SAMPLED_ROWS = 5000
 _LETTERS = {"year": "y", "month": "m", "day": "d", "hour": "h", "minute": "m", "second": "s"}
-_PART_FILLERS = {"num", "number", "no", "nr", "name", "calendar", "mmwr", "epi", "epidemiological", "cdc", "the"}
+_PART_FILLERS = {
+    "num",
+    "number",
+    "no",
+    "nr",
+    "name",
+    "code",
+    "calendar",
+    "mmwr",
+    "epi",
+    "epidemiological",
+    "cdc",
+    "the",
+}
 _PHRASES = {"dayofmonth": "day", "weekofyear": "week", "monthofyear": "month", "hourofday": "hour"}
 _GLUED_PART = re.compile(r"(\w+?)(year|month|week|day|hour|minute|second|jahr|monat|woche|tag|stunde)")
 _PART_WORDS = set().union(*names.PARTS.values())
@@ -53,7 +66,7 @@ def _assign(table: RawTable, columns: dict[int, set[str]]) -> dict[str, int]:
         for index, roles in columns.items():
             if index in found.values() or not (role in roles or (role == "yearday" and "day" in roles)):
                 continue
-            if len(roles) > 1 and "hour" in found and (index > found["hour"]) != (role == "minute"):
+            if len(roles) > 1 and "hour" in found and _goes_with_the_hour(index, found) != (role == "minute"):
                 continue
             # A single letter is a part only among its like: M is also a magnitude.
             lone = names.key(table.names[index]) == _LETTERS.get(role) and role != "year"
@@ -64,6 +77,11 @@ def _assign(table: RawTable, columns: dict[int, set[str]]) -> dict[str, int]:
         month, week = (_sample(table, found[role], role).max() for role in ("month", "week"))
         found = {role: index for role, index in found.items() if role != "week" or week > 6 or month <= 2}
     return found
+
+
+def _goes_with_the_hour(index: int, found: dict[str, int]) -> bool:
+    hour = found["hour"]
+    return index > hour if found.get("year", -1) < hour else abs(index - hour) == 1
 
 
 def _completed(table: RawTable, group: dict[str, int], unnamed: set[int]) -> dict[str, int]:
@@ -85,9 +103,28 @@ def _completed(table: RawTable, group: dict[str, int], unnamed: set[int]) -> dic
             add(found["month"], step, "day")
     if "day" in found:
         add(max(found[role] for role in ("year", "month", "day") if role in found), 1, "hour", "minute")
-    if "minute" in found and found["minute"] in unnamed:
-        add(found["minute"], 1, "second")
+    if "minute" in found and (after := found["minute"] + 1) in unnamed:
+        # After a minute that has its name, seconds would have theirs: some abbreviation, at least.
+        abbreviated = re.fullmatch(r"s[ecgkn]\w{0,3}", names.key(table.names[after]))
+        if found["minute"] in unnamed or abbreviated:
+            add(found["minute"], 1, "second")
     return found
+
+
+def may_be_weekdays(table: RawTable, columns: dict[str, int]) -> bool:
+    """Whether the days of a date in parts are just the seven of a week, month after month."""
+    if not {"month", "day"} <= columns.keys():
+        return False
+    days, months = (_sample(table, columns[role], role).dropna() for role in ("day", "month"))
+    return len(days) >= 20 and days.max() <= 7 and days.nunique() >= 5 and months.nunique() >= 3
+
+
+def may_count_from_zero(table: RawTable, columns: dict[str, int]) -> bool:
+    """Whether the months run from 0 to 11, as in JavaScript. Elsewhere 0 is a month that is not known."""
+    if "month" not in columns:
+        return False
+    months = _sample(table, columns["month"], "month")
+    return months.min() == 0 and months.max() == 11 and months.nunique() >= 9
 
 
 def _fills(table: RawTable, index: int, role: str) -> bool:
@@ -100,7 +137,9 @@ def _fills(table: RawTable, index: int, role: str) -> bool:
 
 def _sample(table: RawTable, index: int, role: str) -> pd.Series:
     column = parts.as_numbers(table.spread(_SAMPLED_ROWS).column(index), role)
-    return pd.to_numeric(column.sample().str.replace(",", "."), errors="coerce").astype(float)
+    return pd.to_numeric(
+        column.sample().str.replace(",", ".").str.replace("[ \u00a0\u202f]", "", regex=True), errors="coerce"
+    ).astype(float)
 
 
 def _fits(table: RawTable, index: int, role: str) -> bool:

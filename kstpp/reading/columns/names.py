@@ -28,10 +28,10 @@ PARTS = {
     "month": _set("month mon mo mm mn mth mnth mnt imonth imo imon monat mois mes mese maand месяц 月"),
     "week": _set("week wk ww isoweek epiweek woy woche kw kalenderwoche semaine semana settimana неделя 周 週"),
     "day": _set("day dy da dd iday idy tag jour jj dia giorno dag день 日"),
-    "yearday": _set("doy yday jday julianday dayofyear yearday"),
+    "yearday": _set("doy yday jday julian julianday dayofyear yearday"),
     "hour": _set("hour hr ho hh hrs hours ihour ihr stunde std heure hora ora uur час 时 時"),
     "minute": _set("minute min mi mm mn mins minutes imin minuto minuti minuut минута 分"),
-    "second": _set("second sec se ss secs seconds isec sekunde sek seconde segundo secondi секунда 秒"),
+    "second": _set("second sec se sc ss secs seconds isec sekunde sek seconde segundo secondi секунда 秒"),
 }
 HAPPENING = _set("event incident occ occur occurred occurrence offense offence crash accident collision crime attack")
 HAPPENING |= _set("observed observation obs sighting happen happened taken captured")
@@ -42,7 +42,9 @@ ENDINGS = _set("end ended ending stop dropoff to destination dest arrival return
 _BOOKKEEPING = _set("update updated modified edited edit upload uploaded entered added inserted ingested ingestion")
 _BOOKKEEPING |= _set("imported exported export extract loaded load downloaded retrieved scraped synced sync processed")
 _BOOKKEEPING |= _set("interpreted identified georeferenced parsed crawled revised reviewed verbatim changed refreshed")
-_BOOKKEEPING |= _set("modification mod upd lastmod lastupdate lastupdated lastmodified lastedit lastedited edite")
+_BOOKKEEPING |= _set(
+    "modification mod upd lastmod lastupdate lastupdated lastmodified lastedit lastedited edite datenstand"
+)
 _BEGINNINGS = HAPPENING | _set("start started begin pickup origin from fr departure onset acq discovery ignition")
 _FILLERS = _set("utc gmt local iso deg degrees decimal dd wgs 84 coord coordinate of s ms seconds days km m and string")
 _FILLERS |= _set("stamp at on def")
@@ -62,14 +64,14 @@ _GLUED = [
         (r"x ?(?:gcs)?wgs", "longitude wgs"),
         (r"y ?(?:gcs)?wgs", "latitude wgs"),
         (
-            r"(?!(?:last)?update\b|validate|candidate|mandate|datetime\b|unixtime)(\w{2,}?)(datetime|date|time)",
+            r"(?!(?:last)?update\b|validate|candidate|mandate|datetime\b|unixtime)(\w{2,}?)(datetime|date|datum|time)",
             r"\1 \2",
         ),
-        (r"(datetime(?=\w{3})|date(?!time))(\w{3,})", r"\1 \2"),
+        (r"(datetime(?=\w{3})|date(?!time|n[sbq]))(\w{3,})", r"\1 \2"),
     )
 ]
 """Words that are written as one, as in REPORTDATE and reclat."""
-_PATTERNS = {"date": r"y{2,4}mm?dd?|dd?mm?y{2,4}|mm?dd?y{2,4}", "time": r"h[hr]m[mni]s*"}
+_PATTERNS = {"date": r"y{1,4}mm?dd?|dd?mm?y{2,4}|mm?dd?y{2,4}", "time": r"h[hr]m(?:[mni]|in)(?:s*|sec)"}
 """Names that show the notation, as in SCEDC's #YYY/MM/DD and HH:mm:SS.ss."""
 
 

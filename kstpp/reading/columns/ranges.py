@@ -13,6 +13,8 @@ _ZONE = r"(?:Z|[+-]\d\d:?\d\d)?"
 _TO = "(?: (?:to|bis|-) | ?(?:--|[\u2013\u2014]|\\.\\.) ?)"
 _DATED = r".*(?:\d{4}|\d[-/.]\d+[-/.]\d).*"
 _SUSPECT = rf"\d{_TO}\w|[MZ]{_TO}\w|[-:]\d\dZ?/\d|^\d{{4}}[-/]\d{{4}}|^\d{{4}}/\d{{4}}-|\d{{3}}Z?/\d\d:|^\d\d?-\d\d? \w"
+_SLASHED = r"\d{1,4}[/.]\d\d?[/.]\d{1,4}"
+_SUSPECT += rf"|^{_SLASHED}-\d|^\d{{4}}(?::\d\d){{3}}$"
 _DASHED = rf"^(.*?)({_CLOCK})-({_CLOCK})$"
 _FORMS = [
     (re.compile(pattern, re.ASCII), first, second)
@@ -24,6 +26,8 @@ _FORMS = [
         (r"(\d{4}(?:-[^/]+)?)/(\d{4}(?:-[^/]+)?)", r"\1", r"\2"),
         (r"(\d{4})-(\d{4})", r"\1", r"\2"),
         (rf"(\d\d?)(?:-|{_TO})(\d\d?)( [A-Za-z]+\.? \d{{4}})", r"\1\3", r"\2\3"),
+        (rf"({_SLASHED})-({_SLASHED})", r"\1", r"\2"),
+        (r"(\d{4}:\d\d:\d\d):(\d\d)", r"\1 \2:00", r"\1 \2:59:59.999999"),  # An hour, in a date with colons.
         (rf"({_DATED}?){_TO}({_DATED})", r"\1", r"\2"),
     )
 ]

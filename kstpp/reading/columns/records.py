@@ -181,7 +181,8 @@ def _suspicions(
         elif np.abs(low).max() > 1e4:
             yield "x and y were taken as plain numbers. If they are projected, --crs puts them on the globe."
     if options.time_format is None and times.wall is None and name.strip() != "t":
+        period, whole = names.period(name), not (times.values % 1).any()
         if 20_000 < times.values.min() <= times.values.max() < 60_000:
             yield "Times were taken as plain numbers. If they are Excel dates, pass --time-format excel."
-        elif names.says(name, names.DATE - {"dt"}) or (names.period(name) and not (times.values % 1).any()):
+        elif names.says(name, names.DATE - {"dt"}) or (period and (period != "year" or whole)):
             yield f"{quoted(name)} was taken as plain numbers. If it holds dates, give --time-format, as in %Y."

@@ -152,6 +152,8 @@ def _with_colons(cells: pd.Series) -> pd.Series:
     """Rewrite 20210304T1530, 15h30, 15.30 and 3 PM in the usual form."""
     if cells.str.contains(r"[^ -~]").any():
         cells = cells.str.normalize("NFKC").str.replace("[\u2212\u2010-\u2013]", "-", regex=True)
+    if cells.str.match(r"\d{4}:").any():  # As cameras and Italy's historical catalogs write dates.
+        cells = cells.str.replace(r"^(\d{4}):(\d\d):(\d\d)[: ]", r"\1-\2-\3 ", regex=True)
     if cells.str.contains(":", regex=False).all():
         return cells
     for pattern, usual in (

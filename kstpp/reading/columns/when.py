@@ -6,9 +6,9 @@ from kstpp.errors import KstppError
 from kstpp.reading.columns import lookup, names
 from kstpp.reading.columns.candidates import Candidate, against_years, choose
 from kstpp.reading.columns.contents import content, lacks_year
-from kstpp.reading.columns.groups import part_groups, roles_by_name
+from kstpp.reading.columns.groups import may_be_weekdays, may_count_from_zero, part_groups, roles_by_name
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import RawTable, listed, quoted
+from kstpp.reading.raw import RawTable, listed, printable, quoted
 
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _DATES = (("year", "month", "day"), ("year", "yearday"), ("year", "week"), ("year", "month"), ("year", "quarter"))
@@ -67,11 +67,17 @@ def find_when(table: RawTable, taken: set[int], options: ReadOptions) -> When:
         best = choose(table, found, years, options)
         if years is not None and all(years not in one.columns.values() for one in found):
             found += against_years(table, best, years, options)
+        if may_be_weekdays(table, best.columns):
+            year, month, day = (printable(table.names[best.columns[role]].strip()) for role in _CALENDAR[:3])
+            remedy = f"Pass --time {year}+{month} if so, or --time {year}+{month}+{day} if not."
+            raise KstppError(f"{table.place}: {quoted(day)} never passes 7, so it may be the day of the week. {remedy}")
         return When(best.columns, years, _doubts(table, best.columns, found, contents))
     others = bare or [index for index in timely if ranks[index] == 1]
     others = others or [index for index in free if names.key(table.names[index]) in _PLAIN_TIMES]
     others = [index for index in others if len(others) == 1 or not table.column(index).blank.all()] or others
     if not others:
+        if groups and table.cells.empty:  # Parts are known by their values.
+            raise KstppError(f"{table.place}: holds no events, since no row follows the names. Check the export.")
         raise lookup.absent(table, "times", "--time")
     # A column of dates that no pattern fits is chosen before its clock times, so that the error shows a date.
     days = [index for index in others if index not in clocks]
@@ -153,14 +159,17 @@ def _doubts(
         return "+".join(table.names[index].strip() for index in columns.values())
 
     others = [title(one.columns) for one in found if one.columns != taken]
-    if list(taken) == ["date"] and contents.get(taken["date"]) == "date":
+    if list(taken)[-1].endswith("day") or (list(taken) == ["date"] and contents.get(taken["date"]) == "date"):
         clocks = [index for index, holds in contents.items() if holds == "clock"]
         others += [title(taken | {"clock": index}) for index in clocks]
     notice = f"The time is taken from {quoted(title(taken))}. To take {listed(others)} instead, pass --time."
     roles = dict(zip(taken, roles_by_name(table, list(taken.values())), strict=True))
     guessed = [role for role in _CALENDAR[1:] if role in taken and not roles[role]]
     guesses = ", ".join(f"{quoted(table.names[taken[role]].strip())} as the {role}" for role in guessed)
-    return (notice,) * bool(others) + (f"Took {guesses}, by the values. Else pass --time.",) * bool(guesses)
+    notices = [notice] * bool(others) + [f"Took {guesses}, by the values. Else pass --time."] * bool(guesses)
+    if may_count_from_zero(table, taken):
+        notices.append("The months run from 0 to 11, and 0 was taken as not known. If 0 is January, add 1 to each.")
+    return tuple(notices)
 
 
 def _given(table: RawTable, wanted: str) -> dict[str, int]:

@@ -89,7 +89,7 @@ def read(source: Source, options: ReadOptions) -> RawTable:
         elif isinstance(document, list) and document and isinstance(document[0], list):
             nested = any(isinstance(rows, list) and rows and isinstance(rows[0], list) for rows in document)
             return stack(dict(enumerate(document if nested else [document])), place, "JSON arrays")
-        elif (records := _records(document)) is not None:
+        elif (records := _from_columns(document, source) or _records(document)) is not None:
             entries, unit = list(enumerate(records)), "record"
     if not entries:
         raise KstppError(f"{place}: holds no events. Export it again.")
@@ -109,6 +109,28 @@ def read(source: Source, options: ReadOptions) -> RawTable:
     )
     table = RawTable.from_frame(frame, place, kind, [number for number, _ in rows], unit=unit, notices=notices)
     return replace(table, position=(0, 1), crs=crs or WGS84) if kind == "GeoJSON" else table
+
+
+def _from_columns(document: Any, source: Source) -> list[dict[str, Any]] | None:
+    """A table as pandas and R write it: a list or an object for each column, or rows under a list of names."""
+    if not isinstance(document, dict) or document.keys() & {"times", "geometry"}:
+        return None
+    titles, rows, columns = document.get("columns"), document.get("data"), list(document.values())
+    if isinstance(titles, list) and isinstance(rows, list):
+        if not all(isinstance(row, list) and len(row) == len(titles) for row in rows):
+            return None
+    elif len(columns) >= 3 and all(isinstance(own, dict) and own.keys() == columns[0].keys() for own in columns):
+        titles, rows = list(document), [[own[key] for own in columns] for key in columns[0]]
+        if not all(key.isdigit() for key in columns[0]):  # One object an event, under its id.
+            return columns
+    elif len(columns) >= 3 and all(isinstance(own, list) and len(own) == len(columns[0]) for own in columns):
+        if any(isinstance(cell, dict) for cell in columns[0][:1]):
+            return None
+        titles, rows = list(document), list(zip(*columns, strict=True))
+    else:
+        return None
+    source.check_table(len(rows), len(titles))
+    return [dict(zip(map(_text, titles), row, strict=True)) for row in rows]
 
 
 def _records(document: Any) -> list[Any] | None:

@@ -54,7 +54,9 @@ def test_a_likely_count_gets_a_notice_and_other_numbers_none(panel):
         assert "--count" not in " ".join(read_events(panel.drop(columns="cases").assign(**{name: values})).notices)
 
 
-@pytest.mark.parametrize(("name", "by_name"), [("NumberOfDogs", True), ("dengue", False), ("case_number", False)])
+@pytest.mark.parametrize(
+    ("name", "by_name"), [("NumberOfDogs", True), ("n_dogs", True), ("dengue", False), ("case_number", False)]
+)
 def test_a_count_shows_by_its_name_or_by_a_row_for_each_place_and_time(name, by_name, panel):
     panel = panel.rename(columns={"cases": name})
     assert f"whatever '{name}' says" in read_events(panel).notices[0]

@@ -32,6 +32,8 @@ def taken(frame, **options):
         "yr mn dy hr min sec",
         "YY MM DD hh MM ss",
         "Jahr Monat Tag Stunde Minute Sekunde",
+        "YR MO DY HR MN SC",
+        "Year Mo Da Ho Mi Seg",
         "Year Mnd Dg Ur Mt Sc",
         "EVYEAR EVMONTH EVDAY EVHOUR EVMINUTE EVSECOND",
     ],
@@ -75,6 +77,14 @@ def test_parts_under_short_names(header, save, stated):
         ({"date": LATER, "taken": EVENT}, "taken"),
         ({"FIRE_DATE": 2459227.5 + EVENT.index, "FIRE_TIME": EVENT.dt.strftime("%H%M")}, "FIRE_DATE+FIRE_TIME"),
         ({"submitted_at": LATER, "visit": DAY}, "visit"),
+        ({"Datenstand": "01.06.2022, 00:00 Uhr", "Meldedatum": DAY}, "Meldedatum"),
+        ({"Year": 2021, "Julian": EVENT.dt.strftime("%j")}, "Year+Julian"),
+        ({"Year": 2021, "Month": EVENT.dt.strftime("%m/%y")}, "Month"),
+        (
+            {name: EVENT.dt.strftime(f"%{name[0]}") for name in ("SS", "MM", "HH", "dd", "mm", "YYYY")},
+            "YYYY+mm+dd+HH+MM+SS",
+        ),
+        ({"timestamp": LATER, "Year": 2021, "Mo": EVENT.dt.month, "Dy": EVENT.dt.day}, "Year+Mo+Dy"),
         ({"lastmod_time": LATER, "flood": DAY}, "flood"),
         ({"LAST_OCC_DATE": LATER, "FIRST_OCC_DATE": EVENT}, "FIRST_OCC_DATE"),
         ({"OCC_DATE": DAY + " 05:00:00", "OCC_HOUR": EVENT.dt.hour}, "OCC_DATE+OCC_HOUR"),
@@ -103,6 +113,7 @@ def test_other_candidates_are_named_and_a_lone_one_needs_no_notice():
         {"timestamp": BATCHES, "year": EVENT.dt.year},
         {"time": BATCHES, "sale_date": DAY},
         {"paid_at": LATER, "sale_date": DAY},
+        {"datetime": LATER, "Year": EVENT.dt.year, "Mo": EVENT.dt.month, "Dy": EVENT.dt.day},
         {"date": DAY.where(EVENT.index % 4 == 0), "report_date": LATER},
     ],
     ids="|".join,
@@ -132,6 +143,14 @@ PERIODS = [
     ({"date": "2021-02-15"}, "2021-02-15", "2021-02-16"),
     ({"year": 2020, "weeknum": 53}, "2020-12-28", "2021-01-04"),
     ({"date": 2451544.5}, "2000-01-01", "2000-01-02"),
+    ({"Month": "02/21"}, "2021-02-01", "2021-03-01"),
+    ({"Month": "21/02"}, "2021-02-01", "2021-03-01"),
+    ({"Month": "2021 Feb"}, "2021-02-01", "2021-03-01"),
+    ({"YM": "2021.02"}, "2021-02-01", "2021-03-01"),
+    ({"Year": "2 021", "Month": 2}, "2021-02-01", "2021-03-01"),
+    ({"YMD": 20210215}, "2021-02-15", "2021-02-16"),
+    ({"date": "1905:09:08:01"}, "1905-09-08T01", "1905-09-08T02"),
+    ({"date": "06/26/2020-07/02/2020"}, "2020-06-26", "2020-07-03"),
     ({"date": 202102}, "2021-02-01", "2021-03-01"),
     ({"Month": "Feb-21"}, "2021-02-01", "2021-03-01"),
     ({"Month": pd.Timestamp("2021-02-01")}, "2021-02-01", "2021-03-01"),
@@ -189,6 +208,46 @@ def test_each_row_keeps_its_own_precision(form, save):
     np.testing.assert_allclose(events[0].times[5:], starts[5:], rtol=0, atol=1e-8)
     assert ((starts < events[0].times) & (events[0].times < ends))[:5].all()
     assert any("3 rows had a second or minute of 60 or more" in notice for notice in events.notices)
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "kept"),
+    [
+        ("time", "%Y%m%d", "%Y-%m-%d"),
+        ("day", "%Y%m%d", "%Y-%m-%d"),
+        ("Period", "%Y%m", "%Y-%m-01"),
+        ("date", "%Y.%m", "%Y-%m-01"),
+        ("DateTimeOriginal", "%Y:%m:%d %X", "%Y-%m-%dT%X"),
+    ],
+)
+def test_digits_are_dates_if_all_of_them_are(name, pattern, kept, save, stated):
+    times = EVENT + pd.Timedelta(days=100)
+    events = read_events(save(table(**{name: times.dt.strftime(pattern)}).to_csv(index=False)))
+    assert stated(events) == times.dt.strftime(kept).tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("time", [20210101, 20210102, 20210103, 20210140]),
+        ("time", [202101, 202102, 202103, 202113]),
+        ("t", [20210101, 20210102, 20210103, 20210104]),
+        ("date", [2020.01, 2020.12, 2020.51, 2021.02]),
+    ],
+)
+def test_other_digits_stay_numbers(name, values, save):
+    assert read_events(save(table(**{name: values}).to_csv(index=False)))[0].times.tolist() == values
+
+
+def test_parts_that_may_count_otherwise_are_asked_or_noted():
+    frame = table(Year=2021, Month=EVENT.dt.month, Day=EVENT.dt.day % 7 + 1)
+    with pytest.raises(KstppError, match=r"day of the week\. Pass --time Year\+Month if so"):
+        read_events(frame)
+    assert [read_events(frame, time=time).resolution[0] > 1 for time in ("Year+Month", "Year+Month+Day")] == [1, 0]
+    for first in (0, 1):
+        notices = read_events(table(year=2021, month=np.arange(36) % 12 + first)).notices
+        assert ("If 0 is January" in notices[0]) == (first == 0)
+    assert "'Year+Month+Day+UTC'" in read_events(frame.assign(Day=EVENT.dt.day, UTC="06:30")).notices[0]
 
 
 def test_the_resolution_is_that_of_most_rows():

@@ -128,6 +128,10 @@ WRITERS = {
         b"# By time, lat and lon\n# date time lat lon\n" + lines("{0.time} {0.latitude} {0.longitude}")(table)
     ),
     "documents in an envelope": lambda table: b'{"count": 1, "results": %b}' % WRITERS["documents"](table),
+    "documents by columns": lambda table: table.to_json(date_format="iso").encode(),
+    "documents by ids": lambda table: table.to_json(orient="index", date_format="iso").encode(),
+    "documents with names apart": lambda table: table.to_json(orient="split", date_format="iso").encode(),
+    "documents of lists": lambda table: json.dumps(table.to_dict("list"), default=str).encode(),
     "documents of ArcGIS": arcgis,
     "documents": lambda table: table.to_json(orient="records", date_format="iso").encode(),
     "documents of GeoJSON": lambda table: as_layer(table.astype({"time": str})).to_json().encode(),

@@ -142,6 +142,9 @@ def test_regions_in_every_format_and_system(south, layer, quakes, tmp_path):
     files = [write(in_utm, tmp_path / name) for name in ("r.gpkg", "r.parquet", "r.geojson")]
     (tmp_path / "shape").mkdir()
     files += [write(in_utm, tmp_path / "shape/r.shp"), shutil.make_archive(tmp_path / "r", "zip", tmp_path / "shape")]
+    halves = [shapely.box(west, 33, west + 0.5, 33.5) for west in (-117, -116.5)]
+    (tmp_path / "r.csv").write_text("WKT,area\n" + "".join(f'"{half.wkt}",1.5\n' for half in halves), encoding="utf-8")
+    files.append(tmp_path / "r.csv")
     cases = [(quakes, None, region) for region in (*files, in_utm, south.geometry[0].wkt)]
     cases += [(projected(layer), UTM, region) for region in (in_utm.geometry[0], (-117, -116, 33, 33.5))]
     for source, crs, region in cases:
