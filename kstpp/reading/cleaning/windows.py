@@ -47,7 +47,8 @@ def find_windows(records: Records, widths: Floats, listing: Listing, horizon: fl
             ends, rule = starts + horizon, "the given horizon, from the beginning of each sequence"
     else:
         starts, ends = np.full(count, 0.0 if near_zero else first), np.full(count, last)
-        rule = f"from {'zero' if near_zero else 'the first event'} to the last event"
+        edge = "event" if records.real.all() else "time observed"
+        rule = f"from {'zero' if near_zero else f'the first {edge}'} to the last {edge}"
         if horizon is not None:
             starts = starts if near_zero else _round_start(starts, ends, horizon, frame)
             ends, rule = starts + horizon, "the given horizon"

@@ -76,8 +76,8 @@ def find_when(table: RawTable, taken: set[int], options: ReadOptions) -> When:
     others = others or [index for index in free if names.key(table.names[index]) in _PLAIN_TIMES]
     others = [index for index in others if len(others) == 1 or not table.column(index).blank.all()] or others
     if not others:
-        if groups and table.cells.empty:  # Parts are known by their values.
-            raise KstppError(f"{table.place}: holds no events, since no row follows the names. Check the export.")
+        if groups and all(table.column(index).blank.all() for index in taken):  # Only values show parts.
+            raise KstppError(f"{table.place}: holds no events, since no row has a place. Check the export.")
         raise lookup.absent(table, "times", "--time")
     # A column of dates that no pattern fits is chosen before its clock times, so that the error shows a date.
     days = [index for index in others if index not in clocks]

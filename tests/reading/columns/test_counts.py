@@ -4,7 +4,7 @@ import pytest
 
 from kstpp import KstppError, read_events
 from kstpp.data.domain import Domain
-from kstpp.reading.stages import ReadOptions, read_like
+from kstpp.reading.stages import ReadOptions, read_like, understand
 
 SITES = [(9.0, 45.0), (9.31, 45.12), (9.13, 45.4), (9.9, 45.9)]
 
@@ -30,6 +30,7 @@ def test_a_row_is_so_many_events_and_zero_is_observed(panel):
     assert np.abs(part.points - part.recorded)[:, 1:].max() <= 0.51 * events.resolution[1]
     assert events.region.contains(events.frame.project(np.array(SITES))).all()
     assert f"jittered {events.count} times" in events.notices[1]
+    assert understand(panel, ReadOptions(count="cases")).window_rule.endswith("to the last time observed")
 
 
 def test_counts_equal_the_rows_written_out(panel):

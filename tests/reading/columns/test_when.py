@@ -305,3 +305,8 @@ def test_two_digit_years_just_ahead_are_asked(stated):
 def test_an_impossible_part_is_named(cells, message):
     with pytest.raises(KstppError, match=message):
         read_events(table(**cells))
+
+
+def test_names_of_parts_with_no_rows_are_an_empty_file(save):
+    with pytest.raises(KstppError, match="holds no events"):
+        read_events(save("year,month,day,lon,lat\n"))
