@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from kstpp.arrays import Ints
 from kstpp.gp.natural import Block
 
 Factors = list[Tensor]
@@ -57,6 +58,18 @@ class Curvature:
         dense = 1 - torch.cholesky_inverse(factor).diagonal()
         return (self.diagonal / (1 + self.diagonal)).index_copy(0, self.dense, dense)
 
+    def variances(self, rows: list[Factors]) -> Tensor:
+        """Of P linear functions of the first blocks, with the later blocks held where they are."""
+        sizes = [math.prod(factor.shape[1] for factor in factors) for factors in rows]
+        edges, loose = np.cumsum([0, *sizes]), (1 / (1 + self.diagonal)).index_fill(0, self.dense, 0)
+        columns = _dense_columns(rows, edges, self.dense)
+        factor = self.factor()[: len(columns), : len(columns)].to(columns)
+        total = torch.linalg.solve_triangular(factor, columns, upper=False).square().sum(dim=0)
+        for factors, own in zip(rows, loose[: edges[-1]].to(total).split(sizes), strict=True):
+            first, last = _squares(factors)
+            total = total + ((first @ own.view(first.shape[1], -1)) * last).sum(dim=1)
+        return total
+
     def damped(self, more: Tensor) -> "Curvature":
         """For taking steps. The coefficients outside the matrix overlap, and together move more than each alone."""
         return Curvature(self.dense, self.matrix + torch.diag(more[self.dense]), _OVERLAP * self.diagonal + more)
@@ -87,9 +100,7 @@ def fisher(parts: Iterable[list[Factors]], weight: float, most: int, dense: Tens
     for scores in parts:
         squares = [_column_squares(factors) for factors in scores]
         dense = _best_determined(squares, weight, most) if dense is None else dense
-        edges = np.cumsum([0, *map(len, squares)])
-        own = (dense[(dense >= low) & (dense < high)] - low for low, high in pairwise(edges))
-        rows = torch.cat([_columns(factors, each) for factors, each in zip(scores, own, strict=True)])
+        rows = _dense_columns(scores, np.cumsum([0, *map(len, squares)]), dense)
         matrix, diagonal = matrix + (rows @ rows.T).double(), diagonal + torch.cat(squares).double()
     assert dense is not None
     return Curvature(dense, weight * matrix, weight * diagonal)
@@ -103,11 +114,22 @@ def _best_determined(squares: list[Tensor], weight: float, most: int) -> Tensor:
 
 
 def _column_squares(factors: Factors) -> Tensor:
+    rows, last = _squares(factors)
+    return (rows.T @ last).flatten()
+
+
+def _squares(factors: Factors) -> tuple[Tensor, Tensor]:
+    """The squared entries, as two factors."""
     *first, last = (factor.square() for factor in factors)
     rows = last.new_ones(len(last), 1)
     for factor in first:
         rows = (rows[:, :, None] * factor[:, None]).flatten(1)
-    return (rows.T @ last).flatten()
+    return rows, last
+
+
+def _dense_columns(blocks: list[Factors], edges: Ints, dense: Tensor) -> Tensor:
+    own = (dense[(dense >= low) & (dense < high)] - low for low, high in pairwise(edges))
+    return torch.cat([_columns(factors, each) for factors, each in zip(blocks, own, strict=True)])
 
 
 def _columns(factors: Factors, chosen: Tensor) -> Tensor:
@@ -147,7 +169,8 @@ def tune_amplitudes(blocks: Sequence[Block], curvature: Curvature) -> tuple[Curv
             if block.gp is None or not (found := float(squares[index].sum())):
                 continue
             # At the optimum, the coefficients' squared norm equals the number of directions that the data determines.
-            start, wanted = float(block.gp.log_amplitude), max(float(count.sum()), 1e-12)
+            start = float(block.gp.log_amplitude)
+            wanted = max(float((count * (1 + block.doubt * (1 - count))).sum()), 1e-12)
             found += block.anchor * (block.gp.first_amplitude / math.exp(start + moves[index])) ** 2
             step = math.log(found / (wanted + block.anchor))
             # The evidence is flat where the data determines little, and the plain step then only creeps.

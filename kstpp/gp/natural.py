@@ -37,6 +37,8 @@ class Block:
     """Rounds to wait, so that a simpler block first takes what both could explain."""
     anchor: float = 0.0
     """How many coefficients' worth of pull holds the amplitude near its first value. At 0 it may shrink to nothing."""
+    doubt: float = 0.0
+    """The share by which its gradient is noisier than the Fisher information says, lest noise pass for signal."""
 
 
 class NaturalGradient(torch.optim.Optimizer):

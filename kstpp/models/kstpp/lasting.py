@@ -17,10 +17,15 @@ _MOST_EVENTS, _PAIRS_AN_OCTAVE = 8000, 32
 _NEIGHBOUR_SHARES = 0.25 / 3.0 ** np.arange(7)[::-1]
 _SLOWEST_START, _LONGEST = 1 / 24, 1 / 8
 """As shares of the record."""
-_CLEAR, _CLEAR_RATIO = 4.0, 1.3
-_GOING_ON, _GOING_ON_RATIO = 2.5, 1.15
-_MARGIN = 3.0
-_POWER_LAW_OCTAVES = 7
+_STRONG, _CLEAR, _GOING_ON = 8.0, 3.0, 2.0
+_CLEAR_RATIO = 1.3
+"""At the slowest start. A background changes less within a shorter lag, so there a smaller ratio counts."""
+_LEAST_RATIO = 1.03
+_MARGIN, _PEAK_MARGIN, _TAIL_MARGIN = 1.5, 3.0, 6.0
+"""Times the last lag that shows, and times the clearest. The tail of a faint excess does not show, and needs more."""
+_POWER_LAW_OCTAVES = 14
+"""Earthquake catalogs show 18 or more, from 500 events on. An influence with a scale of its own shows at most 11."""
+_FEWEST_PAIRS = 5
 
 
 @dataclass(frozen=True)
@@ -29,22 +34,29 @@ class Lasting:
     """None if nothing shows; the whole record for an excess that fades as a power of the lag, as aftershocks do."""
     deficit_radius: float | None
     """Within which events are clearly too few soon after another."""
+    excess: bool
+    """Whether they are clearly too many within some lag and distance."""
 
 
 def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
     """`unrelated` are distances between events taken at random."""
     lags, radii = span / 2.0 ** np.arange(_OCTAVES, 0, -1), np.quantile(unrelated, _NEIGHBOUR_SHARES)
-    near, every = _count(line, lags, radii)
+    near, every, whole = _count(line, lags, radii)
     steps = np.array([_contrast(near, every, slice(band, band + 1), 0) for band in range(_OCTAVES - 1)])
     starts = [slice(first, band + 1) for band in np.flatnonzero(lags <= _SLOWEST_START * span) for first in (0, band)]
-    # Against the next lags and against later ones: the calm before a delayed peak is no deficit.
-    close, far = (np.array([_contrast(near, every, bands, skip) for bands in starts]) for skip in (0, 2))
+    close = np.array([_contrast(near, every, bands, 0) for bands in starts])
+    ratios = np.log(_LEAST_RATIO) + np.log(_CLEAR_RATIO / _LEAST_RATIO) * np.minimum(lags / span / _SLOWEST_START, 1)
+    needed = ratios[[bands.stop - 1 for bands in starts], None]
     found: dict[int, tuple[float, float]] = {}
+    last = -1
     for sign in (1, -1):
-        clear = (sign * close[:, 1] > np.log(_CLEAR_RATIO)) * np.minimum(sign * close[:, 0], sign * far[:, 0])
+        # Also against later lags, and past any excess: the calm before a delayed peak is no deficit.
+        skips = [max(2, last + 1 - bands.stop) if bands.stop <= last else 2 for bands in starts]
+        far = np.array([_contrast(near, every, bands, skip) for bands, skip in zip(starts, skips, strict=True)])
+        clear = (sign * close[:, 1] > needed) * np.minimum(sign * close[:, 0], sign * far[:, 0])
         row, column = np.unravel_index(clear.argmax(), clear.shape)
         if clear[row, column] > _CLEAR:
-            going = (sign * steps[:, 0, column] > _GOING_ON) & (sign * steps[:, 1, column] > np.log(_GOING_ON_RATIO))
+            going = (sign * steps[:, 0, column] > _GOING_ON) & (sign * steps[:, 1, column] > ratios[:-1])
             # The clearest contrast lies about the median lag, but those beside it are nearly as clear.
             stop = max(
                 bands.stop
@@ -52,19 +64,21 @@ def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
                 if each > max(_CLEAR, clear[row, column] / 2)
             )
             last = stop + int(np.argmin(np.append(going[stop:], False))) - 1
-            found[sign] = min(_MARGIN * lags[last], _LONGEST * span), float(radii[column])
-    fading = (steps[:, 0] > _GOING_ON) & (steps[:, 1] > np.log(_CLEAR_RATIO))
-    runs = np.lib.stride_tricks.sliding_window_view(fading, _POWER_LAW_OCTAVES, axis=0).min(axis=2).max(axis=1)
-    endless = (runs & (lags[_POWER_LAW_OCTAVES - 1 : -1] >= span / 256)).any()
-    lag = span if endless else max((each[0] for each in found.values()), default=None)
-    return Lasting(lag, found[-1][1] if -1 in found else None)
+            faint = sign > 0 and not starts[row].start and clear[row, column] < _STRONG
+            margin = _TAIL_MARGIN if faint else _PEAK_MARGIN
+            reach = max(_MARGIN * lags[last], margin * lags[starts[row].stop - 1])
+            found[sign] = min(reach, _LONGEST * span), float(radii[column])
+    lag = max((each[0] for each in found.values()), default=None)
+    if _falling_octaves(near, near / np.maximum(every, 1)[:, None] * whole[:, None], lags) >= _POWER_LAW_OCTAVES:
+        lag = span
+    return Lasting(lag, found[-1][1] if -1 in found else None, 1 in found or lag == span)
 
 
-def _count(line: Timeline, lags: Floats, radii: Floats) -> tuple[Floats, Floats]:
-    """In each octave of lag, the pairs within each radius and all pairs. Long lags have only a part of theirs."""
+def _count(line: Timeline, lags: Floats, radii: Floats) -> tuple[Floats, Floats, Floats]:
+    """In each octave of lag: the pairs within each radius, the pairs looked at, and all pairs."""
     later, rng = np.arange(len(line.times))[:: len(line.times) // _MOST_EVENTS + 1], np.random.default_rng(0)
     x, y = line.locations.T
-    near, every, stop = [], [], line.before(line.times[later])
+    near, every, whole, stop = [], [], [], line.before(line.times[later])
     for lag in lags:
         first = line.before(line.times[later] - lag)
         taken = np.minimum(stop - first, _PAIRS_AN_OCTAVE)
@@ -75,8 +89,16 @@ def _count(line: Timeline, lags: Floats, radii: Floats) -> tuple[Floats, Floats]
         squares = (x[later[owner]] - x[earlier]) ** 2 + (y[later[owner]] - y[earlier]) ** 2
         near.append(np.bincount(np.searchsorted(radii**2, squares), minlength=len(radii) + 1).cumsum()[:-1])
         every.append(len(owner))
+        whole.append((stop - first).sum())
         stop = first
-    return np.array(near, dtype=float), np.array(every, dtype=float)
+    return np.array(near, dtype=float), np.array(every, dtype=float), np.array(whole, dtype=float)
+
+
+def _falling_octaves(seen: Floats, pairs: Floats, lags: Floats) -> int:
+    """In how many octaves near pairs are clearly denser than in the next two, for the radius that has most."""
+    widths = np.diff(lags, prepend=0)[:, None]
+    later = (pairs[1:-1] + pairs[2:]) / (widths[1:-1] + widths[2:])
+    return int(((pairs[:-2] / widths[:-2] > _CLEAR_RATIO * later) & (seen[:-2] >= _FEWEST_PAIRS)).sum(axis=0).max())
 
 
 def _contrast(near: Floats, every: Floats, bands: slice, skip: int) -> tuple[Floats, Floats]:

@@ -8,6 +8,10 @@ from torch.nn.functional import softplus
 
 _FIRST_SHARPNESS = 1.0
 _PRIOR_DEVIATION = 2.0
+SOFT = 0.03
+"""For a kernel that only inhibits. Each event then lowers the rate by a factor, in hot spots and elsewhere alike."""
+SHARP = 6.0
+"""For a kernel that only excites. Under a soft link it would follow a moving hot spot, and call that influence."""
 
 
 class Link(nn.Module):
@@ -30,6 +34,11 @@ class Link(nn.Module):
         beta = self.sharpness()
         scaled = beta * latent
         return torch.log(softplus(scaled.clamp_min(-30))) + (scaled + 30).clamp_max(0) - beta.log()
+
+    def log_slope(self, log_intensity: Tensor) -> Tensor:
+        """The log of how fast the log intensity rises with the latent value."""
+        intensity = log_intensity.clamp_min(-30).exp()
+        return torch.log(-torch.expm1(-self.sharpness() * intensity) / intensity)
 
     def inverse(self, intensity: Tensor) -> Tensor:
         beta = self.sharpness()

@@ -15,6 +15,7 @@ from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.models.kstpp.background.sites import has_sites
 from kstpp.models.kstpp.closeness import PairCounts
 from kstpp.models.kstpp.lasting import find_lasting
+from kstpp.models.kstpp.link import SHARP, SOFT
 from kstpp.models.kstpp.settings import KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.timeline import Timeline
 
@@ -33,8 +34,8 @@ _ROUNDS, _MARKED_ROUNDS = 4, 12
 _NODES, _NODES_AN_EVENT = 16_000, (2.5, 40.0)
 _COARSEST_LAG_GAPS = 2.0
 _SLOW_SHARE = 1 / 30
-_LEAST_REACH_SHARE, _LEAST_REACH_GAPS = 1 / 100, 10
-_DEFICIT_MARGIN = 4.0
+_USUAL_REACH_SHARE, _LEAST_REACH_GAPS = 1 / 50, 10
+_DEFICIT_MARGIN = 3.0
 _NEAR_PAIRS = 0.004
 _STOCHASTIC_HARMONICS = 6
 _SHORTEST_FOR_SEASON = 730.0
@@ -52,7 +53,7 @@ def resolve(settings: KSTPPSettings, train: Events, domain: Domain) -> ResolvedS
     choices["epochs"] = 30 if train.count < _MANY_EVENTS else 16
     if settings.grids == "warped":
         choices |= _choose_warped(settings, train, domain, line)
-    chosen = {key: value for key, value in choices.items() if getattr(settings, key) is None}
+    chosen = {key: value for key, value in choices.items() if getattr(settings, key) is None and value is not None}
     if chosen:
         log.info("kstpp chose from the data: %s", " ".join(f"{key}={_shown(value)}" for key, value in chosen.items()))
     return resolved(settings.model_dump() | chosen)
@@ -74,13 +75,18 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     # Many undated sequences are repeats of one experiment. They have no common calendar for hot spots to move on, and
     # each starts afresh, so their kernel cannot stand in for the map.
     repeats = len(train) >= ENOUGH_SEQUENCES and not domain.frame.dated
+    sites, sharpness = has_sites(train), None
     if repeats:
-        lasting, deficit = counts.last_influence(), counts.deficit_radius()
+        lasting, deficit, excitation = counts.last_influence(), counts.deficit_radius(), True
         needed = domain.span if lasting >= affordable else min(max(2 * lasting, shortest), affordable)
     else:
         found = find_lasting(line, domain.span, np.abs(counts.unrelated))
-        least = min(max(_LEAST_REACH_SHARE * domain.span, _LEAST_REACH_GAPS * domain.gap), domain.span)
-        needed, deficit = max(found.lag or 0.0, least), found.deficit_radius or 0.0
+        needed = min(max(found.lag or _USUAL_REACH_SHARE * domain.span, _LEAST_REACH_GAPS * domain.gap), domain.span)
+        # Beside an inhibition, an excitation that nothing shows would only stand in for the map.
+        deficit, excitation = found.deficit_radius or 0.0, found.excess or not found.deficit_radius
+        # Only a soft link lets influence land on the sites.
+        additive = not (deficit or sites or found.lag == domain.span)
+        sharpness = SHARP if additive else None if excitation else SOFT
     max_lag = settings.max_lag or needed
     earlier = np.mean(np.arange(len(origins)) - line.before(np.maximum(origins, line.times - max_lag)))
     wide_lag = max_lag if earlier <= _RECENT_EVENTS + _OLD_EVENTS else min(affordable, max_lag)
@@ -115,7 +121,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "trend": True,
         "season": domain.frame.dated and record >= _SHORTEST_FOR_SEASON and "yearly" not in (settings.rhythm or ()),
         "drift": not repeats,
-        "sites": has_sites(train),
+        "sites": sites,
         "harmonics": _STOCHASTIC_HARMONICS,
         "solver": solver,
     }
@@ -127,6 +133,8 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
             "radial_grid": (20, 14),
             "slow_lag": train.exposure * _SLOW_SHARE,
             "inhibition_radius": _DEFICIT_MARGIN * deficit,
+            "excitation": excitation,
+            "sharpness": sharpness and sharpness / domain.mean_intensity,
             "harmonics": counts.harmonics(),
         }
     if not settings.influence:

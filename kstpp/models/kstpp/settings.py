@@ -51,7 +51,7 @@ class KSTPPSettings(ModelSettings):
     max_lag: PositiveFloat | None = None
     """Events have no influence after this time."""
     sharpness: PositiveFloat | None = None
-    """A fixed beta for the softplus, per unit of intensity. None learns it."""
+    """A fixed beta for the softplus, per unit of intensity. None learns it, unless the pairs show just one sign."""
     time_head: Literal["relu", "gelu", "off"] | None = None
     """The activation of a small network, trained afterwards, that corrects the predicted time."""
 
@@ -74,6 +74,8 @@ class KSTPPSettings(ModelSettings):
     """Whole passes: after this lag the kernel can only excite."""
     inhibition_radius: NonNegativeFloat | None = None
     """Whole passes: within this distance the kernel has a part that only inhibits. 0 leaves that part out."""
+    excitation: bool | None = None
+    """Whole passes: false leaves the kernel only its part that inhibits."""
     samples: PositiveFloat | None = None
     """Warped grids: points of the sampled integral for each event in training."""
     data_weight: PositiveFloat | None = None
@@ -142,6 +144,7 @@ class WarpedSettings(ResolvedSettings):
     season: bool = False
     drift: bool = False
     sites: bool = False
+    excitation: bool = True
     solver: Literal["newton", "stochastic"] = "stochastic"
     radial_grid: tuple[Size, Size]
     lag_scale: PositiveFloat

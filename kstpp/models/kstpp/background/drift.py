@@ -26,7 +26,7 @@ from kstpp.models.kstpp.background.term import Factors, Spots
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
-_LAYERS = ((7, 9, 0.2), (21, 11, 0.1), (7, 27, 0.1))
+_LAYERS = ((7, 9, 0.2), (21, 11, 0.1), (7, 27, 0.3))
 """Inducing points along time and along the region's longer side, and first amplitude. None is both quick and
 narrow: that is what influence looks like."""
 _SPACE_KNOTS = 53
@@ -67,7 +67,8 @@ class Drift(SlowTerm):
         return cell_maxima(to_numpy(knots_between(self._table(), self.progress(np.array([start, end]))).amax(dim=0)))
 
     def blocks(self) -> list[Block]:
-        return [Block(gp.whitened, gp, delay=3 + depth) for depth, gp in enumerate(self.gps)]
+        """They start early. A kernel that has once taken a moving hot spot does not give it back."""
+        return [Block(gp.whitened, gp, delay=2) for gp in self.gps]
 
     def slopes(self, prepared: Tensor, beneath: Tensor) -> list[Factors]:
         return [slopes_of(gp, prepared) for gp in self.gps]

@@ -11,6 +11,7 @@ from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.influence.support import Support
+from kstpp.models.kstpp.link import SOFT
 from kstpp.models.kstpp.settings import WarpedSettings
 
 _TAPER_SIZE = 12
@@ -20,8 +21,12 @@ _CURVE, _FLAT = (20, 6.0), (2, 1e3)
 """Inducing points and length-scale."""
 _DECAY_AMPLITUDE, _SIZE_DEVIATION = 2.0, 2.0
 _RISE, _DIP = (-3.5, 0.6), (-4.5, 0.3)
+_NO_RISE, _LONE_DIP = (-14.0, 0.0), (_DIP[0] - np.log(SOFT), _DIP[1])
 """The log size that the prior expects, in offspring, and the whitened start."""
-_ANCHOR = 4.0
+_ANCHOR, _DIP_ANCHOR = 4.0, 400.0
+"""Where no event follows another, a dip cannot be too deep, and the evidence would let it grow without bound."""
+DOUBT = 0.6
+"""The nodes of the integral add about a third to the noise of the events, and more where the kernel is rough."""
 
 Values = Callable[[GridGP], Tensor]
 
@@ -33,17 +38,18 @@ class Decay(nn.Module):
     the quick and wide, and from the slow and near.
     """
 
-    def __init__(self, axes: list[Axis], usual: float, start: float) -> None:
+    def __init__(self, axes: list[Axis], usual: float, start: float, anchor: float = _ANCHOR) -> None:
         super().__init__()
         self.gps = [_smooth(axes, _DECAY_AMPLITUDE, *shapes) for shapes in ((_CURVE, _FLAT), (_FLAT, _CURVE))]
         self.factors, self._usual = nn.ModuleList(self.gps), usual
+        self._anchor = anchor
         self.size = nn.Parameter(torch.tensor(start))
 
     def forward(self, values: Values) -> Tensor:
         return torch.exp(self._usual + _SIZE_DEVIATION * self.size + values(self.gps[0]) + values(self.gps[1]))
 
     def blocks(self) -> list[Block]:
-        return [*(Block(gp.whitened, gp, True, anchor=_ANCHOR) for gp in self.gps), Block(self.size)]
+        return [*(Block(gp.whitened, gp, True, anchor=self._anchor) for gp in self.gps), Block(self.size)]
 
 
 class RadialProfile(nn.Module):
@@ -62,8 +68,9 @@ class RadialProfile(nn.Module):
 
         self.taper = _smooth(axes, 0.3 if newton else 1.0, *[(_TAPER_SIZE, 4.0)] * 2)
         self._dip_radius = settings.inhibition_radius or 0.0
-        self.rise = Decay(axes, *_RISE) if newton else None
-        self.dip = Decay(axes, *_DIP) if newton and self._dip_radius else None
+        rise, dip = (_RISE, _DIP) if settings.excitation else (_NO_RISE, _LONE_DIP)
+        self.rise = Decay(axes, *rise) if newton else None
+        self.dip = Decay(axes, *dip, _DIP_ANCHOR) if newton and self._dip_radius else None
         # From zero the likelihood of tight clusters is too steep for a small step, so they start from excitation. A
         # broad kernel must start from zero: the data can hardly tell it from background, and would leave it there.
         self._level = 1.0 if newton else _TIGHT_LEVEL if s < _TIGHT_CORE * radii.max() else 0.0
@@ -107,7 +114,7 @@ class RadialProfile(nn.Module):
     def blocks(self, after_cycles: bool) -> list[Block]:
         """A rhythm gets time to take what is its own."""
         blocks = [Block(self.taper.whitened, self.taper, True, anchor=_ANCHOR)]
-        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles))
+        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=DOUBT))
         return blocks + [block for decay in (self.rise, self.dip) if decay for block in decay.blocks()]
 
     def slopes(self, values: Values, basis: Values, lags: Floats, radii: Floats) -> list[Tensor]:

@@ -16,7 +16,7 @@ from kstpp.gp.axis import Span
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.influence.directions import Cartesian, Directions, Harmonics
 from kstpp.models.kstpp.influence.kernel import Influence
-from kstpp.models.kstpp.influence.profile import RadialProfile
+from kstpp.models.kstpp.influence.profile import DOUBT, RadialProfile
 from kstpp.models.kstpp.influence.support import Support
 from kstpp.models.kstpp.settings import WarpedSettings
 
@@ -50,7 +50,7 @@ class WarpedKernel(Influence):
             return []
         blocks = self.profile.blocks(after_cycles)
         if self.directions is not None:
-            blocks.append(Block(self.directions.gp.whitened, self.directions.gp, True, 4))
+            blocks.append(Block(self.directions.gp.whitened, self.directions.gp, True, 4, doubt=DOUBT))
         return blocks + [
             Block(weights, None, True, self._mark_delay) for weights in (self.marks.trained() if self.marks else ())
         ]

@@ -13,26 +13,39 @@ from kstpp.models.kstpp.learning.surrogate import Surrogate
 
 SHARES = (0.1, 0.5, 0.9)
 _PERIODS = 48
+_MOST_VARIANCE = 0.5
+_STEP_TAKEN, _STEP_DOUBT = 0.6, 0.3
+"""A background as rough as its prior calls for the whole step, and one that the prior smooths too much for less."""
+_NODE_NOISE = 1.3
+"""The nodes of the integral add about this factor to the variance that the events leave."""
 
 
 def attribute(
     surrogate: Surrogate, blocks: list[Block], posterior: tuple[Curvature, Tensor], part: float
 ) -> Attribution:
-    """`part` is the share of the events that the surrogate holds. Deviations are by the delta method."""
+    """`part` is the share of the events that the surrogate holds. Deviations are by the delta method.
+
+    Each figure is moved along one Newton step, from the best fit towards the best on average over the background.
+    """
     curvature, factor = posterior
 
+    def slope_of(value: Tensor) -> Tensor:
+        weights = [each.weights for each in blocks]
+        gradients = torch.autograd.grad(value, weights, retain_graph=True, materialize_grads=True)
+        return torch.cat([each.flatten() for each in gradients]).double()
+
     def measured(value: Tensor, more_variance: float = 0.0) -> Measured:
-        gradients = torch.autograd.grad(
-            value, [each.weights for each in blocks], retain_graph=True, materialize_grads=True
-        )
-        slope = torch.cat([each.flatten() for each in gradients]).double()
-        return Measured(float(value.detach()), float(slope @ curvature.solve(factor, slope) + more_variance) ** 0.5)
+        slope = slope_of(value)
+        shift = float(slope @ step)
+        variance = _NODE_NOISE * float(slope @ curvature.solve(factor, slope)) + (_STEP_DOUBT * shift) ** 2
+        return Measured(float(value.detach()) + _STEP_TAKEN * shift, (variance + more_variance) ** 0.5)
 
     counted, count = surrogate.counted, surrogate.events
     assert counted is not None
     with torch.enable_grad():
         log_background, influence = surrogate.log_background().double(), surrogate.influence()
         logs = surrogate.log_intensity(log_background, influence)
+        step = -curvature.solve(factor, slope_of(_cost_of_doubt(surrogate, curvature, log_background, logs))) / part
         # Triggered events are counted where they happened. Prevented ones did not happen, and need the integral.
         triggered = -torch.expm1((log_background - logs)[:count].clamp_max(0))
         prevented = (log_background.exp() - logs.exp())[count:].clamp_min(0) * surrogate.weights
@@ -58,6 +71,17 @@ def attribute(
         masses = log_background[count:].exp() * surrogate.weights / part
         totals = [measured(masses[period == index].sum().clamp_min(1e-9).log()) for index in range(len(edges) - 1)]
     return Attribution(excitation, inhibition, Course(edges, totals))
+
+
+def _cost_of_doubt(surrogate: Surrogate, curvature: Curvature, log_background: Tensor, logs: Tensor) -> Tensor:
+    """What the loss gains, to second order, when it is averaged over the background's posterior.
+
+    A fitted background rises at each event, and so takes a part of that event's offspring. The best fit alone has too
+    little excitation, by about one event for each direction of the background that the data sets.
+    """
+    link, count = surrogate.parts.link, surrogate.events
+    follows = (link.log_slope(logs[:count]) - link.log_slope(log_background[:count])).clamp_max(1).exp()
+    return follows.square() @ surrogate.background_variances(curvature).clamp_max(_MOST_VARIANCE) / 2
 
 
 def _log_quantile(masses: Tensor, knots: Floats, share: float) -> Tensor:

@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Ints
+from kstpp.arrays import Ints, blocks
+from kstpp.gp.laplace import Curvature
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import Factors
 from kstpp.models.kstpp.background.total import under_link
@@ -14,6 +15,7 @@ from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.timeline import Windows
 
 _NUDGE = 1e-3
+_EVENTS_A_PART = 6000
 
 
 class Surrogate:
@@ -51,6 +53,19 @@ class Surrogate:
     def loss(self) -> Tensor:
         logs, count = self.log_intensity(self.log_background(), self.influence()), self.events
         return logs[count:].exp() @ self.weights - logs[:count].sum() - count * np.log(self.parts.unit)
+
+    @torch.no_grad()
+    def background_variances(self, curvature: Curvature) -> Tensor:
+        """Of the log background at each event, under the posterior."""
+        variances = []
+        for rows in blocks(self.events, _EVENTS_A_PART):
+            spots, total, slopes = self.spots[rows], torch.zeros_like(self._followed[rows]), []
+            for term in self.parts.background.terms:
+                prepared = term.prepare(spots)
+                slopes += term.slopes(prepared, total)
+                total = total + term.log_value(prepared, total)
+            variances.append(curvature.variances(slopes))
+        return torch.cat(variances).double()
 
     def scores(self, rows: Ints) -> list[Factors]:
         """For each block, a matrix at the nodes `rows` whose Gram matrix is their part of the Fisher information.

@@ -39,7 +39,7 @@ from kstpp.models.kstpp.timeline import Timeline, Windows
 _SMOOTH_ORDER = 14.0
 _POINTS_A_SLICE = 64
 _MAP_SHARE = 0.7
-_MOST_ON_RINGS = 2.0
+_MOST_ON_RINGS, _ON_DIPS = 2.0, 0.2
 _FOLLOWING_NODES, _FOLLOWING_KNOTS = 6, 21
 
 
@@ -99,7 +99,7 @@ class Sampled(Integrator):
         masses = np.array([_MAP_SHARE * time_edges[-1] / self._domain.gap, ring_edges[-1]])
         if self._settings.solver == "newton":
             # Nodes that stay fixed must cover the background well, however large the kernel is for now.
-            masses[1] = min(masses[1], _MOST_ON_RINGS * masses[0])
+            masses[1] = min(masses[1], (_MOST_ON_RINGS if self._settings.excitation else _ON_DIPS) * masses[0])
         owner, events = expand_ranges(windows.first, windows.stop)
         wanted = samples * max(len(events), time_edges[-1] / self._domain.gap, 1)
         counts = np.ceil(wanted * masses / max(masses.sum(), 1e-300)).astype(int)
