@@ -127,7 +127,7 @@ def _borne_out(own: Influence, answered: bool) -> Influence:
     size = own.size
     if size is not None and answered and not own.found:
         size = replace(size, estimate=0.0)
-    return replace(own, size=size, attributed=own.size)
+    return replace(own, size=size, attributed=own.attributed or own.size)
 
 
 def _from_posterior(verdict: Verdict, effects: Effects, most: float, longest: float, events: Events) -> Influence:
@@ -135,7 +135,8 @@ def _from_posterior(verdict: Verdict, effects: Effects, most: float, longest: fl
     if not verdict.found or size.estimate < _LEAST_SIZE:
         # A prior that shrinks towards none must not rule out what the test could have missed, or has found.
         missed = 1.0 if verdict.detectable is None or verdict.found else verdict.detectable
-        return Influence(verdict, Estimate.between(size.estimate, 0.0, max(size.high or 0.0, missed)))
+        widened = Estimate.between(size.estimate, 0.0, max(size.high or 0.0, missed))
+        return Influence(verdict, widened, attributed=size)
     widest, (tick, step) = float(np.hypot(*events.region.sides)), events.resolution
     return Influence(
         verdict,

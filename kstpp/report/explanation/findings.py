@@ -68,6 +68,9 @@ def inhibition_sentence(found: Findings, effect: Effect | None) -> str:
     own = found.inhibition
     if not own.found:
         missed = _missed(found, own, "prevents {} events for every 100", lambda size: number(100 * size))
+        if own.attributed is not None and own.attributed.estimate > _NOTABLE_SHARE:
+            missed += f" The model alone has {with_interval(own.attributed.times(100))} prevented for every 100, "
+            missed += "but the test does not bear that out."
         return f"None found ({p_value(own.p_value)}). {missed}"
     opening = f"Found ({p_value(own.p_value)})."
     if own.size is None or not own.lags:
@@ -85,7 +88,7 @@ def background_sentence(found: Findings, triggered: Estimate) -> str:
     given = f"The model puts {with_interval(triggered, share)} of the events down to influence"
     if found.excitation.found or found.search.unanswerable:
         return f"{given}, which is no finding."
-    doubt = "which cannot be told from none"
+    doubt = "which the test cannot tell from none"
     if triggered.estimate > _NOTABLE_SHARE:
         doubt = "but the test does not bear that out: it may be a change of the background, or an influence too slow "
         doubt += "or wide for the test"
