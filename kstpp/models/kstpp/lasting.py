@@ -51,7 +51,7 @@ def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
     last = -1
     for sign in (1, -1):
         # Also against later lags, and past any excess: the calm before a delayed peak is no deficit.
-        skips = [max(2, last + 1 - bands.stop) if bands.stop <= last else 2 for bands in starts]
+        skips = [max(2, last + 1 - int(bands.stop)) for bands in starts]
         far = np.array([_contrast(near, every, bands, skip) for bands, skip in zip(starts, skips, strict=True)])
         clear = (sign * close[:, 1] > needed) * np.minimum(sign * close[:, 0], sign * far[:, 0])
         row, column = np.unravel_index(clear.argmax(), clear.shape)
@@ -63,7 +63,7 @@ def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
                 for bands, each in zip(starts, clear[:, column], strict=True)
                 if each > max(_CLEAR, clear[row, column] / 2)
             )
-            last = stop + int(np.argmin(np.append(going[stop:], False))) - 1
+            last = int(stop) + int(np.argmin(np.append(going[stop:], False))) - 1
             faint = sign > 0 and not starts[row].start and clear[row, column] < _STRONG
             margin = _TAIL_MARGIN if faint else _PEAK_MARGIN
             reach = max(_MARGIN * lags[last], margin * lags[starts[row].stop - 1])

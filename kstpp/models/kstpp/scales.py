@@ -37,7 +37,7 @@ _SLOW_SHARE = 1 / 30
 _USUAL_REACH_SHARE, _LEAST_REACH_GAPS = 1 / 50, 10
 _DEFICIT_MARGIN = 3.0
 _NEAR_PAIRS = 0.004
-_STOCHASTIC_HARMONICS = 6
+_STOCHASTIC_HARMONICS, _MOST_NEWTON_HARMONICS = 6, 2
 _SHORTEST_FOR_SEASON = 730.0
 
 
@@ -92,6 +92,10 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     wide_lag = max_lag if earlier <= _RECENT_EVENTS + _OLD_EVENTS else min(affordable, max_lag)
     lag_scale, offset_scale = counts.core() or (shortest / 4, extent / 4)
     solver, floors = choose_solver(settings, train.count), np.array(train.resolution)
+    harmonics = counts.harmonics() if solver == "newton" else _STOCHASTIC_HARMONICS
+    if harmonics > _MOST_NEWTON_HARMONICS and not settings.solver:
+        # A kernel with narrow lobes learns where fixed nodes are missing. Fresh nodes at each step allow no such gain.
+        solver, harmonics = "stochastic", _STOCHASTIC_HARMONICS
     if solver == "newton":
         # The pairs that stand out most may be those of a trend. Influence must find room below them.
         lag_scale = min(lag_scale, _COARSEST_LAG_GAPS * domain.gap)
@@ -122,7 +126,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "season": domain.frame.dated and record >= _SHORTEST_FOR_SEASON and "yearly" not in (settings.rhythm or ()),
         "drift": not repeats,
         "sites": sites,
-        "harmonics": _STOCHASTIC_HARMONICS,
+        "harmonics": harmonics,
         "solver": solver,
     }
     if solver == "newton":
@@ -135,7 +139,6 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
             "inhibition_radius": _DEFICIT_MARGIN * deficit,
             "excitation": excitation,
             "sharpness": sharpness and sharpness / domain.mean_intensity,
-            "harmonics": counts.harmonics(),
         }
     if not settings.influence:
         choices |= dict.fromkeys(("max_lag", "wide_lag", "lag_scale"), 1e-6 * domain.gap) | {"harmonics": 0}

@@ -21,7 +21,7 @@ _CURVE, _FLAT = (20, 6.0), (2, 1e3)
 """Inducing points and length-scale."""
 _DECAY_AMPLITUDE, _SIZE_DEVIATION = 2.0, 2.0
 _RISE, _DIP = (-3.5, 0.6), (-4.5, 0.3)
-_NO_RISE, _LONE_DIP = (-14.0, 0.0), (_DIP[0] - np.log(SOFT), _DIP[1])
+_NO_RISE, _LONE_DIP = (-14.0, 0.0), (_DIP[0] - float(np.log(SOFT)), _DIP[1])
 """The log size that the prior expects, in offspring, and the whitened start."""
 _ANCHOR, _DIP_ANCHOR = 4.0, 400.0
 """Where no event follows another, a dip cannot be too deep, and the evidence would let it grow without bound."""
