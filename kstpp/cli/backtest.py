@@ -10,6 +10,8 @@ from kstpp.cli.forecast import FixedProductivityOption, MaxMagnitudeOption
 from kstpp.cli.options import (
     EventsArgument,
     JsonOption,
+    LaterCovariates,
+    LaterExposure,
     ModelArgument,
     ReadOptions,
     SeedOption,
@@ -47,6 +49,8 @@ def command(
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Processes; by default, one a core.")] = None,
     as_json: JsonOption = False,
     seed: SeedOption = 0,
+    covariate: LaterCovariates = None,
+    exposure: LaterExposure = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -57,7 +61,14 @@ def command(
     from kstpp.report.backtest.page import PAGE, check_destination, write_backtest
 
     check_destination(out, events)
-    fitted, rivals = load(model), {str(folder): load(folder) for folder in against or ()}
+    fitted, rivals = (
+        load(model).with_covariates(covariate, exposure),
+        {str(folder): load(folder) for folder in against or ()},
+    )
+    for label, rival in rivals.items():
+        if known := rival.domain.covariates:
+            dated = any(field.dated for field in known.fields), known.exposure and known.exposure.given.dated
+            rivals[label] = rival.with_covariates(covariate if dated[0] else None, exposure if dated[1] else None)
     # All models get the same events, so these must carry the mark if any model needs it.
     reader = next((each for each in (fitted, *rivals.values()) if each.domain.mark is not None), fitted)
     result = backtest(

@@ -35,6 +35,14 @@ def command(
     test_from: Annotated[
         str | None, typer.Option(metavar="TIME|none", help="Leave events from here on unseen; none leaves out nothing.")
     ] = None,
+    covariate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE:NAME,NAME", help="Columns of polygons, a raster or a dated table. Repeatable."),
+    ] = None,
+    exposure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE:NAME", help="A density, such as of population, that multiplies the background."),
+    ] = None,
     seed: SeedOption = 0,
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as in epochs=20.")
@@ -47,10 +55,13 @@ def command(
     The last 15% of one long catalog stays unseen, so that the model can be checked on it. An interrupted fit resumes
     when the same command is run again.
     """
+    from kstpp.data.covariates.checks import check_columns
     from kstpp.data.domain import Domain
     from kstpp.models.registry import model_class
+    from kstpp.reading.covariates.joining import with_covariates
     from kstpp.reading.stages import announce, read_like, understand
     from kstpp.training.callbacks import ProgressBar
+    from kstpp.training.covariates import check_abilities
     from kstpp.training.fitting import train_model
 
     if val is not None and val_from is not None:
@@ -59,8 +70,11 @@ def command(
     if reading.mark is not None and not model_class(model).uses_marks:
         print(f"Note: {model} uses no marks, so --mark has no effect.", file=sys.stderr)
         reading = reading.model_copy(update={"mark": None})
+    check_abilities(model, settings, covariate, exposure)
     source = understand(events, reading)
-    train, validation, test = _parts(announce(source.events), val is not None, val_from, test_from)
+    known = with_covariates(announce(source.events), covariate, exposure, source.options.get("crs"))
+    train, validation, test = _parts(known, val is not None, val_from, test_from)
+    check_columns(train)
     if val is not None:
         validation = read_like(val, Domain.of(train), source.options, ReadOptions())
     checkpoints = _prepare(out)

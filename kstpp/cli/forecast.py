@@ -6,7 +6,16 @@ from typing import Annotated
 
 from typer import Option
 
-from kstpp.cli.options import EventsArgument, ModelArgument, ReadOptions, SeedOption, read_for_model, reads_events
+from kstpp.cli.options import (
+    EventsArgument,
+    LaterCovariates,
+    LaterExposure,
+    ModelArgument,
+    ReadOptions,
+    SeedOption,
+    read_for_model,
+    reads_events,
+)
 
 MaxMagnitudeOption = Annotated[float | None, Option(metavar="M", help="The largest magnitude that can occur.")]
 FixedProductivityOption = Annotated[
@@ -38,6 +47,8 @@ def command(
     ] = None,
     csep: Annotated[Path | None, Option(metavar="FILE", help="Also write pyCSEP's catalog CSV.")] = None,
     seed: SeedOption = 0,
+    covariate: LaterCovariates = None,
+    exposure: LaterExposure = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -55,7 +66,7 @@ def command(
     written = [out / file for file in FILES] + ([] if csep is None else [csep])
     if events.resolve() in [path.resolve() for path in written]:
         raise KstppError(f"{events}: the forecast would replace the events. Choose another --out or --csep.")
-    fitted = load(model)
+    fitted = load(model).with_covariates(covariate, exposure)
     if csep is not None:
         check_csep(fitted.domain)
     grid, history = CellGrid.over(fitted.domain, cell), read_for_model(fitted, events, reading)

@@ -24,6 +24,13 @@ EventsArgument = Annotated[
 ]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, metavar="S", help="The seed of all random numbers.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+LaterCovariates = Annotated[
+    list[str] | None,
+    typer.Option("--covariate", metavar="FILE:NAME,NAME", help="Later values of dated covariates. Repeatable."),
+]
+LaterExposure = Annotated[
+    list[str] | None, typer.Option("--exposure", metavar="FILE:NAME", help="Later values of a dated exposure.")
+]
 
 _OUTPUTS = ("out", "table", "csep")
 _READING = {

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kstpp.cli.options import EventsArgument, JsonOption, ModelArgument, ReadOptions, read_for_model, reads_events
+from kstpp.cli.options import (
+    EventsArgument,
+    JsonOption,
+    LaterCovariates,
+    LaterExposure,
+    ModelArgument,
+    ReadOptions,
+    read_for_model,
+    reads_events,
+)
 from kstpp.errors import KstppError
 
 if TYPE_CHECKING:
@@ -23,6 +32,8 @@ def command(
     events: EventsArgument,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to this file instead of printing.")] = None,
     as_json: JsonOption = False,
+    covariate: LaterCovariates = None,
+    exposure: LaterExposure = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -33,7 +44,7 @@ def command(
 
     if out is not None and out.resolve() == events.resolve():
         raise KstppError(f"--out: {out} is the file of events, and would be overwritten. Choose another name.")
-    fitted = load(model)
+    fitted = load(model).with_covariates(covariate, exposure)
     table = next_events(fitted, read_for_model(fitted, events, reading))
     if as_json or (out is not None and out.suffix.lower() == ".json"):
         text = json.dumps(table.to_dict("records"), indent=1) + "\n"

@@ -10,6 +10,8 @@ import typer
 from kstpp.cli.options import (
     EventsArgument,
     JsonOption,
+    LaterCovariates,
+    LaterExposure,
     ModelArgument,
     ReadOptions,
     SeedOption,
@@ -33,6 +35,8 @@ def command(
     ] = None,
     seed: SeedOption = 0,
     as_json: JsonOption = False,
+    covariate: LaterCovariates = None,
+    exposure: LaterExposure = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -50,7 +54,7 @@ def command(
     from kstpp.inference.findings import explain
     from kstpp.models.registry import load
 
-    fitted = load(model)
+    fitted = load(model).with_covariates(covariate, exposure)
     found = explain(fitted, read_for_model(fitted, events, reading), seed, on_step=_announce)
     if writes:
         from kstpp.data.tables import write_csv

@@ -9,6 +9,8 @@ import typer
 from kstpp.cli.options import (
     EventsArgument,
     JsonOption,
+    LaterCovariates,
+    LaterExposure,
     ModelArgument,
     ReadOptions,
     SeedOption,
@@ -31,6 +33,8 @@ def command(
     ] = None,
     as_json: JsonOption = False,
     seed: SeedOption = 0,
+    covariate: LaterCovariates = None,
+    exposure: LaterExposure = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -39,7 +43,7 @@ def command(
     from kstpp.evaluation.scores import score
     from kstpp.models.registry import load
 
-    fitted = load(model)
+    fitted = load(model).with_covariates(covariate, exposure)
     data, frame = read_for_model(fitted, events, reading), fitted.domain.frame
     if start is not None:
         data = _from(data, start)

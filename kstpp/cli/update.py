@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from kstpp.cli.options import EventsArgument, ModelArgument, ReadOptions, SeedOption, read_for_model, reads_events
+from kstpp.cli.options import (
+    EventsArgument,
+    LaterCovariates,
+    LaterExposure,
+    ModelArgument,
+    ReadOptions,
+    SeedOption,
+    read_for_model,
+    reads_events,
+)
 
 
 @reads_events
@@ -15,6 +24,8 @@ def command(
     events: EventsArgument,
     out: Annotated[Path | None, typer.Option(metavar="MODEL", help="The folder to write, if not the model's.")] = None,
     seed: SeedOption = 0,
+    covariate: LaterCovariates = None,
+    exposure: LaterExposure = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -27,7 +38,7 @@ def command(
     from kstpp.models.storage import check_destination
     from kstpp.training.updating import update
 
-    fitted, out = load(model), out or model
+    fitted, out = load(model).with_covariates(covariate, exposure), out or model
     check_destination(out)
     updated = update(fitted, read_for_model(fitted, events, reading), seed)
     updated.save(out)

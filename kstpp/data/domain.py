@@ -1,12 +1,14 @@
 """What a model remembers of its training data: region, units and natural scales."""
 
 import logging
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from kstpp.arrays import Floats
+from kstpp.data.covariates.checks import check_events
+from kstpp.data.covariates.fields import Covariates
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
@@ -37,6 +39,7 @@ class Domain:
     span: float
     """The longest sequence, history included."""
     mark: MarkSummary | None = None
+    covariates: Covariates | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, train: Events) -> "Domain":
@@ -48,7 +51,8 @@ class Domain:
             quantiles = tuple(np.quantile(marks, np.linspace(0, 1, 201)).tolist())
             mark = MarkSummary(train.mark, float(marks.mean()), float(marks.std()), quantiles)
         span = max(sequence.end - sequence.origin for sequence in train)
-        return cls(train.region, train.frame, float(train.exposure / train.count), float(span), mark)
+        given = train.covariates and train.covariates.scaled_to([(part.start, part.end) for part in train])
+        return cls(train.region, train.frame, float(train.exposure / train.count), float(span), mark, covariates=given)
 
     @property
     def mean_intensity(self) -> float:
@@ -72,7 +76,9 @@ class Domain:
         if lost := sum(map(len, moved)) - sum(map(len, kept)):
             notices += (f"{lost:,} events outside the model's region were left out; a wider --region keeps them.",)
             log.warning(notices[-1])
-        return replace(events, sequences=tuple(kept), region=self.region, frame=self.frame, notices=notices)
+        events = replace(events, sequences=tuple(kept), region=self.region, frame=self.frame, notices=notices)
+        check_events(events := replace(events, covariates=self.covariates))
+        return events
 
     def _reproject(self, sequence: EventSequence, frame: Frame) -> EventSequence:
         if frame.centre == self.frame.centre:
@@ -87,7 +93,8 @@ class Domain:
     def to_json(self) -> dict[str, Any]:
         mark = None if self.mark is None else asdict(self.mark)
         units = asdict(self.frame)
-        return {"region": self.region.to_json(), "units": units, "gap": self.gap, "span": self.span, "mark": mark}
+        stored = {"region": self.region.to_json(), "units": units, "gap": self.gap, "span": self.span, "mark": mark}
+        return stored if self.covariates is None else stored | {"covariates": self.covariates.to_json()}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Domain":

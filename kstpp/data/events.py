@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from kstpp.arrays import Bools, Floats, Ints
+from kstpp.data.covariates.fields import Covariates
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
 from kstpp.errors import KstppError
@@ -104,6 +105,8 @@ class Events:
     """The time and the distance below which the records say nothing, because they were rounded; 0 if exact."""
     notices: tuple[str, ...] = ()
     """What reading changed or left out, with counts."""
+    covariates: Covariates | None = None
+    """What a fit on these events is told of their places and times. No part of the digest, nor of stored events."""
 
     def __len__(self) -> int:
         return len(self.sequences)

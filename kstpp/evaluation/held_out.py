@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -83,9 +83,7 @@ def run_trial(model: Model, events: Events, seed: int = 0) -> Trial:
     if division.standing == "training" and model.solves and events.count >= enough:
         earlier, later = hold_out(events, TEST_SHARE)
         if earlier.count and later.count >= FEWEST_TO_JUDGE:
-            settings = model.settings.model_copy(update={"holdout": 0.0})
-            with _without_notes():
-                model = train_model(model.name, settings, earlier, None, seed)
+            model = refit(model, earlier, seed)
             division = Division("refitted", later, earlier, earlier)
     tested = latest(division.tested, MOST_SCORED if model.likelihood == "exact" else MOST_INTEGRATED)
     # The rule is not refined as for `score`: its error is already far below the interval on a gain.
@@ -102,6 +100,13 @@ def run_trial(model: Model, events: Events, seed: int = 0) -> Trial:
         parts = {part: gain(ours, theirs, part, seed) for part in ("joint", "temporal", "spatial")}
         gains[name] = {part: value for part, value in parts.items() if value}
     return Trial(division, tested, terms, integration_error(terms, tested.count), gains, train is None)
+
+
+def refit(model: Model, events: Events, seed: int, **changes: Any) -> Model:
+    """A second fit, on all of `events`, with the settings of the first but for `changes`."""
+    settings = model.settings.model_copy(update={"holdout": 0.0} | changes)
+    with _without_notes():
+        return train_model(model.name, settings, events, None, seed)
 
 
 def headline(gains: dict[str, Gain]) -> Gain | None:

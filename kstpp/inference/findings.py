@@ -10,6 +10,7 @@ from kstpp.data.events import Events
 from kstpp.errors import KstppError
 from kstpp.evaluation.held_out import Trial, headline, run_trial
 from kstpp.inference.background import Cycle, Level, clear_cycles, slow_level
+from kstpp.inference.covariates import CovariateEffects, covariate_effects
 from kstpp.inference.estimates import Estimate, as_json
 from kstpp.inference.influences import Influences, find_influences
 from kstpp.inference.productivity import Productivity, productivity
@@ -31,6 +32,7 @@ class Findings(Influences):
     level: Level | None = field(default=None, repr=False)
     cycles: list[Cycle] = field(default_factory=list, repr=False)
     marks: Productivity | None = field(default=None, repr=False)
+    covariates: CovariateEffects = field(default_factory=CovariateEffects, repr=False)
 
     def to_json(self) -> dict[str, Any]:
         """What `kstpp report --json` prints."""
@@ -45,6 +47,7 @@ class Findings(Influences):
             "level": None if self.level is None else self.level.to_json(),
             "cycles": [cycle.to_json() for cycle in self.cycles],
             "marks": {} if self.marks is None else {self.marks.name: self.marks.to_json()},
+            **self.covariates.to_json(),
         }
 
 
@@ -71,6 +74,7 @@ def explain(
     known["gain"] = {rival: gain and Estimate.between(gain.mean, gain.low, gain.high) for rival, gain in gains.items()}
     if not isinstance(model, KernelModel):
         return Findings(**known)
+    trained = None if trial.division.standing == "refitted" else trial.division.trained
     draws, share = posterior_draws(model, seed), found.excitation.attributed or Estimate(0.0)
     return Findings(
         **known,
@@ -78,6 +82,7 @@ def explain(
         level=None if found.course is None else slow_level(model, events, found.course),
         cycles=clear_cycles(model, draws, events, (1 - share.estimate) * model.record.get("events", events.count)),
         marks=productivity(model, draws, events, found.excitation),
+        covariates=covariate_effects(model, trained or events, seed),
     )
 
 

@@ -1,12 +1,14 @@
 """Models by name. A module is imported only when its model is asked for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import torch
 
+from kstpp.data.covariates.store import load_covariates
 from kstpp.data.domain import Domain
 from kstpp.errors import KstppError, suggestion
 from kstpp.models.contract.model import Model
@@ -59,8 +61,11 @@ def load(folder: str | Path, device: str = "auto") -> Model:
     try:
         kind = model_class(description["model"])
         settings = kind.settings_class.parse(description["settings"], str(folder))
+        domain = Domain.from_json(description)
+        if "covariates" in description:
+            domain = replace(domain, covariates=load_covariates(Path(folder), domain.region, description["covariates"]))
         with torch.random.fork_rng(devices=[]):
-            model = kind(settings, Domain.from_json(description))
+            model = kind(settings, domain)
         model.load_state_dict(weights)
         model.record = description["record"]
     except (KeyError, TypeError, RuntimeError) as error:

@@ -1,4 +1,4 @@
-"""The model folder: `model.json` and `weights.safetensors`. Reading it runs no code."""
+"""The model folder: `model.json` and `weights.safetensors`, with any covariates. Reading it runs no code."""
 
 import json
 import shutil
@@ -9,6 +9,8 @@ from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 from torch import Tensor
 
+from kstpp.data.covariates import store
+from kstpp.data.covariates.fields import Covariates
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
 
@@ -25,15 +27,20 @@ def check_destination(folder: Path) -> None:
         raise KstppError(f"{folder}: the folder holds other files and no model. Choose a new or empty folder.")
 
 
-def write_model(folder: Path, description: dict[str, Any], weights: dict[str, Tensor]) -> None:
+def write_model(
+    folder: Path, description: dict[str, Any], weights: dict[str, Tensor], covariates: Covariates | None = None
+) -> None:
     check_destination(folder)
     # Files that the user put beside an earlier model, such as its report, are kept.
-    others = [path for path in folder.rglob("*") if path not in (folder / _DESCRIPTION, folder / _WEIGHTS)]
+    own = [folder / name for name in (_DESCRIPTION, _WEIGHTS, store.FILE)]
+    others = [path for path in folder.rglob("*") if path not in own]
     with atomic_path(folder) as scratch:
         scratch.mkdir()
         text = json.dumps({"format_version": FORMAT_VERSION} | description, indent=1, allow_nan=False)
         (scratch / _DESCRIPTION).write_text(text + "\n", encoding="utf-8")
         (scratch / _WEIGHTS).write_bytes(save({key: value.cpu().contiguous() for key, value in weights.items()}))
+        if covariates is not None:
+            (scratch / store.FILE).write_bytes(store.to_bytes(covariates))
         for path in sorted(others):
             copy = scratch / path.relative_to(folder)
             if path.is_dir() and not path.is_symlink():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kstpp.arrays import Floats, Ints
+from kstpp.data.covariates.checks import check_period
 from kstpp.data.dates import show_time
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
@@ -171,12 +172,16 @@ def forecast(
     max_events: int | None = None,
     max_magnitude: float | None = None,
     fixed_productivity: bool = False,
+    covariate: Any = None,
+    exposure: Any = None,
 ) -> Forecast:
     """Simulate what follows the sequence `name`, by default the last, from `start`, by default the end of its window.
 
     Only events before `start` are used. `duration` is in the data's unit of time, or text such as `6h` for dates.
+    `covariate` and `exposure` give later values of those that are dated, as `fit` takes them.
     """
     check_request(model, events, seed)
+    model = model.with_covariates(covariate, exposure)
     options, domain = Options(simulations, max_events, max_magnitude, fixed_productivity), model.domain
     events, names = domain.align(events), sequence_names(events)
     if name is None and len(names) > 1:
@@ -210,6 +215,7 @@ def forecast_window(
     model: Model, sequence: EventSequence, start: float, end: float, options: Options, rng: np.random.Generator
 ) -> Forecast:
     """One forecast for a sequence that is in the model's frame. The model sees nothing from `start` on."""
+    check_period(model.domain.covariates, start, end, model.domain.frame)
     history = known_before(sequence, start)
     ensemble = run_ensemble(model, history, end, options, rng)
     ensemble = replace(ensemble, runs=ensemble.runs.select(ensemble.runs.points[:, 0] >= start))

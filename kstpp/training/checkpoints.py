@@ -29,6 +29,7 @@ def _code_digest() -> str:
 def fingerprint(model: Model, train: Events, val: Events | None, seed: int) -> str:
     """A hash of all that decides the result: model, settings, data, seed and code."""
     data = [train.digest(), None if val is None else val.digest()]
+    data += [model.domain.covariates.digest] if model.domain.covariates else []
     parts = [model.name, model.settings.model_dump(mode="json"), data, seed, _code_digest()]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 

@@ -7,13 +7,16 @@ from typing import Any
 
 import torch
 
+from kstpp.data.covariates.checks import check_columns
 from kstpp.data.events import Events
 from kstpp.data.splits import hold_out
 from kstpp.errors import KstppError
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.registry import choose_device, model_class, model_settings
+from kstpp.reading.covariates.joining import with_covariates
 from kstpp.training.callbacks import Callback, ProgressBar
+from kstpp.training.covariates import as_taken, check_abilities
 from kstpp.training.loop import Trainer
 
 
@@ -24,6 +27,8 @@ def fit(
     preset: str = "default",
     seed: int = 0,
     *,
+    covariate: Any = None,
+    exposure: Any = None,
     checkpoints: str | Path | None = None,
     progress: bool = True,
     **settings: Any,
@@ -31,8 +36,13 @@ def fit(
     """Fit a model to `events`, stopping early on `val` or, without it, on the last part of `events`.
 
     `settings` override the preset, as in `epochs=20`. Given a folder in `checkpoints`, an interrupted fit resumes.
+    `covariate` is `"FILE:NAME,NAME"`, a pair of a DataFrame or GeoDataFrame and names, or a list of these. `exposure`
+    is one such, with one name.
     """
     chosen = model_settings(model, preset, settings)
+    if isinstance(events, Events) and len(events) and not (covariate is None and exposure is None):
+        check_abilities(model, chosen, covariate, exposure)
+        check_columns(events := with_covariates(events, covariate, exposure))
     folder = None if checkpoints is None else Path(checkpoints)
     return train_model(model, chosen, events, val, seed, folder, [ProgressBar()] if progress else [])
 
@@ -51,6 +61,7 @@ def train_model(
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
     kind, device = model_class(name), choose_device(settings.device)
+    train = as_taken(name, settings, train)
     if not kind.uses_marks:
         train = replace(train, mark=None)
     if val is None and (share := kind.holdout(train, settings)) > 0:

@@ -14,7 +14,7 @@ from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
 from kstpp.data.detection import Detection
 from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError
-from kstpp.models.contract.attribution import Attribution
+from kstpp.models.contract.attribution import Attribution, Measured
 from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.model import as_rows
 
@@ -105,6 +105,10 @@ class KernelModel(IntensityModel):
     def attribution(self, events: Events, seed: int = 0) -> Attribution | None:
         """What it puts down to influence among `events`; None without a posterior."""
         return None
+
+    def log_ratios(self) -> dict[str, Measured]:
+        """By covariate, the log of the factor on the background for one unit more."""
+        return {}
 
     def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
         return self.link(self.background_at(points), self.summed_influence(sequence, points, seen))

@@ -6,7 +6,7 @@ Arrays that cross this contract are float64 NumPy in the data's units. Scaling a
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -62,6 +62,8 @@ class Model(nn.Module, ABC):
     """Whether the model describes locations as well as times."""
     likelihood: ClassVar[Literal["exact", "numerical", "bound"]] = "numerical"
     uses_marks: ClassVar[bool] = False
+    uses_covariates: ClassVar[bool] = False
+    uses_exposure: ClassVar[bool] = False
 
     def __init__(self, settings: ModelSettings, domain: Domain) -> None:
         """Build the untrained model. Its shapes must follow from these two arguments, which are what `save` stores."""
@@ -147,10 +149,24 @@ class Model(nn.Module, ABC):
         """One draw from the posterior, as a model. A model without a posterior gives itself."""
         return self
 
+    def with_covariates(self, covariate: Any = None, exposure: Any = None) -> Self:
+        """The same model, knowing further values of its dated covariates or exposure, given as to `kstpp.fit`."""
+        if covariate is None and exposure is None:
+            return self
+        from kstpp.reading.covariates.joining import Ground, continued
+
+        ground = Ground(self.domain.region, self.domain.frame, self.record.get("reading", {}).get("crs"))
+        domain = replace(self.domain, covariates=continued(self.domain.covariates, ground, covariate, exposure))
+        with torch.random.fork_rng(devices=[]):
+            twin = type(self)(self.settings, domain).to(self.tensor(0))
+        twin.load_state_dict(self.state_dict())
+        twin.record = self.record
+        return twin.eval()
+
     def save(self, folder: str | Path) -> None:
         """Write JSON and safetensors that `kstpp.load` reads without running any code."""
         description = {"model": self.name, "settings": self.settings.model_dump(mode="json"), "record": self.record}
-        write_model(Path(folder), description | self.domain.to_json(), self.state_dict())
+        write_model(Path(folder), description | self.domain.to_json(), self.state_dict(), self.domain.covariates)
 
     # Conversions
 

@@ -17,7 +17,7 @@ from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule
 from kstpp.integration.rings import Rings
 from kstpp.integration.waiting import WaitingRule
-from kstpp.models.contract.attribution import Attribution
+from kstpp.models.contract.attribution import Attribution, Measured
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import last_times, to_numpy
@@ -31,6 +31,7 @@ from kstpp.models.kstpp.learning.attribution import attribute
 from kstpp.models.kstpp.learning.evidence import Evidence, some_windows
 from kstpp.models.kstpp.learning.online import make_room, take_in
 from kstpp.models.kstpp.learning.posterior import Posterior, move_to_draw
+from kstpp.models.kstpp.learning.ratios import log_ratios
 from kstpp.models.kstpp.likelihood.following import Levels
 from kstpp.models.kstpp.migration import rename_weights
 from kstpp.models.kstpp.scales import choose_solver, resolve
@@ -49,7 +50,7 @@ class KSTPP(KernelModel):
     name = "kstpp"
     settings_class = KSTPPSettings
     presets: ClassVar[dict[str, dict[str, Any]]] = {"default": {}, "paper": PAPER}
-    uses_marks = True
+    uses_marks = uses_covariates = uses_exposure = True
     settings: ResolvedSettings
 
     def __init__(self, settings: KSTPPSettings, domain: Domain) -> None:
@@ -220,6 +221,9 @@ class KSTPP(KernelModel):
         windows, part = some_windows(self._line(events), rng)
         surrogate = self.learning.surrogate(windows, rng).anchor()
         return attribute(surrogate, self.learning.blocks(), self.posterior.curvature(), part)
+
+    def log_ratios(self) -> dict[str, Measured]:
+        return log_ratios(self.learning, self.posterior) if isinstance(self.learning, Evidence) else {}
 
     def rhythm(self, times: Floats) -> Floats:
         return self.parts.background.cycles(times)

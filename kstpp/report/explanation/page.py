@@ -17,6 +17,7 @@ from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.report.explanation import findings, prediction
+from kstpp.report.explanation.covariates import covariate_findings, covariate_limits, covariate_sections
 from kstpp.report.explanation.limits import limits
 from kstpp.report.explanation.modulation import describe_cycle, describe_level, describe_marks
 from kstpp.report.explanation.relations import relations_frame, triggers_table
@@ -63,6 +64,8 @@ def describe(
             draft.sections.append(Section("Background", [background_picture(model), *_over_time(draft, model, found)]))
         else:
             draft.findings.append(("Kernel", f"{model.name} has no kernel, so it cannot say which event led to which."))
+    draft.findings += covariate_findings(found.covariates)
+    draft.sections += covariate_sections(found.covariates, model.domain)
     on_step("Checking the fit")
     draft.sections.append(Section("Prediction", [prediction.gain_table(trial, model)]))
     _check(draft, model, events, trial, seed)
@@ -80,7 +83,9 @@ def describe(
     ]
     sections = [
         Section("In short", opening),
-        Section("What the data cannot separate", [document.Findings(limits(found, model))]),
+        Section(
+            "What the data cannot separate", [document.Findings(limits(found, model) + covariate_limits(model.domain))]
+        ),
         *draft.sections,
         Section("Data and fit", [_about(model, events)]),
     ]

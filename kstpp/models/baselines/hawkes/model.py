@@ -15,6 +15,7 @@ from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.integration.gauss import region_rule
+from kstpp.models.baselines.exposed import Exposed
 from kstpp.models.baselines.hawkes.boundary import boundary_radii, boundary_weights, diameter
 from kstpp.models.baselines.hawkes.decay import pending
 from kstpp.models.baselines.hawkes.grids import as_grid, separable_sum
@@ -22,7 +23,6 @@ from kstpp.models.baselines.hawkes.pairs import Sources, draw_parents
 from kstpp.models.baselines.hawkes.sampling import draw_offspring, offspring_nodes
 from kstpp.models.baselines.hawkes.triggering import Triggering, floored_exp
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
-from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.contract.settings import ModelSettings
 
@@ -77,7 +77,7 @@ class Batch:
     exposure: float
 
 
-class Hawkes(KernelModel):
+class Hawkes(Exposed):
     likelihood = "exact"
     ranges: ClassVar[dict[str, Range]]
     """The parameters. `background` is the background's rate, as a share of the mean rate."""
@@ -118,10 +118,13 @@ class Hawkes(KernelModel):
 
     def training_density(self, events: Events, triggered: Floats) -> Floats:
         """The background's density at the scored events, whose summed influences are `triggered`."""
-        return self.background_density(events.scored_points()[:, 1:])
+        points = events.scored_points()
+        return self.background_density(points[:, 1:]) * self.exposure_at(points)
 
     def background_nodes(self) -> tuple[Floats, Floats]:
         """Locations (S, 2) and shares (S,) that stand for the background's density."""
+        if self.exposure is not None:
+            return self.exposed_nodes()
         rule = region_rule(self.domain.region, 14, 14)
         return rule.locations, rule.weights / rule.weights.sum()
 
@@ -129,9 +132,11 @@ class Hawkes(KernelModel):
         return self.domain.region.sample(count, rng)
 
     def background_map(self, locations: Floats) -> Floats:
-        return self.background_rate * self.background_density(locations)
+        return self.background_rate * self.background_density(locations) * self.usual_exposure(locations)
 
     def draw_background(self, start: float, end: float, copies: int, rng: np.random.Generator) -> Floats:
+        if self.exposure is not None:
+            return self.draw_exposed(start, end, copies, rng)
         count = rng.poisson(copies * (end - start) * self.background_rate)
         return np.column_stack([rng.uniform(start, end, count), self.background_sample(count, rng)])
 
@@ -167,7 +172,8 @@ class Hawkes(KernelModel):
         known = [weights for part in events if (weights := self.boundary(part)) is not None]
         boundary = np.concatenate(known) if known else None
         cuts = blocks(max(sources.shape[1], 1), _EVENTS_A_BATCH)
-        exposure = events.exposure / len(cuts)
+        windows = np.reshape([(part.start, part.end) for part in events], (-1, 2)).T
+        exposure = (events.exposure if self.exposure is None else self.exposed_time(*windows).sum()) / len(cuts)
         return [
             Batch(parents[:, cut], density[cut], sources[:, cut], None if boundary is None else boundary[cut], exposure)
             for cut in cuts
@@ -227,13 +233,13 @@ class Hawkes(KernelModel):
 
     def rates(self, sequence: EventSequence, times: Floats, seen: Ints, seed: int = 0, effort: int = 1) -> Floats:
         counts, shares, rates = self._offspring_counts(sequence)
-        return self.background_rate + pending(sequence.times, counts, shares * rates, rates, times, seen)
+        return self.background_rates(times) + pending(sequence.times, counts, shares * rates, rates, times, seen)
 
     def compensators(self, sequence: EventSequence, seed: int = 0, effort: int = 1) -> tuple[Floats, None]:
         edges = np.concatenate([[sequence.start], sequence.times[sequence.first :], [sequence.end]])
         ends, seen = np.column_stack([edges[:-1], edges[1:]]), np.arange(sequence.first, len(sequence) + 1)
         to_come = pending(sequence.times, *self._offspring_counts(sequence), ends, seen)
-        return self.background_rate * np.diff(edges) + (to_come[:, 0] - to_come[:, 1]), None
+        return self.background_rate * self.exposed_time(*ends.T) + (to_come[:, 0] - to_come[:, 1]), None
 
     @property
     def quickest_lag(self) -> float:
@@ -241,7 +247,7 @@ class Hawkes(KernelModel):
 
     def slices(self, sequence: EventSequence, times: Floats, seen: Ints, seed: int = 0, effort: int = 1) -> Slices:
         """Fixed nodes for the background, and a lattice of offspring of the likeliest parents for the influence."""
-        triggered = self.rates(sequence, times, seen) - self.background_rate
+        triggered = self.rates(sequence, times, seen) - self.background_rates(times)
         places, shares = self.background_nodes()
         with torch.no_grad():
             sources = Sources(sequence, self.triggering(), self.tensor)
@@ -249,7 +255,7 @@ class Hawkes(KernelModel):
             shape, known = times[rows].shape, seen[rows].repeat(times.shape[1])
             nodes, weights = offspring_nodes(sources, self.domain.region, times[rows].ravel(), known, _OFFSPRING_NODES)
             locations = np.concatenate([np.broadcast_to(places, (len(nodes), *places.shape)), nodes], axis=1)
-            steady = np.broadcast_to(self.background_rate * shares, (len(nodes), len(shares)))
+            steady = self.background_rates(times[rows].reshape(-1, 1)) * shares
             masses = np.concatenate([steady, weights * triggered[rows].reshape(-1, 1)], axis=1)
             yield rows, locations.reshape(*shape, -1, 2), masses.reshape(*shape, -1)
 

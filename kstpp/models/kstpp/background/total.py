@@ -10,8 +10,10 @@ from torch import Tensor, nn
 from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.models.kstpp.background.covariates import OfPlaces, OfPlacesAndTimes, OfTimes
 from kstpp.models.kstpp.background.drift import Drift
 from kstpp.models.kstpp.background.map import Map
+from kstpp.models.kstpp.background.rest import Districts, WideMap
 from kstpp.models.kstpp.background.rhythm import Rhythm
 from kstpp.models.kstpp.background.season import Season
 from kstpp.models.kstpp.background.sites import Sites
@@ -24,14 +26,19 @@ from kstpp.models.kstpp.timeline import Timeline
 
 TERMS: tuple[type[Term], ...] = (
     Map,
+    WideMap,
+    Districts,
+    OfPlaces,
+    OfPlacesAndTimes,
     Sites,
+    OfTimes,
     Rhythm,
     Season,
     Trend,
     Steps,
     Drift,
 )
-"""A term sees the sum of those before it. The sites stand in for a part of the map, so they follow it directly."""
+"""A term sees the sum of those before it. The sites stand in for a part of all that tells places apart."""
 _LEAST_LOG = -30.0
 _TIMES_IN_A_MEAN = 24
 

@@ -6,6 +6,7 @@ from scipy.ndimage import uniform_filter
 from torch import nn
 
 from kstpp.arrays import Floats, Ints
+from kstpp.data.covariates.fields import Covariates
 from kstpp.data.events import Events
 from kstpp.data.region import Region
 from kstpp.gp.memo import Memo
@@ -14,28 +15,31 @@ from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.background.total import TermSum
 from kstpp.models.kstpp.background.urn import Urn
+from kstpp.models.kstpp.likelihood.relief import sharp_shape, sharpened
 from kstpp.models.kstpp.timeline import Timeline
 
 _UNIFORM_SHARE = 0.2
 
 
 class Places(nn.Module):
-    def __init__(self, region: Region, shape: tuple[int, int], background: TermSum) -> None:
+    def __init__(
+        self, region: Region, shape: tuple[int, int], background: TermSum, covariates: Covariates | None = None
+    ) -> None:
         super().__init__()
-        self._region, self._terms = region, background.terms
-        self.register_buffer("prevalence", torch.ones(shape))
+        self._region, self._terms, self._shape, self._covariates = region, background.terms, shape, covariates
+        self.register_buffer("prevalence", torch.ones(sharp_shape(shape, covariates)))
         self._raster: Memo[Raster] = Memo()
 
     def prime(self, train: Events) -> None:
         """Draw points where training events are dense, and some everywhere in the region."""
         region, prevalence, locations = self._region, self.get_buffer("prevalence"), train.scored_points()[:, 1:]
-        x = np.linspace(region.x0, region.x1, prevalence.shape[0] + 1)
-        y = np.linspace(region.y0, region.y1, prevalence.shape[1] + 1)
+        x = np.linspace(region.x0, region.x1, self._shape[0] + 1)
+        y = np.linspace(region.y0, region.y1, self._shape[1] + 1)
         inside = region.cell_areas(x, y) > 0
         counts = np.histogram2d(locations[:, 0], locations[:, 1], (x, y))[0]
         counts = inside * (counts + np.maximum(uniform_filter(counts, 3, mode="nearest"), 0))
         masses = (1 - _UNIFORM_SHARE) * counts / counts.sum() + _UNIFORM_SHARE * inside / inside.sum()
-        prevalence.copy_(torch.as_tensor(masses))
+        prevalence.copy_(torch.as_tensor(sharpened(masses, self._covariates)))
 
     def draw(self, line: Timeline, known: Ints, uniforms: Floats) -> Floats:
         """(P, 2) -> (P, 2)"""

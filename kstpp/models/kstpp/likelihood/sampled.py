@@ -70,7 +70,7 @@ class Sampled(Integrator):
     def __init__(self, parts: WarpedParts, settings: WarpedSettings, domain: Domain) -> None:
         super().__init__()
         self._parts, self._settings, self._domain = parts, settings, domain
-        self.state = self._places = Places(domain.region, settings.background_grid, parts.background)
+        self.state = self._places = Places(domain.region, settings.background_grid, parts.background, domain.covariates)
         self._levels: dict[Timeline, Memo[Levels]] = {}
         self._detected = partial(detected, detection_of(settings))
         self._mixture: Memo[_Mixture] = Memo()
@@ -193,6 +193,7 @@ class Sampled(Integrator):
         """Whether a grid resolves the intensity. It is then far more accurate than as many sampled points."""
         region, settings = self._domain.region, self._settings
         wide = settings.offset_scale >= region.sides.max() / 16 and self._domain.mark is None
+        wide = wide and not (self._domain.covariates and self._domain.covariates.spatial)
         return wide and not settings.sites and max(settings.background_grid) <= 12 and region.polygon is None
 
     def _slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int) -> Slices:
