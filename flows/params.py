@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, Posit
 from ruamel.yaml import YAML, YAMLError
 
 from kstpp.errors import KstppError, suggestion
+from kstpp.reading.covariates.requests import parse_requests
 from kstpp.reading.options import ReadOptions
 from kstpp.settings import Settings
 
@@ -61,6 +62,21 @@ class OwnFile(Settings):
     """When the test split ends; by default where the events do."""
     published: str | None = None
     """The benchmark that this file and these dates reproduce. The report then shows its published figures."""
+    covariate: str | list[str] | None = None
+    """FILE:NAME,NAME as for `kstpp fit`, or several such."""
+    exposure: str | None = None
+
+    @property
+    def covariate_sources(self) -> list[str]:
+        """The files of the covariates and the exposure, each with any layer."""
+        requests = parse_requests(self.covariate, "--covariate") + parse_requests(self.exposure, "--exposure")
+        return list(dict.fromkeys(request.source for request in requests))
+
+    @model_validator(mode="after")
+    def _covariates_are_named(self) -> Self:
+        parse_requests(self.covariate, "--covariate")
+        parse_requests(self.exposure, "--exposure")
+        return self
 
 
 class Datasets(Settings):

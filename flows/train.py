@@ -5,6 +5,7 @@ import shutil
 from kstpp.data.splits import rejoin
 from kstpp.models.registry import model_settings
 from kstpp.training.callbacks import ProgressBar
+from kstpp.training.covariates import left_out
 from kstpp.training.fitting import train_model
 from kstpp.training.refitting import carried_settings, merge_records
 
@@ -32,6 +33,8 @@ def train_job(job: Job) -> None:
     entry, inputs = job.entry, job.training_inputs()
     settings = model_settings(entry.model, entry.preset, job.settings)
     events, val = load_split(job.events, "train"), load_split(job.events, "val")
+    if unused := left_out(entry.model, settings, events):
+        print(f"{job}: this model is fitted without {', '.join(map(repr, unused))}, which it cannot take.")
     checkpoints = job.folder("checkpoints") / inputs[:16]
     with tracked_run(job) as run:
         run.log_params(settings.model_dump(mode="json") | {"data_hash": events.digest()})

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..params import Entry, Study, choose
-from .datasets import dataset_folder, split_path, study_folder
+from .datasets import covariates_path, dataset_folder, split_path, study_folder
 from .sources import model_code, step_code
 from .stamps import STAMP, digest, is_current
 
@@ -46,7 +46,7 @@ class Job:
 
     def training_inputs(self) -> str:
         entry = self.entry
-        data = [split_path(self.events, split) for split in ("train", "val")]
+        data = [split_path(self.events, split) for split in ("train", "val")] + [covariates_path(self.events)]
         choices = [self.dataset, self.label, self.seed, entry.preset, self.settings, entry.fit_on, entry.refit]
         return digest(entry.model, choices, data, self.reading, self.training_code)
 

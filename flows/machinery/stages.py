@@ -6,6 +6,8 @@ A step that only some studies have is added to their copies from `_OPTIONAL`, so
 """
 
 import io
+import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,11 +15,13 @@ from ruamel.yaml import YAML
 
 from kstpp.errors import KstppError
 from kstpp.files import write_text
+from kstpp.reading.paths import files_behind
 
 from ..params import DEFAULT_STUDY, PARAMS, Params, Study
 
 TEMPLATE = Path("dvc.yaml")
 _GROUPS = {"generate": "synthetic", "download": "benchmarks", "read": "files"}
+_LISTED = f"  # from {PARAMS}"
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,34 @@ def pipeline_file(name: str, params: Params) -> Path:
         if other not in params.studies:
             raise KstppError(f"{_copy_path(other)}: {PARAMS} has no study {other!r} now. Delete this file.")
         write_text(_copy_path(other), _copy(other, params.studies[other]))
+    list_covariates(params.study(DEFAULT_STUDY))
     return TEMPLATE if name == DEFAULT_STUDY else _copy_path(name)
+
+
+def list_covariates(default: Study) -> None:
+    """Write the default study's covariates and exposures into dvc.yaml, since DVC cannot look up an optional key."""
+    if not TEMPLATE.is_file():
+        return
+    text = _bare_template()
+    if files := _covariate_files(default):
+        if not (line := re.search(r"(?m)^( *- )\$\{item\.file\}\n", text)):
+            raise KstppError(f"{TEMPLATE}: the stage read has no line `- ${{item.file}}` among its deps. Put it back.")
+        lines = "".join(f"{line[1]}{json.dumps(file, ensure_ascii=False)}{_LISTED}\n" for file in files)
+        text = text[: line.end()] + lines + text[line.end() :]
+    if text != TEMPLATE.read_text(encoding="utf-8"):
+        write_text(TEMPLATE, text)
+
+
+def _bare_template() -> str:
+    lines = TEMPLATE.read_text(encoding="utf-8").splitlines(keepends=True)
+    return "".join(line for line in lines if not line.rstrip().endswith(_LISTED))
+
+
+def _covariate_files(study: Study) -> list[str]:
+    """DVC has no list that depends on the item, so each dataset gets all. Its stamp spares it the work."""
+    sources = [source for spec in study.datasets.files.values() for source in spec.covariate_sources]
+    files = [str(file) for source in sources for file in files_behind(source) or [Path(source)]]
+    return list(dict.fromkeys(files))
 
 
 def _copy_path(name: str) -> Path:
@@ -59,12 +90,14 @@ def _copy_path(name: str) -> Path:
 def _copy(name: str, study: Study) -> str:
     yaml = YAML(typ="safe")
     yaml.default_flow_style, yaml.width = False, 200
-    pipeline = yaml.load(TEMPLATE.read_text(encoding="utf-8").replace(f"studies.{DEFAULT_STUDY}.", f"studies.{name}."))
+    pipeline = yaml.load(_bare_template().replace(f"studies.{DEFAULT_STUDY}.", f"studies.{name}."))
     pipeline["vars"] = [f"../../{PARAMS}", pipeline["vars"][0] | {"study": name}]
     pipeline["metrics"] = [f"../../{path}" for path in pipeline["metrics"]]
     for stage, group in _GROUPS.items():
         if not getattr(study.datasets, group):
             del pipeline["stages"][stage]
+    if files := _covariate_files(study):
+        pipeline["stages"]["read"]["do"]["deps"] += files
     if not study.costs:
         del pipeline["stages"]["measure"]
     report = pipeline["stages"].pop("report")

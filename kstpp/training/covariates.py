@@ -33,3 +33,11 @@ def as_taken(name: str, settings: ModelSettings, events: Events) -> Events:
         return events
     covariates, exposure = abilities(name, settings)
     return events if covariates else replace(events, covariates=events.covariates.exposure_only() if exposure else None)
+
+
+def left_out(name: str, settings: ModelSettings, events: Events) -> list[str]:
+    """The names of those that `as_taken` removes."""
+    given, kept = (
+        each.covariates.every if each.covariates else () for each in (events, as_taken(name, settings, events))
+    )
+    return [field.name for field in given if field not in kept]

@@ -63,6 +63,7 @@ def test_jobs_cross_datasets_models_and_seeds():
         ("      b:", "      a:", "duplicate key"),
         ('"2020-01-01"', "2020-01-01", r"files.mine.test_from: .*in quotes"),
         ("seeds: [7]", "refit: true", "fit_on"),
+        ("file: mine.csv", "file: mine.csv, exposure: people.gpkg", r"files.mine: .*lacks a file or the name"),
         ("benchmarks:", "test_sequences: {mien: 1}\n      benchmarks:", "Did you mean 'mine'"),
         ("length:", "lenght:", "'length', 'quadrature' or 'grid'"),
         ("workers: 0", "workers: many", "tcp://"),
@@ -103,3 +104,30 @@ def test_every_shipped_study_is_valid_and_has_its_own_stages(tmp_path, monkeypat
         sweeps = {f"python -m flows measure {name} {factor}" for factor in study.costs}
         worlds = {f"python -m flows calibrate {name}"} if study.calibration else set()
         assert before_report == evaluations | sweeps | worlds | {f"python -m flows code {name}"}
+
+
+def test_dvc_depends_on_the_covariates_of_each_study(tmp_path, monkeypatch):
+    monkeypatch.setenv("DVC_NO_ANALYTICS", "true")
+    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / ".cache"))
+    from dvc.repo import Repo
+
+    other = """
+  other:
+    seeds: [0]
+    datasets: {files: {mine: {file: mine.csv, covariate: ["rain.csv:rain", "all.gpkg:towns:age"]}}}
+    models: {a: {model: poisson}}
+"""
+    shutil.copy(PROJECT / "dvc.yaml", "dvc.yaml")
+    Path(".dvc").mkdir()
+    for name in ("my map.shp", "my map.dbf", "all.gpkg"):
+        Path(name).touch()
+    Path("params.yaml").write_text(PARAMS.replace("mine.csv", 'mine.csv, exposure: "my map.shp:people"') + other)
+    pipeline_file("other", read_params())
+    with Repo(config={"core": {"no_scm": True}}) as repo:
+        found = {stage.cmd: {dep.def_path for dep in stage.deps if "." in dep.def_path} for stage in repo.index.stages}
+    shared = {"mine.csv", "params.yaml"}
+    assert found["python -m flows read quick mine"] == shared | {"my map.shp", "my map.dbf"}
+    assert found["python -m flows read other mine"] == shared | {"rain.csv", "all.gpkg"}
+    Path("params.yaml").write_text(PARAMS + other)
+    pipeline_file("quick", read_params())
+    assert Path("dvc.yaml").read_bytes() == (PROJECT / "dvc.yaml").read_bytes()

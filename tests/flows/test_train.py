@@ -4,13 +4,16 @@ import shutil
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import kstpp
 from flows.machinery.datasets import dataset_folder, store_dataset
 from flows.machinery.jobs import jobs_of
 from flows.machinery.tracking import tracked_run
-from flows.params import Study
+from flows.params import OwnFile, Study
+from flows.read import _read_file
 from flows.train import train_job
 from kstpp.reading.cuts import split
 from kstpp.simulation.processes import simulate
@@ -87,3 +90,20 @@ def test_the_tracking_uri_is_honoured(project, tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{other}")
     tracked_run(job_for(model="poisson", preset="paper"))
     assert (project[0] / "mlflow.db").read_bytes() == before != Path(other).read_bytes()
+
+
+def test_a_changed_exposure_reaches_the_fit(project, capsys):
+    points = np.random.default_rng(0).random((300, 3)) * [100, 2, 1]
+    pd.DataFrame(points, columns=["t", "x", "y"]).to_csv("cases.csv", index=False)
+    halves = [f"POLYGON (({x} 0, {x + 1} 0, {x + 1} 1, {x} 1, {x} 0))" for x in (0, 1)]
+    given = {"file": "cases.csv", "read": {"region": [0, 2, 0, 1]}, "covariate": "map.csv:age"}
+    given["exposure"] = "map.csv:density"
+    study = {"seeds": [0], "datasets": {"files": {"cases": given}}, "models": {"it": {"model": "poisson"}}}
+    (job,) = jobs_of("study", Study.parse(study, "test"))
+    for ratio in (3, 5):
+        pd.DataFrame({"outline": halves, "density": [1, ratio], "age": [30, 40]}).to_csv("map.csv", index=False)
+        _read_file.fn("study", "cases", OwnFile.parse(given, "test"))
+        train_job(job)
+        left, right = kstpp.load(job.folder("models")).background([[0.5, 0.5], [1.5, 0.5]])
+        assert right / left == pytest.approx(ratio)
+    assert "fitted without 'age'" in capsys.readouterr().out

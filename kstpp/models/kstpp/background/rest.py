@@ -23,10 +23,11 @@ from kstpp.models.kstpp.background.term import CELLS, Factors, Spots, Term
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
-_WIDE_GRID, _WIDE_LENGTHSCALE, _WIDE_KNOTS = 5, 1.5, 33
-_FIRST_WIDE, _FIRST_DISTRICT = 0.2, 0.15
-_ANCHOR = 1.0
-"""A handful of coefficients cannot show that their amplitude is zero."""
+_WIDE_GRID, _WIDE_LENGTHSCALE, _WIDE_KNOTS = 7, 2.2, 37
+_FIRST_WIDE, _FIRST_DISTRICT = 0.3, 0.15
+_WIDE_ANCHOR, _DISTRICT_ANCHOR = 6.0, 1.0
+"""A handful of coefficients cannot show that their amplitude is small, least of all if a covariate has taken the
+largest of them."""
 MOST_DISTRICTS = 600
 """More do not fit into the posterior's matrix."""
 
@@ -55,7 +56,7 @@ class WideMap(Term):
         return cell_maxima(to_numpy(self.gp.on_knots()))
 
     def blocks(self) -> list[Block]:
-        return [Block(self.gp.whitened, self.gp, delay=1, anchor=_ANCHOR)]
+        return [Block(self.gp.whitened, self.gp, delay=1, anchor=_WIDE_ANCHOR)]
 
     def slopes(self, prepared: Tensor, beneath: Tensor) -> list[Factors]:
         return [slopes_of(self.gp, prepared)]
@@ -92,7 +93,7 @@ class Districts(Term):
         return sum(zones.highest(to_numpy(gp.coefficients()), CELLS) for zones, gp in pairs)
 
     def blocks(self) -> list[Block]:
-        return [Block(gp.whitened, gp, delay=2, anchor=_ANCHOR) for gp in self.gps]
+        return [Block(gp.whitened, gp, delay=2, anchor=_DISTRICT_ANCHOR) for gp in self.gps]
 
     def slopes(self, prepared: list[Tensor], beneath: Tensor) -> list[Factors]:
         pairs = zip(self.gps, prepared, strict=True)
