@@ -151,7 +151,9 @@ def _envelope_draws(model: KernelModel, sequence: EventSequence, copies: int, rn
     high = np.minimum(sequence.end - sequence.times, model.reach)
     if (active := np.flatnonzero(high > low)).size:
         marks = None if sequence.marks is None else sequence.marks[active]
-        parents, lags = model.draw_offspring(low[active], high[active], marks, copies, rng)
+        crowding = model.crowding_of(sequence)
+        crowded = model.crowded(None if crowding is None else crowding[active])
+        parents, lags = crowded.draw_offspring(low[active], high[active], marks, copies, rng)
         draws.append(sequence.points[active[parents]] + lags)
     points = np.concatenate(draws)
     points = points[model.domain.region.contains(points[:, 1:])]

@@ -23,7 +23,7 @@ MOST_SCORED, MOST_INTEGRATED = 5_000, 1_500
 MOST_FITTED = 30_000
 FEWEST_TO_JUDGE = 30
 _MOST_OF_TRAINING = 0.8
-_OF_THE_KERNEL = {"max_lag", "wide_lag", "lag_scale", "harmonics", "sharpness", "epochs", "max_minutes"}
+_OF_THE_KERNEL = {"max_lag", "wide_lag", "lag_scale", "harmonics", "sharpness", "additive", "epochs", "max_minutes"}
 """Settings that a fit of the background alone chooses anew."""
 
 

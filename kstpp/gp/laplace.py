@@ -98,7 +98,7 @@ def fisher(parts: Iterable[list[Factors]], weight: float, most: int, dense: Tens
     """`weight` times the Gram matrix of the scores, given in parts by rows. The first part chooses the dense ones."""
     matrix = diagonal = torch.zeros(())
     for scores in parts:
-        squares = [_column_squares(factors) for factors in scores]
+        squares = [column_squares(factors) for factors in scores]
         dense = _best_determined(squares, weight, most) if dense is None else dense
         rows = _dense_columns(scores, np.cumsum([0, *map(len, squares)]), dense)
         matrix, diagonal = matrix + (rows @ rows.T).double(), diagonal + torch.cat(squares).double()
@@ -113,7 +113,7 @@ def _best_determined(squares: list[Tensor], weight: float, most: int) -> Tensor:
     return best.indices[best.values > _LEAST_INFORMATION].sort().values
 
 
-def _column_squares(factors: Factors) -> Tensor:
+def column_squares(factors: Factors) -> Tensor:
     rows, last = _squares(factors)
     return (rows.T @ last).flatten()
 

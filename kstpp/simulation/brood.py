@@ -1,8 +1,8 @@
 """The envelope of a `KernelModel`, for many simulations side by side: its candidates, and the chance that each is kept.
 
 The envelope is the background plus the positive parts of the influences of the events so far. It bounds the intensity
-at every place and time, also where an inhibition is wearing off. An event is a row of t, x, y, mark and strength, where
-the strength is a factor on its whole kernel.
+at every place and time, also where an inhibition is wearing off. An event is a row of t, x, y, mark, strength and
+crowding. The strength is a factor on its whole kernel.
 """
 
 import math
@@ -14,11 +14,12 @@ import numpy as np
 from kstpp.arrays import Bools, Floats, Ints, blocks_by_cost, expand_ranges
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.kernel import KernelModel
+from kstpp.simulation.crowd import Crowd
 from kstpp.simulation.recording import Recording
 from kstpp.simulation.runs import Simulations
 from kstpp.simulation.yields import Yields
 
-MARK, STRENGTH, COLUMNS = 3, 4, 5
+MARK, STRENGTH, CROWDING, COLUMNS = 3, 4, 5, 6
 _PAIRS_A_BLOCK = 1 << 16
 _CANDIDATES_A_CAP = 2.5
 """A simulation's horizon is drawn in until one round of offspring is expected to be at most this many caps."""
@@ -26,7 +27,7 @@ _CANDIDATES_A_CAP = 2.5
 
 def as_rows(sequence: EventSequence) -> Floats:
     marks = np.zeros(len(sequence)) if sequence.marks is None else sequence.marks
-    return np.column_stack([sequence.points, marks, np.ones(len(sequence))])
+    return np.column_stack([sequence.points, marks, np.ones(len(sequence)), np.zeros(len(sequence))])
 
 
 @dataclass
@@ -47,6 +48,8 @@ class Brood:
     """More earlier events, apart from `history`, and their common strength in each simulation."""
     recording: Recording | None = None
     """Without it, every event is recorded."""
+    crowd: Crowd | None = None
+    """Of `history` followed by the events under way. A model that needs one gets that of `history` by default."""
     horizons: Floats = field(init=False)
     """The time up to which each simulation is complete. It comes before the end in one that runs away."""
     steady: float = field(init=False, default=0.0)
@@ -54,10 +57,12 @@ class Brood:
 
     def __post_init__(self) -> None:
         self.horizons = np.full(self.copies, self.end)
+        if self.crowd is None and (earlier := self.model.crowding_of(self.history)) is not None:
+            self.crowd = Crowd(self.model, self.history, earlier, self.end)
 
     def first_candidates(self) -> tuple[Ints, Floats]:
         """What the background and the earlier events propose: simulations (K,) and points (K, 3)."""
-        recent, horizon = self._within_reach(self.history), self.horizons[:1]
+        recent, horizon = self._within_reach(self.history, 0), self.horizons[:1]
         self._draw_in(np.zeros(len(recent), dtype=np.int64), recent, horizon)
         self.horizons[:] = horizon[0]
         background = self.model.draw_background(self.start, float(horizon[0]), self.copies, self.rng)
@@ -67,7 +72,7 @@ class Brood:
         self.steady, owners = len(background) / self.copies, self.rng.integers(self.copies, size=len(points))
         if self.under_way is None:
             return owners, points
-        others, more = self._aftershocks(self._within_reach(self.under_way[0]), self.under_way[1])
+        others, more = self._aftershocks(self._within_reach(self.under_way[0], len(self.history)), self.under_way[1])
         return np.concatenate([owners, others]), np.concatenate([points, more])
 
     def _aftershocks(self, events: Floats, strengths: Floats) -> tuple[Ints, Floats]:
@@ -88,8 +93,11 @@ class Brood:
             parts.append((group[dealt[dealt < len(group)]], points[dealt < len(group)]))
         return np.concatenate([owners for owners, _ in parts]), np.concatenate([points for _, points in parts])
 
-    def _within_reach(self, earlier: EventSequence) -> Floats:
-        return as_rows(earlier)[earlier.times > self.start - self.model.reach]
+    def _within_reach(self, earlier: EventSequence, first: int) -> Floats:
+        rows = as_rows(earlier)
+        if self.crowd:
+            rows[:, CROWDING] = self.crowd.earlier[first : first + len(rows)]
+        return rows[earlier.times > self.start - self.model.reach]
 
     def events_at(self, owners: Ints, points: Floats) -> Floats:
         """Make events of candidates that were kept."""
@@ -98,7 +106,8 @@ class Brood:
         if self.recording:
             self.recording.add(owners, points[:, 0], marks)
         strengths = self.draw_strengths(marks) if self.draw_strengths else np.ones(len(owners))
-        return np.column_stack([points, marks, strengths])
+        crowding = self.crowd.add(owners, points) if self.crowd else np.zeros(len(owners))
+        return np.column_stack([points, marks, strengths, crowding])
 
     def recorded(self, owners: Ints, points: Floats) -> Floats:
         """The chance that a candidate is not lost in the din of its own simulation's events."""
@@ -122,7 +131,8 @@ class Brood:
             return np.empty(0, dtype=np.int64), np.empty((0, 3))
         ends, low = np.broadcast_to(ends, len(parents)), np.maximum(self.start - parents[:, 0], 0)
         high = np.maximum(np.minimum(ends - parents[:, 0], self.model.reach), low)
-        parent, lags = self.model.draw_offspring(low, high, self._marks(parents[:, MARK]), copies, self.rng)
+        model = self.model.crowded(parents[:, CROWDING].astype(np.int64)) if self.crowd else self.model
+        parent, lags = model.draw_offspring(low, high, self._marks(parents[:, MARK]), copies, self.rng)
         children = parents[parent, :3] + lags
         inside = self.model.domain.region.contains(children[:, 1:]) & (children[:, 0] < ends[parent])
         if self.recording:

@@ -11,6 +11,7 @@ from kstpp.errors import KstppError
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.simulation.brood import Brood, as_rows
+from kstpp.simulation.crowd import Crowd
 from kstpp.simulation.marks import GutenbergRichter, MarkLaw, mark_distribution
 from kstpp.simulation.productivity import Sequence, least_large, new_strengths, sequence_under_way
 from kstpp.simulation.recording import Recording
@@ -123,6 +124,7 @@ class _KernelBatches:
             span = float(marks.min(initial=model.domain.mark.quantiles[0])), float(marks.max(initial=law.largest))
         self.extent = span, end - history.origin
         self.model, self.yields = model, Yields(model, *self.extent)
+        self.crowding = model.crowding_of(history)
         self.proposed = float(self.yields.between(marks, history.end - times, end - times).sum())
         self.least, self.sequence, self.earlier = np.inf, None, history
         if isinstance(law, GutenbergRichter) and not options.fixed_productivity:
@@ -138,7 +140,10 @@ class _KernelBatches:
         if model is not self.model:
             self.model, self.yields = model, Yields(model, *self.extent)
         rng = self.rng
-        brood = Brood(model, self.earlier, copies, self.earlier.end, self.end, cap, rng, yields=self.yields)
+        crowd = None if self.crowding is None else Crowd(model, self.history, self.crowding, self.end)
+        brood = Brood(
+            model, self.earlier, copies, self.earlier.end, self.end, cap, rng, yields=self.yields, crowd=crowd
+        )
         if law is not None:
             brood.draw_marks = lambda owners, din: law.draw(owners, rng, din)
             brood.draw_strengths = lambda marks: new_strengths(marks, self.least, rng)

@@ -78,7 +78,7 @@ def sequence_under_way(
     first, main = int(notable[0]), int(large[expected.argmax()])
     opening = max(times[main] + EARLIEST * (now - times[main]), times[-_MOST_AFTERSHOCKS:][0])
     members, later = history.select(slice(first, None)), times > opening
-    shares = _shares(model, history, members, history.points[later])
+    shares = _shares(model, history, first, history.points[later])
     total, kept = _expected(model, history, members, opening, yields, rng)
     likelihood = np.log1p(np.outer(np.expm1(_LOGS), shares)).sum(axis=1) - np.exp(_LOGS) * total * kept
     shown = np.exp(rng.choice(_LOGS, _DRAWS, p=softmax(likelihood - 0.5 * (_LOGS / SPREAD) ** 2)))
@@ -96,12 +96,12 @@ def _envelope(model: KernelModel, history: EventSequence, points: Floats) -> Flo
     return np.maximum(model.background_at(points) + model.summed_influence(history, points, seen, True), 1e-300)
 
 
-def _shares(model: KernelModel, history: EventSequence, members: EventSequence, points: Floats) -> Floats:
-    """The part of the envelope at each point that comes from `members`."""
+def _shares(model: KernelModel, history: EventSequence, first: int, points: Floats) -> Floats:
+    """The part of the envelope at each point that comes from the events from `first` on."""
     if not len(points):
         return np.empty(0)
-    own = model.summed_influence(members, points, members.seen_before(points[:, 0]), True)
-    return (own / _envelope(model, history, points)).clip(0, 1)
+    others = model.background_at(points) + model.summed_influence(history, points, np.full(len(points), first), True)
+    return (1 - others / _envelope(model, history, points)).clip(0, 1)
 
 
 def _expected(
@@ -120,7 +120,9 @@ def _expected(
     if not 0 < rough < _CANDIDATES**2:
         return rough, 1.0
     copies = int(np.clip(_CANDIDATES / rough, 1, _CANDIDATES))
-    parent, lags = model.draw_offspring(low, high, members.marks, copies, rng)
+    crowding = model.crowding_of(history)
+    crowded = model.crowded(None if crowding is None else crowding[-len(members) :])
+    parent, lags = crowded.draw_offspring(low, high, members.marks, copies, rng)
     points = members.points[parent] + lags
     points = points[model.domain.region.contains(points[:, 1:])]
     if not len(points):

@@ -12,7 +12,6 @@ import torch
 
 from kstpp.arrays import Floats, Ints, expand_ranges
 from kstpp.data.events import EventSequence
-from kstpp.models.baselines.hawkes.model import Hawkes
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.simulation.brood import COLUMNS, Brood
 from kstpp.simulation.cascade import branch, leap
@@ -45,7 +44,7 @@ def thin(
 
 @torch.no_grad()
 def simulate(brood: Brood, leaps: bool = True) -> Simulations:
-    if isinstance(brood.model, Hawkes) or brood.model.reach == 0:
+    if brood.model.additive or brood.model.reach == 0:
         return brood.finish(*branch(brood), np.zeros(brood.copies, dtype=bool))
     return _Thinning(brood, leaps).run()
 

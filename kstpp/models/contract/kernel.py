@@ -5,6 +5,7 @@ so the linear process with the positive part of the kernel is a valid envelope f
 """
 
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 import torch
@@ -19,11 +20,15 @@ from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.model import as_rows
 
 _PAIRS_A_BLOCK = 1 << 18
+NEIGHBOURS = 128
+"""An event's crowding depends on so many events before it."""
 
 
 class KernelModel(IntensityModel):
     detection: Detection | None = None
     """With one, the intensity is the link's value times the share of the events that are recorded."""
+    additive = False
+    """Whether the intensity is the background plus influences that are never negative."""
 
     @property
     def reach(self) -> float:
@@ -41,6 +46,21 @@ class KernelModel(IntensityModel):
     @abstractmethod
     def kernel(self, lags: Floats, marks: Floats | None) -> Floats:
         """The influence at `lags` (P, 3), with dt >= 0, of events with `marks` (P,), in units of intensity."""
+
+    def crowding(self, points: Floats, rows: Ints, first: Ints, before: Floats) -> Ints | None:
+        """A code for how crowded each of the events `rows` was, if influence depends on that.
+
+        The events before row i are `before` (B, 3) and then `points[first[i]:rows[i]]`, in time order.
+        """
+        return None
+
+    def crowding_of(self, sequence: EventSequence) -> Ints | None:
+        rows = np.arange(len(sequence))
+        return self.crowding(sequence.points, rows, np.zeros_like(rows), np.empty((0, 3)))
+
+    def crowded(self, crowding: Ints | None) -> Self:
+        """For one call of `kernel` or `draw_offspring`, with a code for each row. Without, crowding is as usual."""
+        return self
 
     def link(self, background: Floats, influence: Floats) -> Floats:
         """The intensity, from the background intensity and the summed influence."""

@@ -11,12 +11,16 @@ from kstpp.models.kstpp.influence.kernel import EvenKernel
 from kstpp.models.kstpp.influence.warped import WarpedKernel
 from kstpp.models.kstpp.learning.evidence import Evidence
 from kstpp.models.kstpp.learning.priors import JointDensity, Learning
+from kstpp.models.kstpp.likelihood.additive import Additive
 from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.quadrature import Quadrature
 from kstpp.models.kstpp.likelihood.sampled import Sampled
 from kstpp.models.kstpp.link import Link
 from kstpp.models.kstpp.parts import EvenParts, Parts, WarpedParts
 from kstpp.models.kstpp.settings import ResolvedSettings, WarpedSettings
+
+_ADDING = 1e7
+"""So sharp a link is a sum."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ def _warped(settings: WarpedSettings, domain: Domain) -> Assembly:
     unit = domain.mean_intensity
     # Without influence, the link changes nothing.
     link = Link(settings.sharpness * unit if settings.sharpness else None if settings.influence else 1.0)
+    link = Link(_ADDING) if settings.additive else link
     parts = WarpedParts(unit, link, WarpedKernel(settings, domain, unit), TermSum(settings, domain))
-    integrator = Sampled(parts, settings, domain)
+    integrator = (Additive if settings.additive else Sampled)(parts, settings, domain)
     return Assembly(parts, integrator, Evidence(parts, integrator, settings))

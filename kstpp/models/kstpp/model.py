@@ -13,6 +13,7 @@ from torch import Tensor
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
+from kstpp.data.magnitudes import is_magnitude
 from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule
 from kstpp.integration.rings import Rings
@@ -34,7 +35,7 @@ from kstpp.models.kstpp.learning.posterior import Posterior, move_to_draw
 from kstpp.models.kstpp.learning.ratios import log_ratios
 from kstpp.models.kstpp.likelihood.following import Levels
 from kstpp.models.kstpp.migration import rename_weights
-from kstpp.models.kstpp.scales import choose_solver, resolve
+from kstpp.models.kstpp.scales import has_whole_passes, resolve
 from kstpp.models.kstpp.settings import PAPER, KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.time_head import TimeHead, head_inputs
 from kstpp.models.kstpp.timeline import Timeline, Windows
@@ -59,8 +60,10 @@ class KSTPP(KernelModel):
         self.parts, self.integrator, self.learning = assembly.parts, assembly.integrator, assembly.learning
         self.sampled, self.posterior = self.integrator.state, Posterior()
         self.detection = detection_of(self.settings)
+        self.additive = bool(self.settings.additive)
         self._history: Timeline | None = None
         self._levels: Levels | None = None
+        self._crowding: Ints | None = None
         headed = settings.time_head in ("relu", "gelu")
         self.head = TimeHead(len(self.waiting_rule().waits), settings.time_head == "gelu") if headed else None
         self._lines: dict[Events | EventSequence, Timeline] = {}
@@ -78,12 +81,14 @@ class KSTPP(KernelModel):
         model._training_size = train.count, len(model.batches(train, np.random.default_rng(0)))
         model.parts.background.prime(train)
         model.integrator.prime(train)
+        if model.additive and model.parts.influence.marks is not None and is_magnitude(domain.mark):
+            model.parts.influence.marks.start_as_earthquakes()
         return model
 
     @classmethod
     def holdout(cls, train: Events, settings: KSTPPSettings) -> float:
         """Whole passes run until they settle, and the evidence guards them, so they need no validation data."""
-        unneeded = settings.grids == "warped" and choose_solver(settings, train.count) == "newton"
+        unneeded = settings.grids == "warped" and has_whole_passes(settings, train)
         return 0.0 if unneeded and "holdout" not in settings.model_fields_set else settings.holdout
 
     # Training
@@ -230,7 +235,17 @@ class KSTPP(KernelModel):
 
     def kernel(self, lags: Floats, marks: Floats | None) -> Floats:
         influence = self.parts.influence
-        return self.parts.unit * to_numpy(influence.at(lags, marks)) * influence.support.holds(lags)
+        values = self.parts.unit * to_numpy(influence.at(lags, marks)) * influence.support.holds(lags)
+        return values * to_numpy(influence.crowding.at(lags, self._crowding, marks)) if influence.crowding else values
+
+    def crowding(self, points: Floats, rows: Ints, first: Ints, before: Floats) -> Ints | None:
+        crowding = self.parts.influence.crowding
+        return None if crowding is None else crowding.codes(points, rows, first, before)
+
+    def crowded(self, crowding: Ints | None) -> Self:
+        twin = copy(self)
+        twin._crowding = crowding
+        return twin
 
     def link(self, background: Floats, influence: Floats) -> Floats:
         both = torch.as_tensor(np.array([background, influence]) / self.parts.unit, device=self.tensor(0).device)
@@ -288,9 +303,13 @@ class KSTPP(KernelModel):
         table, levels = influence.table(), influence.levels(marks, len(low))
         rings = self._ceiling.get(self.parameters(), lambda: ceiling(influence, table, self.parts.unit))
         strength, shrink = to_numpy(table.strength)[levels], to_numpy(table.shrink)[levels]
-        weights = copies * strength / shrink**2
-        parents, lags, heights = draw_under_rings(rings, low, np.minimum(high, self.reach), weights, rng)
+        own, bounds, high = np.arange(len(low)), np.ones(len(low)), np.minimum(high, self.reach)
+        if influence.crowding:
+            own, low, high, bounds = influence.crowding.pieces(low, high, self._crowding, marks)
+        pieces, lags, heights = draw_under_rings(rings, low, high, copies * bounds * (strength / shrink**2)[own], rng)
+        parents = own[pieces]
         lags[:, 1:] /= shrink[parents, None]
-        values = self.kernel(lags, None if marks is None else marks[parents])
-        kept = rng.random(len(parents)) * heights * strength[parents] < values
+        crowded = self.crowded(None if self._crowding is None else self._crowding[parents])
+        values = crowded.kernel(lags, None if marks is None else marks[parents])
+        kept = rng.random(len(parents)) * heights * strength[parents] * bounds[pieces] < values
         return parents[kept], lags[kept]

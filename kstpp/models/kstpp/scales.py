@@ -11,10 +11,12 @@ import pandas as pd
 
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.models.kstpp.background.sites import has_sites
 from kstpp.models.kstpp.closeness import PairCounts
 from kstpp.models.kstpp.lasting import find_lasting
+from kstpp.models.kstpp.learning.branching import PASSES
 from kstpp.models.kstpp.link import SHARP, SOFT
 from kstpp.models.kstpp.settings import KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.timeline import Timeline
@@ -75,7 +77,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     # Many undated sequences are repeats of one experiment. They have no common calendar for hot spots to move on, and
     # each starts afresh, so their kernel cannot stand in for the map.
     repeats = len(train) >= ENOUGH_SEQUENCES and not domain.frame.dated
-    sites, sharpness = has_sites(train), None
+    sites, sharpness, aftershocks = has_sites(train), None, False
     if repeats:
         lasting, deficit, excitation = counts.last_influence(), counts.deficit_radius(), True
         needed = domain.span if lasting >= affordable else min(max(2 * lasting, shortest), affordable)
@@ -85,15 +87,19 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         # Beside an inhibition, an excitation that nothing shows would only stand in for the map.
         deficit, excitation = found.deficit_radius or 0.0, found.excess or not found.deficit_radius
         # Only a soft link lets influence land on the sites.
-        additive = not (deficit or sites or found.lag == domain.span)
-        sharpness = SHARP if additive else None if excitation else SOFT
+        sharp = not (deficit or sites or found.lag == domain.span)
+        sharpness = SHARP if sharp else None if excitation else SOFT
+        # Among earthquakes, a deficit is a gap in detection, and repeated places come from rounding.
+        aftershocks = found.lag == domain.span and (is_magnitude(domain.mark) or not (deficit or sites))
     max_lag = settings.max_lag or needed
     earlier = np.mean(np.arange(len(origins)) - line.before(np.maximum(origins, line.times - max_lag)))
     wide_lag = max_lag if earlier <= _RECENT_EVENTS + _OLD_EVENTS else min(affordable, max_lag)
     lag_scale, offset_scale = counts.core() or (shortest / 4, extent / 4)
     solver, floors = choose_solver(settings, train.count), np.array(train.resolution)
+    additive = aftershocks and _may_add(settings) if settings.additive is None else settings.additive
+    solver = "newton" if additive else solver
     harmonics = counts.harmonics() if solver == "newton" else _STOCHASTIC_HARMONICS
-    if harmonics > _MOST_NEWTON_HARMONICS and not settings.solver:
+    if harmonics > _MOST_NEWTON_HARMONICS and not settings.solver and not additive:
         # A kernel with narrow lobes learns where fixed nodes are missing. Fresh nodes at each step allow no such gain.
         solver, harmonics = "stochastic", _STOCHASTIC_HARMONICS
     if solver == "newton":
@@ -140,6 +146,9 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
             "excitation": excitation,
             "sharpness": sharpness and sharpness / domain.mean_intensity,
         }
+    if additive:
+        choices |= {"additive": True, "epochs": PASSES, "inhibition_radius": 0.0, "excitation": True}
+        choices |= {"sharpness": None, "drift": False}
     if not settings.influence:
         choices |= dict.fromkeys(("max_lag", "wide_lag", "lag_scale"), 1e-6 * domain.gap) | {"harmonics": 0}
     return choices
@@ -149,6 +158,18 @@ def choose_solver(settings: KSTPPSettings, events: int) -> str:
     """Newton's passes hold a table for each node, which limits their size. Settings for batches ask for batches."""
     batched = any(getattr(settings, key) != KSTPPSettings.model_fields[key].default for key in _BATCH_SETTINGS)
     return settings.solver or ("stochastic" if batched or events > _MOST_FOR_NEWTON else "newton")
+
+
+def has_whole_passes(settings: KSTPPSettings, train: Events) -> bool:
+    if choose_solver(settings, train.count) == "newton":
+        return True
+    domain = Domain.of(train)
+    return "additive" in _choose_warped(settings, train, domain, Timeline(train.sequences, domain.span))
+
+
+def _may_add(settings: KSTPPSettings) -> bool:
+    signed = settings.sharpness or settings.inhibition_radius or settings.excitation is False
+    return settings.influence and not signed and choose_solver(settings, 0) == "newton"
 
 
 def _affordable_lag(line: Timeline, lag: float, span: float) -> float:

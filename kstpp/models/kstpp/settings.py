@@ -26,7 +26,7 @@ _WARPED_ONLY: tuple[str, ...] = (
     "samples",
     "rhythm",
 )
-_WARPED_ONLY += ("trend", "season", "drift", "sites", "influence", "harmonics", "solver", "detection")
+_WARPED_ONLY += ("trend", "season", "drift", "sites", "influence", "harmonics", "solver", "detection", "additive")
 
 
 class KSTPPSettings(ModelSettings):
@@ -98,6 +98,8 @@ class KSTPPSettings(ModelSettings):
     """Warped grids: how many multiples of the angle the kernel may depend on. 0 makes it round."""
     solver: Literal["newton", "stochastic"] | None = None
     """Warped grids: whole passes with the joint curvature, or small steps on batches. None chooses by size."""
+    additive: bool | None = None
+    """Warped grids: the kernel only excites, and influences add up. None is yes for clustering like aftershocks'."""
     marks: bool = True
     """Warped grids: let the influence depend on the earlier event's mark, if the events have marks."""
     detection: bool | tuple[float, PositiveFloat, PositiveFloat, PositiveFloat, PositiveFloat] | None = None
@@ -114,6 +116,10 @@ class KSTPPSettings(ModelSettings):
         for key in _WARPED_ONLY:
             if self.grids == "even" and bool(getattr(self, key)) != (key == "influence"):
                 raise ValueError(f"{key} has no meaning on even grids. Remove it, or use the default preset.")
+        if self.additive and (
+            self.solver == "stochastic" or self.sharpness or False in (self.excitation, self.influence)
+        ):
+            raise ValueError("additive needs whole passes, an excitation and no sharpness. Leave one of them out.")
         return self
 
     @property
@@ -145,6 +151,7 @@ class WarpedSettings(ResolvedSettings):
     drift: bool = False
     sites: bool = False
     excitation: bool = True
+    additive: bool = False
     solver: Literal["newton", "stochastic"] = "stochastic"
     radial_grid: tuple[Size, Size]
     lag_scale: PositiveFloat

@@ -79,6 +79,7 @@ class Batch:
 
 class Hawkes(Exposed):
     likelihood = "exact"
+    additive = True
     ranges: ClassVar[dict[str, Range]]
     """The parameters. `background` is the background's rate, as a share of the mean rate."""
     floors: Tensor

@@ -11,6 +11,7 @@ from kstpp.data.domain import Domain
 from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
 from kstpp.gp.memo import Memo
+from kstpp.models.kstpp.influence.crowding import Crowding
 from kstpp.models.kstpp.influence.knots import Knots
 from kstpp.models.kstpp.influence.marks import MarkFactors
 from kstpp.models.kstpp.influence.support import Support
@@ -31,6 +32,7 @@ class Influence(nn.Module, ABC):
     is_its_table = True
     acts = True
     drawn_values: Tensor | None
+    crowding: Crowding | None
 
     def __init__(self, support: Support, domain: Domain) -> None:
         super().__init__()
@@ -41,6 +43,7 @@ class Influence(nn.Module, ABC):
         self.ring_knots = Knots.covering(corner, max(12, round(2 * np.log2(1 + corner))))
         self.knots = c * self.lag_knots.values, *(s * self.offset_knots.signed_values,) * 2
         self.marks = None if domain.mark is None else MarkFactors(domain.mark)
+        self.crowding = None
         self._table: Memo[Table] = Memo()
         self.register_buffer("drawn_values", None, persistent=False)
         """In a draw from the posterior, the table, in place of what the GPs give."""

@@ -13,6 +13,8 @@ _LEVELS = 1024
 _HEADROOM = 0.25
 _BEYOND = 96
 """Coarser levels above those, which reach as far again as the others do."""
+_BY_MAGNITUDE = 1.2, 0.45
+"""The usual growth of the log strength and of the log range with a unit of magnitude."""
 
 
 class MarkFactors(nn.Module):
@@ -36,6 +38,11 @@ class MarkFactors(nn.Module):
         self.slopes = nn.Parameter(torch.zeros(2))
         self._gps = [GridGP([Axis(self._span, 12, "matern52", 8.0, marks.clip(max=within[-1]))], 0.3) for _ in range(2)]
         self.bends = nn.ModuleList(self._gps)
+
+    @torch.no_grad()
+    def start_as_earthquakes(self) -> None:
+        """From flat factors, a fit would spend most of its passes on finding what holds in every catalog."""
+        self.slopes.copy_(torch.tensor(_BY_MAGNITUDE) * np.ptp(self._marks) / np.ptp(self._line))
 
     def levels(self, marks: Floats) -> Ints:
         return np.round(np.interp(marks, self._marks, np.arange(len(self._marks)))).astype(np.int64)

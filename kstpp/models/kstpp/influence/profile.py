@@ -27,6 +27,7 @@ _ANCHOR, _DIP_ANCHOR = 4.0, 400.0
 """Where no event follows another, a dip cannot be too deep, and the evidence would let it grow without bound."""
 DOUBT = 0.6
 """The nodes of the integral add about a third to the noise of the events, and more where the kernel is rough."""
+_FLOOR = 0.1
 
 Values = Callable[[GridGP], Tensor]
 
@@ -66,8 +67,9 @@ class RadialProfile(nn.Module):
         axes = [Axis(along, m, "matern32", m / 6, lags), Axis(across, n, settings.kernels[1], n / 6, distinct)]
         self.radial = GridGP(axes, 0.1 if newton else 1.0)
 
-        self.taper = _smooth(axes, 0.3 if newton else 1.0, *[(_TAPER_SIZE, 4.0)] * 2)
-        self._dip_radius = settings.inhibition_radius or 0.0
+        self.taper = _smooth(axes, 0.3 if newton and not settings.additive else 1.0, *[(_TAPER_SIZE, 4.0)] * 2)
+        self._additive = settings.additive
+        self._dip_radius = 0.0 if settings.additive else settings.inhibition_radius or 0.0
         rise, dip = (_RISE, _DIP) if settings.excitation else (_NO_RISE, _LONE_DIP)
         self.rise = Decay(axes, *rise) if newton else None
         self.dip = Decay(axes, *dip, _DIP_ANCHOR) if newton and self._dip_radius else None
@@ -99,17 +101,23 @@ class RadialProfile(nn.Module):
         """f at (P, 3) lags, given the directional part there."""
         points = np.column_stack([lags[:, 0], np.hypot(lags[:, 1], lags[:, 2])])
         size, signed, dip = self.pieces(lambda gp: gp.at(points), *points.T)
-        signed = signed if directional is None else signed + directional
+        signed = self._floor(signed if directional is None else signed + directional)
         return torch.as_tensor(self.envelope(*points.T)).to(size) * (size * signed - dip)
 
     def on_knots(self, directional: Tensor | None) -> Tensor:
         """f on the knots, given the directional part there."""
         (size, signed, dip), envelope = self.pieces(GridGP.on_knots, *self._knots), self.get_buffer("_envelope")
         size, index = envelope * size, self.get_buffer("_index").expand(len(size), -1)
-        values = (size * signed - envelope * dip).gather(1, index)
-        if directional is not None:
+        values = (size * self._floor(signed) - envelope * dip).gather(1, index)
+        if directional is not None and self._additive:
+            values = size.gather(1, index) * self._floor(signed.gather(1, index) + directional.flatten(1))
+        elif directional is not None:
             values = torch.addcmul(values, size.gather(1, index), directional.flatten(1))
         return values.unflatten(1, (round(values.shape[1] ** 0.5), -1))
+
+    def _floor(self, signed: Tensor) -> Tensor:
+        """An additive kernel stays positive. Near one, where its bracket mostly lies, this changes nothing."""
+        return (signed + torch.sqrt(signed.square() + _FLOOR)) / 2 if self._additive else signed
 
     def blocks(self, after_cycles: bool) -> list[Block]:
         """A rhythm gets time to take what is its own."""

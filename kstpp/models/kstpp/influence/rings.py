@@ -29,7 +29,10 @@ def proposal(influence: WarpedKernel, table: Table, unit: float) -> Rings:
     heights += _ENVELOPE_SHARE * influence.profile.envelope(lags[:, None], support.offset_scale * radii)
     # The outermost rings lie mostly outside the region, where draws would be wasted.
     heights *= 1 / (1 + (2.5 * radii / knots[-1]) ** 4)
-    return _rings(influence, unit * (heights[1:] + heights[:-1]) / 2)
+    heights = (heights[1:] + heights[:-1]) / 2
+    core = support.core_radius / support.offset_scale * float(table.shrink.detach().max())
+    heights[np.ix_(lags[:-1] >= support.wide_lag, squared[:-1] > core**2)] = 0
+    return _rings(influence, unit * heights)
 
 
 def ceiling(influence: Influence, table: Table, unit: float) -> Rings:

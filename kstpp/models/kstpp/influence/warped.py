@@ -14,6 +14,7 @@ from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.gp.axis import Span
 from kstpp.gp.natural import Block
+from kstpp.models.kstpp.influence.crowding import Crowding
 from kstpp.models.kstpp.influence.directions import Cartesian, Directions, Harmonics
 from kstpp.models.kstpp.influence.kernel import Influence
 from kstpp.models.kstpp.influence.profile import DOUBT, RadialProfile
@@ -34,6 +35,7 @@ class WarpedKernel(Influence):
             self.directions = Cartesian(self.grid_gp(spans, settings, [n / 6 for n in settings.influence_grid], 0.1))
         elif settings.harmonics:
             self.directions = Harmonics(settings, self.profile.spans, lags, offsets)
+        self.crowding = Crowding(self.support, domain) if settings.additive else None
         self._mark_delay = 4 * (settings.solver == "newton")
         self.acts = settings.influence
         self.requires_grad_(self.acts)

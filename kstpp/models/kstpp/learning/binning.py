@@ -7,6 +7,7 @@ from numpy import float32, int32
 
 from kstpp.arrays import Floats
 from kstpp.compiling import compiled
+from kstpp.models.kstpp.likelihood.parents import crowding_factor
 
 _ONE_BITS = 0x3F800000
 _NEGLIGIBLE = 1e-4
@@ -34,8 +35,8 @@ def count_pairs(points: Any, sources: Any, table: Any, radial: Any, turning: Any
     `marked` is (P, 3, marks): the pair's influence, its size, and its derivative by the log of its range.
     """
     times, xs, ys, ranges, core = points
-    source_times, source_xs, source_ys, levels = sources
-    strength, shrink, size, shape, lag_rate, radius_rate = table
+    source_times, source_xs, source_ys, levels, traits = sources
+    strength, shrink, size, shape, factors, lag_rate, radius_rate = table
     last_lag, last_radius = float32(radial.shape[1] - 1.0001), float32(radial.shape[2] - 1.0001)
     coarser_lag = float32((turning.shape[1] - 1) / (radial.shape[1] - 1))
     coarser_radius = float32((turning.shape[2] - 1) / (radial.shape[2] - 1))
@@ -51,6 +52,8 @@ def count_pairs(points: Any, sources: Any, table: Any, radial: Any, turning: Any
                 lag, level = max(float32(times[p] - source_times[k]), float32(0)), levels[k]
                 radius = np.sqrt(square) * shrink[level]
                 weight = strength[level] / ((one + lag) * (one + radius * radius))
+                if traits.shape[1]:
+                    weight *= crowding_factor(factors, traits, k, lag, square)
                 u, v = min(_octaves(lag) * lag_rate, last_lag), min(_octaves(radius) * radius_rate, last_radius)
                 i, j = np.uint32(u), np.uint32(v)
                 late, far = u - float32(i), v - float32(j)

@@ -46,8 +46,9 @@ class CountedInfluence:
         counts = [np.zeros((count, *each), np.float32) for each in shapes]
         tables = (part.float().cpu().numpy() for part in (profile.height * table.strength, table.shrink, size, shape))
         points = pairs.times, *pairs.places, pairs.ranges, np.float32(pairs.core_radius**2)
-        sources = pairs.source_times, *pairs.source_places, pairs.source_levels
-        count_pairs(points, sources, (*tables, *map(np.float32, rates)), *counts)
+        sources = pairs.source_times, *pairs.source_places, pairs.source_levels, pairs.source_traits
+        factors = kernel.crowding.table() if kernel.crowding else np.ones((1, 1, 1, 1), np.float32)
+        count_pairs(points, sources, (*tables, factors, *map(np.float32, rates)), *counts)
         radial, turning, marked = (torch.as_tensor(part).to(size) for part in counts)
         self.radial, self._turning, self._marked = radial.flatten(1), turning.flatten(1), marked
         if kernel.marks is not None:

@@ -6,9 +6,11 @@ from torch import Tensor
 
 from kstpp.gp.laplace import Curvature
 from kstpp.gp.natural import Block, NaturalGradient
+from kstpp.models.kstpp.learning.branching import Branching, run_pass
 from kstpp.models.kstpp.learning.newton import curvature_of, run_round
 from kstpp.models.kstpp.learning.priors import Learning
 from kstpp.models.kstpp.learning.surrogate import Surrogate
+from kstpp.models.kstpp.likelihood.additive import Additive
 from kstpp.models.kstpp.likelihood.sampled import Sampled
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.settings import WarpedSettings
@@ -16,7 +18,7 @@ from kstpp.models.kstpp.timeline import Timeline, Windows
 
 WINDOW = 32
 """Events in a window, where all windows are taken at once."""
-_MOST_EVENTS = 12_000
+_MOST_EVENTS, _ADDITIVE_EVENTS = 12_000, 2400
 _POSTERIOR_NODES = 24_000
 
 
@@ -46,8 +48,17 @@ class Evidence(Learning):
         return NaturalGradient(self.blocks(), self.settings.learning_rate, events, batches, self.settings.data_weight)
 
     def solve(self, line: Timeline, number: int, rng: np.random.Generator) -> tuple[float, bool]:
+        if isinstance(self.integrator, Additive):
+            return self._solve_additive(self.integrator, line, number, rng), False
         surrogate = self.surrogate(line.windows(WINDOW), rng)
         return run_round(surrogate, self.blocks(), self.settings.data_weight, number, rng)
+
+    def _solve_additive(self, integrator: Additive, line: Timeline, number: int, rng: np.random.Generator) -> float:
+        (windows, share), weight = some_windows(line, rng, _ADDITIVE_EVENTS), self.settings.data_weight
+        curvature = curvature_of(self.surrogate(windows, rng).anchor(), weight / share, _POSTERIOR_NODES, rng)
+        loss = run_pass(Branching(self.parts, integrator, line, rng), self.blocks(), curvature, weight, number, rng)
+        integrator.follow_map()
+        return loss - sum(part.count for part in line.sequences) * np.log(self.parts.unit)
 
     def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature:
         windows, share = some_windows(line, rng)
@@ -58,13 +69,13 @@ class Evidence(Learning):
         return Surrogate(self.parts, self.integrator, windows, self.settings.samples, rng)
 
 
-def some_windows(line: Timeline, rng: np.random.Generator) -> tuple[Windows, float]:
+def some_windows(line: Timeline, rng: np.random.Generator, most: int = _MOST_EVENTS) -> tuple[Windows, float]:
     """All windows of the line, or an even part of them if it is long; and their share."""
     count = sum(part.count for part in line.sequences)
-    if count <= 1.5 * _MOST_EVENTS:
+    if count <= 1.5 * most:
         return line.windows(WINDOW), 1.0
     windows = line.windows(4)
-    wanted = round(len(windows) * _MOST_EVENTS / count)
+    wanted = round(len(windows) * most / count)
     return windows[((np.arange(wanted) + rng.random(wanted)) * len(windows) / wanted).astype(np.int64)], wanted / len(
         windows
     )

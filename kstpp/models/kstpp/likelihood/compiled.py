@@ -17,7 +17,7 @@ from kstpp.arrays import Floats
 from kstpp.compiling import compiled
 from kstpp.models.kstpp.likelihood.pairs import Pairs, Table
 
-_RUN = 256
+RUN = 256
 _VECTOR = 16
 _POINTS_A_TURN = 32
 _ONE_BITS = 0x3F800000
@@ -34,7 +34,7 @@ def _octaves(value: float | float32) -> float32:
 
 
 @_loop
-def _prepare(point: Any, sources: Any, first: int, count: int, limit: float, table: Any, work: Any) -> None:
+def prepare(point: Any, sources: Any, first: int, count: int, limit: float, table: Any, work: Any) -> None:
     """Fill `work` with each pair's cell, ring, place within the cell, and factor (0 if the pair does not count)."""
     t, x, y = point
     times, xs, ys, levels = sources[0][first:], sources[1][first:], sources[2][first:], sources[3][first:]
@@ -72,13 +72,13 @@ def _prepare(point: Any, sources: Any, first: int, count: int, limit: float, tab
 
 
 @compiled()
-def _workspace() -> Any:
-    ints, reals = np.empty((2, _RUN), np.uint32), np.empty((5, _RUN), np.float32)
+def workspace() -> Any:
+    ints, reals = np.empty((2, RUN), np.uint32), np.empty((5, RUN), np.float32)
     return ints[0], ints[1], reals[0], reals[1], reals[2], reals[3], reals[4]
 
 
 @_inline
-def _corners(values: Any, cell: int, row: int, slab: int, ft: float) -> Any:
+def corners(values: Any, cell: int, row: int, slab: int, ft: float) -> Any:
     """The table at a cell's four spatial corners, interpolated in lag."""
     one = uint64(1)
     a, b, c, d = values[cell], values[cell + one], values[cell + row], values[cell + row + one]
@@ -101,17 +101,16 @@ def _forward(lane: int, lanes: int, points: Any, sources: Any, table: Any, floor
         for p in range(turn, min(turn + _POINTS_A_TURN, len(times))):
             total = density = float32(0)
             for column in range(ranges.shape[1]):
-                for first in range(ranges[p, column, 0], ranges[p, column, 1], _RUN):
-                    count = min(_RUN, ranges[p, column, 1] - first)
+                for first in range(ranges[p, column, 0], ranges[p, column, 1], RUN):
+                    count = min(RUN, ranges[p, column, 1] - first)
                     limit = core if column else float32(3e38)
-                    _prepare((times[p], xs[p], ys[p]), sources, first, count, limit, table, work)
+                    prepare((times[p], xs[p], ys[p]), sources, first, count, limit, table, work)
                     for k in range(count):
                         if factor[k] > 0:
-                            a, b, c, d = _corners(values, uint64(cells[k]), row, row * row, ft[k])
+                            a, b, c, d = corners(values, uint64(cells[k]), row, row * row, ft[k])
                             a, c = a + fy[k] * (b - a), c + fy[k] * (d - c)
                             total += factor[k] * inside[k] * max(a + fx[k] * (c - a), floor)
-                            if column == 0:
-                                density += factor[k] * heights[rings[k]]
+                            density += factor[k] * heights[rings[k]]
             out[0, p], out[1, p] = total, density
 
 
@@ -134,10 +133,10 @@ def _backward(
     for turn in range(lane * _POINTS_A_TURN, len(times), lanes * _POINTS_A_TURN):
         for p in range(turn, min(turn + _POINTS_A_TURN, len(times))):
             for column in range(ranges.shape[1]):
-                for first in range(ranges[p, column, 0], ranges[p, column, 1], _RUN):
-                    count = min(_RUN, ranges[p, column, 1] - first)
+                for first in range(ranges[p, column, 0], ranges[p, column, 1], RUN):
+                    count = min(RUN, ranges[p, column, 1] - first)
                     limit = core if column else float32(3e38)
-                    _prepare((times[p], xs[p], ys[p]), sources, first, count, limit, table, work)
+                    prepare((times[p], xs[p], ys[p]), sources, first, count, limit, table, work)
                     for k in range(count):
                         if factor[k] == 0:
                             continue
@@ -152,7 +151,7 @@ def _backward(
                             out[at + row + one] += high * fy[k]
                         if len(shrink) > 1:
                             level = uint32(sources[3][first + k])
-                            a, b, c, d = _corners(values, cell, row, row * row, ft[k])
+                            a, b, c, d = corners(values, cell, row, row * row, ft[k])
                             low, high = a + fy[k] * (b - a), c + fy[k] * (d - c)
                             by_y = b - a + right * (d - c - b + a)
                             slope_x = _index_slope((xs[p] - sources[1][first + k]) * shrink[level], rate)
@@ -164,13 +163,13 @@ def _backward(
 @_threaded
 def _forward_lanes(lanes: int, points: Any, sources: Any, table: Any, floor: float, out: Any) -> None:
     for lane in prange(lanes):
-        _forward(np.int64(lane), lanes, points, sources, table, floor, _workspace(), out)
+        _forward(np.int64(lane), lanes, points, sources, table, floor, workspace(), out)
 
 
 @_threaded
 def _backward_lanes(lanes: int, points: Any, sources: Any, table: Any, upstream: Any, out: Any, marks: Any) -> None:
     for lane in prange(lanes):
-        _backward(np.int64(lane), lanes, points, sources, table, upstream, _workspace(), out[lane], marks[lane])
+        _backward(np.int64(lane), lanes, points, sources, table, upstream, workspace(), out[lane], marks[lane])
 
 
 def _lanes() -> int:
@@ -203,12 +202,17 @@ class _SumPairs(torch.autograd.Function):
         return out.sum(dim=0).view(ctx.shape), by_strength, by_shrink, None, None
 
 
-def sum_pairs(table: Table, pairs: Pairs, rings: Floats, positive: bool = False) -> tuple[Tensor, Floats]:
-    """As `pairs.sum_pairs`. The sum of the positive part has no gradient."""
+def arguments(table: Table, pairs: Pairs) -> tuple[Any, Any, Any]:
+    """The points, the sources and the table's shape, as the loops take them."""
     knots = table.lag_knots, table.offset_knots, table.ring_knots
     shape = np.array([axis.per_octave for axis in knots] + [axis.cells for axis in knots])
     points = pairs.times, *pairs.places, pairs.ranges, np.float32(pairs.core_radius**2)
-    sources = pairs.source_times, *pairs.source_places, pairs.source_levels
+    return points, (pairs.source_times, *pairs.source_places, pairs.source_levels), shape
+
+
+def sum_pairs(table: Table, pairs: Pairs, rings: Floats, positive: bool = False) -> tuple[Tensor, Floats]:
+    """As `pairs.sum_pairs`. The sum of the positive part has no gradient."""
+    points, sources, shape = arguments(table, pairs)
     heights = np.pad(rings, ((0, 0), (0, 1))).astype(np.float32).ravel()
     layout = points, sources, heights, shape
     total, density = _SumPairs.apply(table.values, table.strength, table.shrink, layout, 0.0 if positive else -3e38)

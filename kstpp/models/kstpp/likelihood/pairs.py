@@ -53,10 +53,12 @@ class Pairs:
     source_levels: np.ndarray
     core_radius: float
     """Old sources count within this distance only."""
+    source_traits: np.ndarray
+    """(sources, GPs) of `Crowding`; without one, there are no columns."""
 
 
 def sum_pairs(table: Table, pairs: Pairs, rings: Floats, positive: bool = False) -> tuple[Tensor, Floats]:
-    """At each point, the sum of the kernel (or its positive part) and that of `rings` over the recent sources."""
+    """At each point, the sum of the kernel (or its positive part) and that of `rings`."""
     totals, densities = [table.values.new_zeros(0)], [np.zeros(0)]
     for rows in blocks_by_cost(np.diff(pairs.ranges).sum(axis=(1, 2)) + 1, _PAIRS_A_BLOCK):
         # Each block is computed again in the backward pass, so that memory does not grow with the number of pairs.
@@ -84,5 +86,5 @@ def _sum_block(table: Table, pairs: Pairs, rows: slice, rings: Floats, positive:
         cell = table.lag_knots.index(lags).long().clamp_max(rings.shape[0] - 1)
         ring = table.ring_knots.index(offsets.square().sum(dim=1)).long()
         heights = torch.as_tensor(rings).to(values)[cell, ring.clamp_max(rings.shape[1] - 1)]
-        density = empty.index_add(0, point, table.strength[level] * heights * (recent & (ring < rings.shape[1])))
+        density = empty.index_add(0, point, table.strength[level] * heights * (counted & (ring < rings.shape[1])))
     return empty.index_add(0, point, values.clamp_min(0) if positive else values), density

@@ -41,6 +41,17 @@ class Places(nn.Module):
         masses = (1 - _UNIFORM_SHARE) * counts / counts.sum() + _UNIFORM_SHARE * inside / inside.sum()
         prevalence.copy_(torch.as_tensor(sharpened(masses, self._covariates)))
 
+    @torch.no_grad()
+    def follow_map(self) -> None:
+        """Follow the fitted map from here on. Where most events are triggered, it differs from theirs."""
+        region, prevalence = self._region, self.get_buffer("prevalence")
+        cells = np.indices(prevalence.shape).reshape(2, -1).T
+        spots = Spots(np.zeros(len(cells)), region.corner + (cells + 0.5) / prevalence.shape * region.sides)
+        logs = self._terms[0].log_value(self._terms[0].prepare(spots), prevalence.new_zeros(len(cells)))
+        inside = prevalence > 0
+        masses = logs.exp().view_as(prevalence) * inside
+        prevalence.copy_((1 - _UNIFORM_SHARE) * masses / masses.sum() + _UNIFORM_SHARE * inside / inside.sum())
+
     def draw(self, line: Timeline, known: Ints, uniforms: Floats) -> Floats:
         """(P, 2) -> (P, 2)"""
         if (urn := self._urn(line)) is None:

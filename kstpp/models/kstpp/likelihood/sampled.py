@@ -1,6 +1,6 @@
 """The likelihood and the spatial rules on warped grids, by importance sampling.
 
-Points come from a mixture: a map of where training events lie, and rings around each recent event. Each point is
+Points come from a mixture: a map of where training events lie, and rings around each earlier event. Each point is
 weighted by the density of the whole mixture, which is summed over the same pairs as the influence. So every rule here
 is unbiased, however sharp the kernel and whatever the shape of the region.
 """
@@ -12,13 +12,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Floats, Ints, expand_ranges
+from kstpp.arrays import Bools, Floats, Ints, expand_ranges
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule, region_rule
 from kstpp.integration.rings import Rings
-from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
+from kstpp.integration.sampled import Choice, keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
@@ -29,6 +29,7 @@ from kstpp.models.kstpp.influence.rings import proposal
 from kstpp.models.kstpp.likelihood import compiled, pairs
 from kstpp.models.kstpp.likelihood.following import Lattice, Levels, Stretch, follow
 from kstpp.models.kstpp.likelihood.integrator import Integrator
+from kstpp.models.kstpp.likelihood.old import OldRings
 from kstpp.models.kstpp.likelihood.places import Places
 from kstpp.models.kstpp.likelihood.sources import Sources
 from kstpp.models.kstpp.likelihood.thrift import sized_blocks
@@ -38,13 +39,13 @@ from kstpp.models.kstpp.timeline import Timeline, Windows
 
 _SMOOTH_ORDER = 14.0
 _POINTS_A_SLICE = 64
-_MAP_SHARE = 0.7
+MAP_SHARE = 0.7
 _MOST_ON_RINGS, _ON_DIPS = 2.0, 0.2
 _FOLLOWING_NODES, _FOLLOWING_KNOTS = 6, 21
 
 
 @dataclass(frozen=True)
-class _Mixture:
+class Mixture:
     table: pairs.Table
     rings: Rings
     productivity: Floats
@@ -52,6 +53,22 @@ class _Mixture:
 
     def offsets(self, cells: Ints, levels: Ints, uniforms: Floats) -> Floats:
         return self.rings.draw_offsets(cells, uniforms)[0] * self.stretch[levels, None]
+
+
+@dataclass(frozen=True)
+class _Draws:
+    """From the mixture, S places at each of T times."""
+
+    places: Floats
+    held: Bools
+    """(T, S): False where the source does not act on the place."""
+    totals: Floats
+    """(T,) the mixture's mass."""
+    on_ring: Bools
+    lags: Floats
+    """Of the R places on rings: (R, 3) from their sources, with the `sources` and the rings' `heights`."""
+    sources: Ints
+    heights: Floats
 
 
 @dataclass(frozen=True)
@@ -73,7 +90,7 @@ class Sampled(Integrator):
         self.state = self._places = Places(domain.region, settings.background_grid, parts.background, domain.covariates)
         self._levels: dict[Timeline, Memo[Levels]] = {}
         self._detected = partial(detected, detection_of(settings))
-        self._mixture: Memo[_Mixture] = Memo()
+        self._mixture: Memo[Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
 
     def prime(self, train: Events) -> None:
@@ -96,7 +113,8 @@ class Sampled(Integrator):
         high = rings.mass_until(np.minimum(windows.end[window] - line.times[source], parts.influence.support.wide_lag))
         ring_edges = np.concatenate([[0], np.cumsum((high - low) * mixture.productivity[sources.levels[source]])])
         time_edges = np.concatenate([[0], np.cumsum(windows.end - windows.start)])
-        masses = np.array([_MAP_SHARE * time_edges[-1] / self._domain.gap, ring_edges[-1]])
+        old = OldRings(windows, rings, mixture.productivity[sources.levels], parts.influence.support)
+        masses = np.array([MAP_SHARE * time_edges[-1] / self._domain.gap, ring_edges[-1] + old.mass])
         if self._settings.solver == "newton":
             # Nodes that stay fixed must cover the background well, however large the kernel is for now.
             masses[1] = min(masses[1], (_MOST_ON_RINGS if self._settings.excitation else _ON_DIPS) * masses[0])
@@ -109,14 +127,22 @@ class Sampled(Integrator):
         times = [windows.start[home] + within * np.diff(time_edges)[home]]
         known = np.column_stack([windows.origin[home], line.before(times[0])])
         places, homes = [self._places.draw(line, known, uniforms[:, 1:])], [home]
-        if counts[1]:
-            uniforms = shifted_points(counts[1], rng.random(3))
+        rate = counts[1] / max(ring_edges[-1] + old.mass, 1e-300)
+        if recent := int(np.ceil(rate * ring_edges[-1] - 1e-6)):
+            uniforms, rate = shifted_points(recent, rng.random(3)), recent / ring_edges[-1]
             chosen, within = locate(ring_edges, uniforms[:, 0] * ring_edges[-1])
             cells, lags = rings.lags_at(low[chosen] + within * (high - low)[chosen])
             parent = source[chosen]
             times.append(line.times[parent] + lags)
             places.append(line.locations[parent] + mixture.offsets(cells, sources.levels[parent], uniforms[:, 1:]))
             homes.append(window[chosen])
+        if old.mass:
+            home, parent, cells, lags, uniforms = old.draw(rate, rng)
+            offsets = mixture.offsets(cells, sources.levels[parent], uniforms)
+            held = parts.influence.support.holds(np.column_stack([lags, offsets]))
+            times.append((line.times[parent] + lags)[held])
+            places.append((line.locations[parent] + offsets)[held])
+            homes.append(home[held])
         inside = self._domain.region.contains(np.concatenate(places))
         at = np.concatenate([line.times[events], np.concatenate(times)[inside]])
         where = np.concatenate([line.locations[events], np.concatenate(places)[inside]])
@@ -126,7 +152,7 @@ class Sampled(Integrator):
         found = sources.pairs(at, where, seen)
         total, ring_density = self._sum(mixture, found)
         density = counts[0] / max(time_edges[-1], 1e-300) * self._places.density(spots[len(events) :])
-        density += counts[1] / max(ring_edges[-1], 1e-300) * ring_density[len(events) :]
+        density += rate * ring_density[len(events) :]
         return Nodes(spots, len(events), parts.unit * self._detected(spots[len(events) :]) / density, total, found)
 
     @torch.no_grad()
@@ -205,61 +231,65 @@ class Sampled(Integrator):
             # Keyed by the size of the history, so that the points depend neither on later events nor on other rows.
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
             at, known = times[rows].ravel() - line.shifts[0], np.repeat(seen[rows], nodes)
-            places, totals = self._draw_slices(mixture, sources, at, known, shifted_points(size, shifts))
-            inside = self._domain.region.contains(places)
+            draws = self._draw_slices(mixture, sources, at, known, shifted_points(size, shifts))
+            places, totals = draws.places, draws.totals
+            inside = self._domain.region.contains(places) & draws.held
             row, where = np.nonzero(inside)[0], places[inside]
             total, ring_density = self._sum(mixture, sources.pairs(at[row], where, known[row]))
             spots = spots_of(line, at[row] + line.shifts[0], where, known[row])
-            density = (_MAP_SHARE / self._domain.gap * self._places.density(spots) + ring_density) / totals[row]
+            density = (MAP_SHARE / self._domain.gap * self._places.density(spots) + ring_density) / totals[row]
             masses = np.full(inside.shape, np.finfo(float).tiny)
             latent = self._latent_background(spots) + total
             masses[inside] = parts.intensity(latent) * self._detected(spots) / (size * density)
             yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
 
-    def _draw_slices(
-        self, mixture: _Mixture, sources: Sources, times: Floats, seen: Ints, uniforms: Floats
-    ) -> tuple[Floats, Floats]:
-        """Places (T, S, 2) from the mixture at each time, and the mixture's total mass (T,)."""
-        line, rings = sources.line, mixture.rings
-        row, source = expand_ranges(sources.recent(times, seen), seen)
-        cells = locate(rings.lag_edges, times[row] - line.times[source])[0]
-        masses = rings.rates[cells] * mixture.productivity[sources.levels[source]]
-        ring_totals = np.bincount(row, masses, len(times)).astype(float)
-        totals = ring_totals + _MAP_SHARE / self._domain.gap
+    def _draw_slices(self, mixture: Mixture, sources: Sources, times: Floats, seen: Ints, uniforms: Floats) -> _Draws:
+        line, rings, support = sources.line, mixture.rings, self._parts.influence.support
+        # The sources in one cell of lag are a run of the line, so running sums give the cell's mass at any size.
+        edges = np.minimum(line.before(times[:, None] - rings.lag_edges.clip(max=support.max_lag)), seen[:, None])
+        edges[:, 0], first = seen, int(edges.min())
+        running = np.append(0, np.cumsum(mixture.productivity[sources.levels[first : seen.max()]]))
+        sums = running[edges - first]
+        choice = Choice((rings.rates * -np.diff(sums))[:, ::-1])  # Oldest first, as within a cell.
+        totals = choice.totals + MAP_SHARE / self._domain.gap
         position = uniforms[..., 0] * totals[:, None]
-        on_ring = position < ring_totals[:, None]
-        places = np.empty((*on_ring.shape, 2))
+        on_ring = position < choice.totals[:, None]
+        places, held = np.empty((*on_ring.shape, 2)), np.ones_like(on_ring)
         known = np.outer(seen[np.nonzero(~on_ring)[0]], [0, 1])
         places[~on_ring] = self._places.draw(line, known, uniforms[~on_ring][:, 1:])
-        if on_ring.any():
-            position += (np.cumsum(ring_totals) - ring_totals)[:, None]
-            chosen = locate(np.concatenate([[0], np.cumsum(masses)]), position[on_ring])[0]
-            offsets = mixture.offsets(cells[chosen], sources.levels[source[chosen]], uniforms[on_ring][:, 1:])
-            places[on_ring] = line.locations[source[chosen]] + offsets
-        return places, totals
+        row = np.nonzero(on_ring)[0]
+        cells, within = choice.draw(row, position[on_ring] / choice.totals[row])
+        cells = len(rings.rates) - 1 - cells
+        low, high = sums[row, cells + 1], sums[row, cells]
+        source = first + np.searchsorted(running[1:-1], low + within * (high - low), side="right")
+        levels, (offsets, heights) = sources.levels[source], rings.draw_offsets(cells, uniforms[on_ring][:, 1:])
+        lags = np.column_stack([times[row] - line.times[source], offsets * mixture.stretch[levels, None]])
+        places[on_ring], held[on_ring] = line.locations[source] + lags[:, 1:], support.holds(lags)
+        return _Draws(places, held, totals, on_ring, lags, source, heights)
 
-    def _sum(self, mixture: _Mixture, found: pairs.Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
+    def _sum(self, mixture: Mixture, found: pairs.Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
         """The summed influence at points in line time, and the summed rings in the data's units."""
         parts, values = self._parts, mixture.table.values
         backend = compiled if values.device.type == "cpu" and values.dtype == torch.float32 else pairs
         total, density = backend.sum_pairs(mixture.table, found, mixture.rings.heights / parts.unit, positive)
         return total, density * parts.unit
 
-    def _current_mixture(self) -> _Mixture:
+    def _current_mixture(self) -> Mixture:
         parts = self._parts
 
-        def build() -> _Mixture:
+        def build() -> Mixture:
             table = parts.influence.table()
             stretch = 1 / to_numpy(table.shrink)
             rings = proposal(parts.influence, table, parts.unit)
-            return _Mixture(table, rings, to_numpy(table.strength) * stretch**2, stretch)
+            return Mixture(table, rings, to_numpy(table.strength) * stretch**2, stretch)
 
         return self._mixture.get(parts.influence.parameters(), build)
 
     def _sources_of(self, line: Timeline) -> Sources:
         """The indexes of the two latest time lines are kept: those of the training and the validation data."""
         if line not in self._sources:
-            region, levels = self._domain.region, self._parts.influence.levels(line.marks, len(line.times))
-            built = Sources(line, self._parts.influence.support, levels, region.corner, region.sides)
+            influence, count = self._parts.influence, len(line.times)
+            traits = influence.crowding.traits_of(line) if influence.crowding else np.empty((count, 0), np.int64)
+            built = Sources(line, influence.support, influence.levels(line.marks, count), traits, self._domain.region)
             self._sources = dict([*self._sources.items()][-1:]) | {line: built}
         return self._sources[line]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kstpp.arrays import Floats, Ints
+from kstpp.data.region import Region
 from kstpp.models.kstpp.influence.support import Support
 from kstpp.models.kstpp.likelihood.pairs import Pairs
 from kstpp.models.kstpp.timeline import Timeline
@@ -16,8 +17,9 @@ class Sources:
     Either way the events that a point needs lie in a few runs, which binary search finds.
     """
 
-    def __init__(self, line: Timeline, support: Support, levels: Ints, corner: Floats, sides: Floats) -> None:
-        self.line, self.levels, self._support = line, levels, support
+    def __init__(self, line: Timeline, support: Support, levels: Ints, traits: Ints, region: Region) -> None:
+        self.line, self.levels, self.traits, self._support = line, levels, traits, support
+        corner, sides = region.corner, region.sides
         self._corner, self._centre = corner, corner + sides / 2
         order = np.arange(len(line.times))
         self._keys: Ints | None = None
@@ -29,7 +31,7 @@ class Sources:
             order = np.concatenate([order, np.argsort(keys)])
         self._times = line.times[order] / support.lag_scale
         self._places = self._scaled(line.locations[order])
-        self._levels = levels[order].astype(np.int32)
+        self._levels, self._traits = levels[order].astype(np.int32), traits[order].astype(np.uint8)
 
     def recent(self, times: Floats, seen: Ints) -> Ints:
         """The first of the events that still act at any distance."""
@@ -51,7 +53,7 @@ class Sources:
             ranges = np.concatenate([ranges, count + found], axis=1)
         core = support.core_radius / support.offset_scale
         scaled = times / support.lag_scale, self._scaled(locations), np.ascontiguousarray(ranges)
-        return Pairs(*scaled, self._times, self._places, self._levels, core)
+        return Pairs(*scaled, self._times, self._places, self._levels, core, self._traits)
 
     def _scaled(self, locations: Floats) -> np.ndarray:
         return np.ascontiguousarray(((locations - self._centre) / self._support.offset_scale).T, dtype=np.float32)
