@@ -1,6 +1,7 @@
 """`kstpp inspect`: how a file is read."""
 
 import json
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from kstpp.cli.options import EventsArgument, JsonOption, ReadOptions, reads_events
@@ -9,7 +10,7 @@ if TYPE_CHECKING:
     from kstpp.reading.stages import Reading
 
 
-@reads_events
+@partial(reads_events, runs_model=False)
 def command(events: EventsArgument, as_json: JsonOption = False, *, reading: ReadOptions) -> None:
     """Say how a file is read: its columns, units, window and region, and what is changed or left out."""
     from kstpp.reading.raw import printable

@@ -5,6 +5,7 @@ import glob
 import inspect
 import os
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,6 +33,14 @@ LaterExposure = Annotated[
     list[str] | None, typer.Option("--exposure", metavar="FILE:NAME", help="Later values of a dated exposure.")
 ]
 
+_DEVICE = inspect.Parameter(
+    "device",
+    inspect.Parameter.KEYWORD_ONLY,
+    default="auto",
+    annotation=Annotated[
+        str, typer.Option(metavar="auto|cpu|cuda[:N]", help="Where the model runs. auto takes CUDA if it is faster.")
+    ],
+)
 _OUTPUTS = ("out", "table", "csep")
 _READING = {
     "time": ("COLUMN", "The column of times; DATE+CLOCK joins two columns."),
@@ -52,11 +61,12 @@ _READING = {
 }
 
 
-def reads_events(command: Callable[..., None]) -> Callable[..., None]:
+def reads_events(command: Callable[..., None], runs_model: bool = True) -> Callable[..., None]:
     """Replace a command's keyword-only parameter `reading: ReadOptions` by the reading options.
 
     An option whose name the command uses for a parameter of its own is left to the command. Its `events` may
-    be several files: the command gets one path, and `reading` carries the rest.
+    be several files: the command gets one path, and `reading` carries the rest. A command that `runs_model` also gets
+    `--device`, which every fit and every `load` within it then follows.
     """
     own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
     names = [name for name in _READING if name not in {parameter.name for parameter in own}]
@@ -69,13 +79,22 @@ def reads_events(command: Callable[..., None]) -> Callable[..., None]:
             _protect(named, {name: path for name, path in arguments.items() if name in _OUTPUTS and path})
             arguments["events"], *more = _shortest(named)
             reading = reading.with_files(more)
-        command(**arguments, reading=reading)
+        with _on_device(arguments.pop("device", "auto")):
+            command(**arguments, reading=reading)
 
     own = [_several(parameter) if parameter.annotation == EventsArgument else parameter for parameter in own]
-    parameters = [*own, *map(_parameter, names)]
+    parameters = [*own, *[_DEVICE] * runs_model, *map(_parameter, names)]
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_options
+
+
+def _on_device(name: str) -> AbstractContextManager[None]:
+    if name == "auto":
+        return nullcontext()
+    from kstpp.models.devices import default_device
+
+    return default_device(name)
 
 
 def _several(parameter: inspect.Parameter) -> inspect.Parameter:

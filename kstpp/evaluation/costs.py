@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,8 +16,10 @@ import torch
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.region import Region
 from kstpp.evaluation.scores import prediction_scores
-from kstpp.models.registry import choose_device, load, model_class, model_settings
+from kstpp.models.devices import place
+from kstpp.models.registry import load, model_class, model_settings
 from kstpp.training.loop import Trainer
+from kstpp.training.trial import training_trial
 
 Factor = Literal["length", "quadrature", "grid"]
 TRAINING_SEQUENCES, TEST_SEQUENCES = 100, 10
@@ -76,7 +79,8 @@ def epoch_seconds(
 ) -> float:
     """The last of `epochs` epochs of KSTPP in the real loop; the earlier ones warm it up. `folder` takes the model."""
     settings = model_settings("kstpp", preset, overrides or {})
-    model = model_class("kstpp").for_events(train, settings).to(choose_device(settings.device))
+    model = model_class("kstpp").for_events(train, settings)
+    place(model, settings.device, partial(training_trial, train))
     trainer = Trainer(model, train, None, seed=0)
     seconds = [trainer.run_epoch()["seconds"] for _ in range(epochs)]
     if folder:

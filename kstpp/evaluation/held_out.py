@@ -104,7 +104,7 @@ def run_trial(model: Model, events: Events, seed: int = 0) -> Trial:
 
 def refit(model: Model, events: Events, seed: int, **changes: Any) -> Model:
     """A second fit, on all of `events`, with the settings of the first but for `changes`."""
-    settings = model.settings.model_copy(update={"holdout": 0.0} | changes)
+    settings = model.settings.model_copy(update={"holdout": 0.0, "device": str(model.device)} | changes)
     with _without_notes():
         return train_model(model.name, settings, events, None, seed)
 
@@ -135,11 +135,11 @@ def _rival(name: str, model: Model, train: Events, seed: int) -> Model:
     if name == "poisson":
         return Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None))
     if name == "sthp":
-        return fit(latest(train, MOST_FITTED), model="sthp", seed=seed, progress=False)
+        return fit(latest(train, MOST_FITTED), model="sthp", seed=seed, progress=False, device=str(model.device))
     # A KSTPP with a posterior lends its own background. Any other model meets the default one.
     own = model.name == "kstpp" and model.drawn(np.random.default_rng(seed)) is not model
     settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) if own else {}
-    settings |= {"influence": False, "marks": False, "time_head": "off", "holdout": 0.0}
+    settings |= {"influence": False, "marks": False, "time_head": "off", "holdout": 0.0, "device": str(model.device)}
     return fit(train, seed=seed, progress=False, **settings)
 
 

@@ -13,6 +13,8 @@ from kstpp.data.domain import Domain
 from kstpp.errors import KstppError, suggestion
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
+from kstpp.models.devices import choose_device as choose_device
+from kstpp.models.devices import place, scoring_trial
 from kstpp.models.storage import damaged, read_model
 
 MODELS = {
@@ -45,16 +47,6 @@ def model_settings(name: str, preset: str, overrides: Mapping[str, Any]) -> Mode
     return kind.settings_class.parse(kind.presets[preset] | dict(overrides), f"Settings of {name}")
 
 
-def choose_device(name: str) -> torch.device:
-    if name == "auto":
-        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    try:
-        return torch.empty(0, device=name).device
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).splitlines()[0]
-        raise KstppError(f"device: {name!r} cannot be used here ({cause}). Use 'auto' or 'cpu'.") from None
-
-
 def load(folder: str | Path, device: str = "auto") -> Model:
     """Open a model that `model.save` or `kstpp fit` wrote."""
     description, weights = read_model(Path(folder))
@@ -70,4 +62,5 @@ def load(folder: str | Path, device: str = "auto") -> Model:
         model.record = description["record"]
     except (KeyError, TypeError, RuntimeError) as error:
         raise damaged(Path(folder), error) from error
-    return model.to(choose_device(device)).eval()
+    place(model, device, scoring_trial)
+    return model.eval()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ from kstpp.data.splits import hold_out
 from kstpp.errors import KstppError
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
-from kstpp.models.registry import choose_device, model_class, model_settings
+from kstpp.models.devices import choose_device, place
+from kstpp.models.registry import model_class, model_settings
 from kstpp.reading.covariates.joining import with_covariates
 from kstpp.training.callbacks import Callback, ProgressBar
 from kstpp.training.covariates import as_taken, check_abilities
 from kstpp.training.loop import Trainer
+from kstpp.training.trial import training_trial
 
 
 def fit(
@@ -60,7 +63,8 @@ def train_model(
         raise KstppError("fit takes Events. Read a file or a DataFrame with kstpp.read_events first.")
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
-    kind, device = model_class(name), choose_device(settings.device)
+    choose_device(settings.device)  # A wrong name should fail before any work.
+    kind = model_class(name)
     train = as_taken(name, settings, train)
     if not kind.uses_marks:
         train = replace(train, mark=None)
@@ -68,12 +72,17 @@ def train_model(
         kept, held = hold_out(train, share)
         train, val = (kept, held) if kept.count and held.count else (train, None)
     # Training seeds torch's global generator; the caller gets its own state back.
-    with torch.random.fork_rng(devices=[device] if device.type == "cuda" else []):
+    with torch.random.fork_rng(devices=range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []):
         torch.manual_seed(seed)
-        model = kind.for_events(train, settings).to(device)
+        model = kind.for_events(train, settings)
+        reason = place(model, settings.device, partial(training_trial, train))
         if val is not None:
             val = model.domain.align(val)
             if not val.count:
                 raise KstppError("The validation data has no events in the training region. Check the file or split.")
-        Trainer(model, train, val, seed).run(checkpoints, callbacks)
+        try:
+            Trainer(model, train, val, seed).run(checkpoints, callbacks)
+        except torch.OutOfMemoryError:
+            raise KstppError(f"{model.device} ran out of memory. Use a lower batch_size, or the device cpu.") from None
+    model.record |= {"device": str(model.device), "device_reason": reason}
     return model

@@ -80,7 +80,10 @@ class Trainer:
         rng = np.random.default_rng([self.seed, number])
         torch.manual_seed(int(rng.integers(1 << 62)))
         self.model.train()
-        total, settled = (self._step(number, rng), False) if self.stepped else self.model.solve(self.train, number, rng)
+        if self.stepped:
+            total, settled = self.take_steps(self.model.batches(self.train, rng), number, rng), False
+        else:
+            total, settled = self.model.solve(self.train, number, rng)
         self.model.eval()
         epoch = {"epoch": number, "train_loss": total / self.count}
         if self.val is not None:
@@ -90,8 +93,8 @@ class Trainer:
         self._judge(epoch, settled)
         return epoch
 
-    def _step(self, number: int, rng: np.random.Generator) -> float:
-        batches = self.model.batches(self.train, rng)
+    def take_steps(self, batches: Sequence[Any], number: int, rng: np.random.Generator) -> float:
+        """Those of epoch `number`. Returns the sum of their losses."""
         whole = isinstance(self.optimiser, torch.optim.LBFGS)
         steps = [batches] if whole else [[batch] for batch in batches]
         total = 0.0

@@ -98,7 +98,8 @@ class TrackedRun:
         self.client.log_inputs(
             self.id, [DatasetInput(Dataset(asked["dataset"], record["data_hash"][:8], "local", source))]
         )
-        self.client.set_tag(self.id, "stopped", record["stopped"])
+        for key in record.keys() & {"stopped", "device", "device_reason"}:
+            self.client.set_tag(self.id, key, record[key])
         for path in checkpoints.glob("[!.]*.pt"):
             self.client.log_artifact(self.id, str(path))
         with tempfile.TemporaryDirectory() as scratch:

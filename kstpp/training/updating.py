@@ -43,6 +43,7 @@ def update(model: Model, events: Events, seed: int = 0) -> Model:
     fitted_on = record["events"] - sum(each["events"] for each in record.get("updates", []))
     if record["events"] + newer.count > 2 * fitted_on:
         log.warning("The events have more than doubled since the fit. A new fit may choose finer grids and scales.")
+    device = {"device": str(updated.device)}
     updated.record = record | {
         "events": record["events"] + newer.count,
         "trained_until": max(record["trained_until"], *(part.end for part in newer)),
@@ -52,7 +53,7 @@ def update(model: Model, events: Events, seed: int = 0) -> Model:
         "data_hash": (events if model.uses_marks else replace(events, mark=None)).digest(),
         "source_hash": events.digest(),
         "test_from": None,
-        "updates": [*record.get("updates", []), {"events": newer.count, "seed": seed, "seconds": seconds}],
+        "updates": [*record.get("updates", []), {"events": newer.count, "seed": seed, "seconds": seconds} | device],
     }
     return updated
 

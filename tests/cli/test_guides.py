@@ -33,4 +33,5 @@ def test_the_reference_lists_every_option():
     for name, command in typer.main.get_command(build_app()).commands.items():
         for parameter in command.params:
             home = "Reading" if parameter.name in ReadOptions.model_fields.keys() - {"seed"} else name
+            home = "Device" if parameter.name == "device" else home
             assert all(option in sections[home] for option in parameter.opts if option.startswith("--")), parameter.opts

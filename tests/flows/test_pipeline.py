@@ -108,6 +108,7 @@ def test_mlflow_has_one_whole_run_for_each_fit(workspace, first_run):
         assert len(run.data.params["data_hash"]) == 64
         assert run.inputs.dataset_inputs[0].dataset.name == run.data.params["dataset"]
         assert run.data.tags["mlflow.source.git.commit"] == workspace.run("git", "rev-parse", "HEAD").strip()
+        assert run.data.tags["device"] == "cpu" or run.data.tags["device"].startswith("cuda")
     net = runs["mine/net/0"].info.run_id
     assert [metric.step for metric in client.get_metric_history(net, "val_loss")] == [1, 2]
     assert {"model", "checkpoint.pt"} <= {item.path for item in client.list_artifacts(net)}

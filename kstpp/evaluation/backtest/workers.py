@@ -39,6 +39,8 @@ def run_trials(
     waiting = deque(tasks)
     seconds: list[float] = []
     storable = all(model.name in MODELS and type(model) is model_class(model.name) for model in models.values())
+    # Workers share out the CPU. A GPU is kept busy by this process alone.
+    storable = storable and all(model.device.type == "cpu" for model in models.values())
     while waiting:
         # The first trial of each model also pays for imports and compiling.
         timed = seconds[len(models) :]

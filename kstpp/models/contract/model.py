@@ -170,6 +170,10 @@ class Model(nn.Module, ABC):
 
     # Conversions
 
+    @property
+    def device(self) -> torch.device:
+        return self.get_buffer("_probe").device
+
     def tensor(self, values: ArrayLike) -> Tensor:
         """`values` on the model's device, in its floating-point type."""
         probe = self.get_buffer("_probe")

@@ -26,4 +26,4 @@ class ModelSettings(Settings):
     holdout: float = Field(0.1, ge=0, le=0.5)
     """The share set aside for validation when no validation data is given. 0 trains on everything."""
     device: str = "auto"
-    """`auto` is CUDA if present, else the CPU; or any torch device."""
+    """`auto` is CUDA if a trial step works there and is faster, else the CPU; or a torch device that has float64."""
