@@ -1,6 +1,6 @@
 """For each event, the earlier events that did most to raise and to lower the intensity at its time and place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -12,6 +12,8 @@ from kstpp.models.contract.kernel import KernelModel
 
 _MOST_PAIRS = 400_000_000
 _FEWEST_CANDIDATES = 500
+MOST_PARENTS = 3
+LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,19 @@ class Strongest:
 
 
 @dataclass(frozen=True)
+class Links:
+    """Pairs of an earlier and a later event, by their places in the sequence."""
+
+    source: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    target: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    share: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def join(cls, parts: "list[Links]") -> "Links":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in [cls(), *parts]), strict=True)))
+
+
+@dataclass(frozen=True)
 class Predecessors:
     """Of the n scored events of one sequence."""
 
@@ -32,6 +47,22 @@ class Predecessors:
     """(n,) background over intensity, at most one: the chance that the event needed no earlier one."""
     exciting: Strongest
     inhibiting: Strongest
+    others: Links = field(default_factory=Links)
+    """The exciting predecessors that come next after the strongest."""
+
+
+def runners_up(counts: Ints, influence: Floats) -> tuple[Ints, Ints]:
+    """Of pairs in groups of `counts`, the groups and places of those that rank from second to `MOST_PARENTS`.
+
+    Only those with `LEAST_SHARE` of their group's excitation count, which leaves few to sort.
+    """
+    ends, sums = np.cumsum(counts), np.zeros(len(counts))
+    sums[counts > 0] = np.add.reduceat(np.maximum(influence, 0), (ends - counts)[counts > 0])
+    places = np.flatnonzero(influence > np.repeat(LEAST_SHARE * sums, counts))
+    groups = np.searchsorted(ends, places, side="right")
+    rank = np.arange(len(groups)) - np.searchsorted(groups, groups)
+    kept = (rank > 0) & (rank < MOST_PARENTS)
+    return groups[kept], places[np.lexsort((-places, -influence[places], groups))][kept]
 
 
 def search_limit(model: KernelModel, events: Events) -> int | None:
@@ -51,8 +82,11 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
     if not len(targets):
         nothing = Strongest(sources[0], total, total)
         return Predecessors(total, total, nothing, nothing)
+    seconds = []
     for pairs in pair_blocks(model, sequence, targets, most):
         total[pairs.rows] = pairs.reduce(np.add, pairs.influence)
+        rows, places = runners_up(pairs.counts, pairs.influence)
+        seconds.append((pairs.sources[places], pairs.rows.start + rows, pairs.influence[places]))
         later = np.cumsum(pairs.counts)
         for side, (extreme, sign) in enumerate(((np.maximum, 1), (np.minimum, -1))):
             peak = pairs.reduce(extreme, pairs.influence)
@@ -70,4 +104,6 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
         Strongest(source, peak, shares(model, background, total, peak))
         for source, peak in zip(sources, peaks, strict=True)
     )
-    return Predecessors(intensity, own, exciting, inhibiting)
+    source, rows, influence = map(np.concatenate, zip(*seconds, strict=True))
+    others = Links(source, targets[rows], shares(model, background[rows], total[rows], influence))
+    return Predecessors(intensity, own, exciting, inhibiting, others)

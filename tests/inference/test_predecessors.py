@@ -31,6 +31,11 @@ def test_blocks_find_what_the_dense_matrix_does(count, start, block, seed):
         for side, signed in ((found.exciting, values), (found.inhibiting, -values)):
             assert side.source[row] == (signed.argmax() if signed.max() > 0 else -1)
             assert side.share[row] == pytest.approx(values[signed.argmax()] / intensity, abs=1e-8)
+        ranked = np.argsort(-values)[1:3]
+        ranked = ranked[values[ranked] > 0.02 * values.clip(0).sum()]
+        own = found.others.target == sequence.first + row
+        assert found.others.source[own].tolist() == ranked.tolist()
+        assert found.others.share[own] == pytest.approx(values[ranked] / intensity, abs=1e-8)
 
 
 def test_a_limited_search_keeps_the_whole_intensity(monkeypatch):
