@@ -10,7 +10,7 @@ BIN := $(abspath $(VENV))/bin
 # Named by content, not judged by date: a checkout or a copy must not set off an install.
 INSTALLED := $(VENV)/.installed-$(firstword $(shell cat pyproject.toml constraints.txt | cksum))
 
-.PHONY: repro serve ui test test-oldest lint install
+.PHONY: repro serve ui test test-oldest lint browser install
 
 repro: $(INSTALLED)
 	"$(BIN)/python" -m flows repro $(STUDY)
@@ -22,7 +22,7 @@ ui: $(INSTALLED)
 	MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI= MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
 		"$(BIN)/python" -m mlflow ui --workers 1
 
-test: lint
+test: lint browser
 	OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The tests on the lower bounds of pyproject.toml, in an environment that lies over the usual one and shares its torch.
@@ -38,6 +38,10 @@ lint: $(INSTALLED)
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
 	"$(BIN)/python" -m mypy
+
+# Finds or fetches a Chromium for the tests of the pages. If none can be had it says so, and those tests are skipped.
+browser: $(INSTALLED)
+	"$(BIN)/python" -m tests.browser
 
 install: $(INSTALLED)
 

@@ -16,15 +16,18 @@ from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
 from kstpp.evaluation.recovery import cell_centres
 from kstpp.files import atomic_path, write_text
+from kstpp.report.explorer.forecast import explore_forecast
 from kstpp.report.figures import style
 from kstpp.report.figures.maps import label_map, paint
+from kstpp.report.page.document import Block, Page, Section, Text
+from kstpp.report.page.writers import to_html
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.export import FORMAT_VERSION, events_table, write_geojson
 from kstpp.simulation.forecast import Forecast
 from kstpp.simulation.marks import is_magnitude
 
 SUMMARY = "forecast.json"
-FILES = ("map.png", "counts.csv", "cells.csv", "cells.geojson", "magnitudes.csv", "simulations.csv")
+FILES = ("map.html", "map.png", "counts.csv", "cells.csv", "cells.geojson", "magnitudes.csv", "simulations.csv")
 _PIXELS = 600
 
 
@@ -59,12 +62,22 @@ def write_forecast(forecast: Forecast, grid: CellGrid, folder: Path, above: Sequ
         write_geojson(tables["cells.csv"], folder / "cells.geojson")
         with atomic_path(folder / "map.png") as scratch:
             scratch.write_bytes(picture)
+        write_text(folder / "map.html", to_html(_page(forecast, grid, tables, summary)))
     return summary
 
 
 def figure_of(summary: dict[str, Any], name: str, form: str = ",") -> str:
     """A figure of the summary, which says so if it is only a lower bound."""
     return f"{'at least ' if name in summary['at_least'] else ''}{summary[name]:{form}}"
+
+
+def _page(forecast: Forecast, grid: CellGrid, tables: dict[str, pd.DataFrame], summary: dict[str, Any]) -> Page:
+    frame, explorer = forecast.domain.frame, explore_forecast(forecast, grid, tables["cells.csv"], tables["counts.csv"])
+    window = f"{show_time(forecast.start, frame)} to {show_time(forecast.end, frame)}"
+    expected, low, high = figure_of(summary, "expected", ",.1f"), figure_of(summary, "q05"), figure_of(summary, "q95")
+    subtitle = f"{window}. The 90% interval is {low} to {high}; it holds no way in which the model is wrong."
+    blocks: list[Block] = [*(Text(notice, warning=True) for notice in forecast.notices), explorer]
+    return Page("kstpp forecast", f"{expected} events expected".capitalize(), subtitle, [Section("Map", blocks)])
 
 
 @style.drawing

@@ -42,7 +42,7 @@ class CellGrid:
         net = np.stack(np.meshgrid(*[np.linspace(0, 1, 101)] * 2), axis=-1).reshape(-1, 2)
         inner = region.corner + net * region.sides
         edge = shapely.get_coordinates(shapely.segmentize(region.outline, region.sides.max() / 200))
-        places = _unwrapped(domain, np.concatenate([edge, inner[region.contains(inner)]]))
+        places = unwrapped(domain, np.concatenate([edge, inner[region.contains(inner)]]))
         places = places[np.isfinite(places).all(axis=1)]
         low, high = places.min(axis=0), places.max(axis=0)
         if size is None:
@@ -65,7 +65,7 @@ class CellGrid:
         """
         cells = np.empty(len(locations), dtype=np.int64)
         for rows in blocks(len(locations), _PLACES_A_BLOCK):
-            places = np.nan_to_num(_unwrapped(self.domain, locations[rows]), posinf=0, neginf=0)
+            places = np.nan_to_num(unwrapped(self.domain, locations[rows]), posinf=0, neginf=0)
             slack = _ROUND_TRIP if self.domain.frame.geographic else 8 * np.spacing(np.abs(places))
             steps = (places + slack) / self.size - self.first
             column, row = np.clip(steps, 0, np.subtract(self.shape, 1)).astype(np.int64).T
@@ -97,7 +97,7 @@ class CellGrid:
         return self.filled > 0
 
 
-def _unwrapped(domain: Domain, locations: Floats) -> Floats:
+def unwrapped(domain: Domain, locations: Floats) -> Floats:
     """The user's coordinates, with longitudes that run on across the antimeridian."""
     places = domain.frame.unproject(locations)
     if (centre := domain.frame.centre) is None:

@@ -11,7 +11,7 @@ from kstpp.data.events import Events
 from kstpp.evaluation import diagnostics
 from kstpp.evaluation.held_out import Trial
 from kstpp.inference.findings import Findings
-from kstpp.inference.predecessors import search_limit, strongest_predecessors
+from kstpp.inference.predecessors import Predecessors, search_limit, strongest_predecessors
 from kstpp.inference.reach import Reach, measure_reach
 from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.kernel import KernelModel
@@ -21,6 +21,7 @@ from kstpp.report.explanation.covariates import covariate_findings, covariate_li
 from kstpp.report.explanation.limits import limits
 from kstpp.report.explanation.modulation import describe_cycle, describe_level, describe_marks
 from kstpp.report.explanation.relations import relations_frame, triggers_table
+from kstpp.report.explorer.record import explore_findings
 from kstpp.report.figures.curves import curves_picture
 from kstpp.report.figures.kernels import kernel_slider, overview_picture
 from kstpp.report.figures.maps import background_picture, events_picture, residual_picture
@@ -46,6 +47,7 @@ class Explanation:
 class _Draft:
     findings: list[tuple[str, str]] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
+    predecessors: list[Predecessors] | None = None
 
 
 def describe(
@@ -86,6 +88,7 @@ def describe(
         Section(
             "What the data cannot separate", [document.Findings(limits(found, model) + covariate_limits(model.domain))]
         ),
+        Section("Explore", [explore_findings(found, model.domain, draft.predecessors)]),
         *draft.sections,
         Section("Data and fit", [_about(model, events)]),
     ]
@@ -104,7 +107,8 @@ def _state_influence(draft: _Draft, found: Findings, reach: Reach | None) -> Non
 
 def _explain_kernel(draft: _Draft, model: KernelModel, found: Findings, seed: int) -> pd.DataFrame:
     events, limit = found.events, search_limit(model, found.events)
-    relations = relations_frame(events, [strongest_predecessors(model, part, limit) for part in events])
+    draft.predecessors = [strongest_predecessors(model, part, limit) for part in events]
+    relations = relations_frame(events, draft.predecessors)
     reach = found.reach or measure_reach(model, events, seed, _EFFORT_FOR_AXES)
     _state_influence(draft, found, reach)
     assert found.excitation.attributed is not None

@@ -64,6 +64,21 @@ class Slider:
 
 
 @dataclass(frozen=True)
+class Explorer:
+    """A map that the reader moves through, as `kstpp.report.explorer` makes it."""
+
+    name: str
+    """Which script shows it."""
+    packed: str
+    title: str
+    caption: str
+    notes: list[str]
+    """What was left out."""
+    credits: list[str]
+    kind = "explorer"
+
+
+@dataclass(frozen=True)
 class Cell:
     text: str = ""
     """Empty where there is no value."""
@@ -104,7 +119,7 @@ class Table:
         return [f"{column.group}: {column.name}" if column.group else column.name for column in self.columns]
 
 
-Block = Text | Findings | Facts | Picture | Slider | Table
+Block = Text | Findings | Facts | Picture | Slider | Explorer | Table
 
 
 @dataclass(frozen=True)

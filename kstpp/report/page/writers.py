@@ -8,6 +8,7 @@ from importlib.resources import files
 import jinja2
 import pandas as pd
 
+from kstpp.report.explorer import assets
 from kstpp.report.page.document import Block, Cell, Facts, Findings, Page, Picture, Table, Text
 
 FIGURES, TABLES = "figures", "tables"
@@ -39,6 +40,9 @@ def to_html(page: Page) -> str:
     template, style, script = ((templates / name).read_text("utf-8") for name in ("page.html", "page.css", "slider.js"))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["uri"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    if any(block.kind == "explorer" for block in page.blocks):
+        style, script = style + assets.style(), script + assets.script()
+        environment.globals["leaflet_licence"] = assets.licence()
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return environment.from_string(template).render(
         page=page, style=style, script=script, script_digest=digest, missing=MISSING

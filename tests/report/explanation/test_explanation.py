@@ -1,10 +1,5 @@
-import html
 import io
-import json
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -25,17 +20,6 @@ from kstpp.report.page.writers import to_html
 from kstpp.simulation.processes import Syn1, simulate, true_process
 
 TITLE = "<b id=injected>events</b>.csv"
-HARNESS = """<iframe srcdoc="{page}" onload="
-const page = this.contentDocument, input = page.querySelector('input'), seen = [];
-for (const step of [0, 31]) {{
-  input.value = step;
-  input.dispatchEvent(new Event('input'));
-  const shown = [...page.querySelectorAll('.frame')].map(frame => getComputedStyle(frame).visibility == 'visible');
-  seen.push([shown.indexOf(true), shown.lastIndexOf(true), page.querySelector('output').textContent]);
-}}
-const broken = [...page.images].filter(image => !image.naturalWidth).length;
-document.body.textContent = JSON.stringify({{seen, broken, title: page.querySelector('h1').textContent}});
-"></iframe>"""
 
 
 class Northeast(Syn1):
@@ -115,17 +99,17 @@ def test_the_slider_has_x_across_and_y_up(events):
     assert view.offsets.limit * np.array([east, -south]) == pytest.approx([0.6, 0.3], abs=0.03)
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
-def test_the_slider_moves_in_a_browser(explanation, tmp_path):
-    harness = tmp_path / "harness.html"
-    harness.write_text("<meta charset=utf-8>" + HARNESS.format(page=html.escape(to_html(explanation.page))), "utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom" + " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    dom = subprocess.run([*command, harness.as_uri()], capture_output=True, text=True, timeout=240, check=True).stdout
-    result = json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.DOTALL)[1]))
+def test_the_slider_and_the_map_work_in_a_browser(explanation, events, visit):
+    page = visit(to_html(explanation.page))
     labels = next(block for block in explanation.page.blocks if block.kind == "slider").labels
-    assert result == {"seen": [[0, 0, labels[0]], [31, 31, labels[31]]], "broken": 0, "title": TITLE}
+    for step in (0, 31):
+        page.locator(".slider input").fill(str(step))
+        visible = "frames => frames.map(frame => getComputedStyle(frame).visibility == 'visible')"
+        assert np.flatnonzero(page.locator(".frame").evaluate_all(visible)).tolist() == [step]
+        assert page.inner_text(".slider output") == labels[step]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+    assert page.inner_text("h1") == TITLE
+    assert page.inner_text("aside h4") == f"{events.count:,} events in view"
 
 
 def test_the_rhythm_is_told_in_local_time(events):

@@ -1,0 +1,91 @@
+// Events as dots: where they are on the screen, how large, and which one a click means.
+const TURN = 2 * Math.PI;
+const MOST_DISCS = 20000;
+
+class Dots {
+  constructor(map, data, words) {
+    const { t, x, y, mark } = data.columns;
+    Object.assign(this, { map, data, words, t, x, y, u: x.slice(), v: y.slice(), count: t.length });
+    this.marks = mark?.map((code) => data.marks[code]);
+    for (let i = 0; i < t.length; i++) ({ x: this.u[i], y: this.v[i] } = map.project(this.place(i), 0));
+    const grown = (value) => 0.85 + 5 * ((value - data.marks[0]) / Math.max(data.marks.at(-1) - data.marks[0], 3)) ** 2;
+    this.sizes = data.magnitudes && mark ? this.marks.map(grown) : new Float32Array(t.length).fill(1);
+  }
+
+  place(i) {
+    return L.latLng(this.y[i], this.x[i]);
+  }
+
+  pixel(i, { scale, left, top }) {
+    return [scale * this.u[i] - left, scale * this.v[i] - top];
+  }
+
+  inView(events, { scale, left, top, width, height }) {
+    const { u, v } = this;
+    return events.filter((i) => {
+      const x = scale * u[i] - left, y = scale * v[i] - top;
+      return x > -8 && y > -8 && x < width + 8 && y < height + 8;
+    });
+  }
+
+  // The more there are, the smaller; and squares where discs would be slow and look the same.
+  draw(pen, { scale, left, top }, events, colourOf, radius = clamp(130 / Math.sqrt(events.length), 1.1, 4)) {
+    const { u, v, sizes } = this, large = [];
+    const disc = (i) => {
+      pen.beginPath();
+      pen.arc(scale * u[i] - left, scale * v[i] - top, Math.min(radius, 2.6) * (sizes[i] - 1) + radius, 0, TURN);
+    };
+    let last;
+    for (const i of events) {
+      const colour = colourOf(i), half = 0.89 * radius * sizes[i];
+      if (colour !== last) pen.fillStyle = last = colour;
+      if (sizes[i] > 3) large.push(i);
+      if (events.length > MOST_DISCS && half < 2) {
+        pen.fillRect(scale * u[i] - left - half, scale * v[i] - top - half, 2 * half, 2 * half);
+      } else {
+        disc(i);
+        pen.fill();
+      }
+    }
+    // A large earthquake lies under its aftershocks.
+    Object.assign(pen, { strokeStyle: INK, lineWidth: 0.8 });
+    for (const i of large) {
+      disc(i);
+      pen.stroke();
+    }
+  }
+
+  // The nearest of `events` to a pixel, if any is close enough; of several at one place, the last.
+  nearest(events, point, reach = 12) {
+    const { scale, left, top } = viewOf(this.map);
+    let found = null, least = reach ** 2;
+    for (const i of events) {
+      const squared = (scale * this.u[i] - left - point.x) ** 2 + (scale * this.v[i] - top - point.y) ** 2;
+      if (squared <= least) [found, least] = [i, squared];
+    }
+    return found;
+  }
+
+  when(i) {
+    return (this.words.dated ? "" : "t = ") + this.words.when(this.t[i], this.data.resolution?.[0]);
+  }
+
+  facts(i) {
+    const { words, data } = this;
+    return [
+      ["Time", this.when(i) + (words.dated ? ` ${words.zone}` : "")],
+      ["Place", words.where(this.x[i], this.y[i])],
+      this.marks && [data.mark, number(this.marks[i], 6)],
+    ];
+  }
+}
+
+function ring(pen, [x, y], radius, colour, fill) {
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, TURN);
+  Object.assign(pen, { strokeStyle: "white", lineWidth: fill ? 2 : 5, fillStyle: colour });
+  pen.stroke();
+  Object.assign(pen, { strokeStyle: colour, lineWidth: 2.2 });
+  if (fill) pen.fill();
+  else pen.stroke();
+}

@@ -1,0 +1,50 @@
+import pytest
+from playwright.sync_api import Error, sync_playwright
+
+from tests.browser import MISSING, find
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """For one module only, since Playwright holds the thread's event loop, which the flows' tests need."""
+    if (path := find()) is None:
+        pytest.skip(MISSING)
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        try:
+            running = playwright.chromium.launch(executable_path=path, args=flags)
+        except Error as error:
+            if "shared libraries" not in error.message and "missing dependencies" not in error.message:
+                raise
+            pytest.skip(f"{path} lacks system libraries. As root, run: playwright install-deps chromium")
+        yield running
+        running.close()
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    return browser.new_page(viewport={"width": 1000, "height": 700}, timezone_id="Pacific/Chatham")
+
+
+@pytest.fixture
+def visit(tab, tmp_path):
+    """Open HTML from a file and wait for its map. The test fails if the page logs anything or asks for anything."""
+    faults, path = [], tmp_path / "page.html"
+    listeners = {
+        "pageerror": lambda error: faults.append(error.stack),
+        "console": lambda message: faults.append(message.text),
+        "request": lambda request: request.url.startswith(("data:", path.as_uri())) or faults.append(request.url),
+    }
+
+    def visit(html):
+        path.write_text(html, "utf-8")
+        tab.goto(path.as_uri())
+        tab.wait_for_selector(".explorer aside h4", timeout=120_000)
+        return tab
+
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    yield visit
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    assert not faults
