@@ -88,6 +88,11 @@ class Axis(nn.Module):
         assert knots is not None
         return self._knot_basis.get([self.log_lengthscale], lambda: self.basis(knots))
 
+    def share(self, other: "Axis") -> None:
+        """Take the length-scale of an axis of the same layout, and what has been computed from it."""
+        self.log_lengthscale = other.log_lengthscale
+        self._cholesky, self._knot_basis = other._cholesky, other._knot_basis
+
     def _factorise(self) -> Tensor:
         inducing = torch.arange(self.size, dtype=torch.float64, device=self.log_lengthscale.device)
         # The jitter makes any finite length-scale factorise. Any other gives NaN, which the training loop reports.

@@ -68,7 +68,7 @@ class Brood:
         background = self.model.draw_background(self.start, float(horizon[0]), self.copies, self.rng)
         if self.recording:
             background = background[self.recording.sift(background[:, 0], self.rng)]
-        points = np.concatenate([background, self._children(recent, horizon, self.copies)[1]])
+        points = np.concatenate([background, self.children(recent, horizon, self.copies)[1]])
         self.steady, owners = len(background) / self.copies, self.rng.integers(self.copies, size=len(points))
         if self.under_way is None:
             return owners, points
@@ -88,7 +88,7 @@ class Brood:
                 scaled = np.column_stack([events[:, :STRENGTH], np.full(len(events), total)])
                 self._draw_in(np.zeros(len(events), dtype=np.int64), scaled, horizon)
                 self.horizons[group] = horizon
-            points = self._children(events, horizon, math.ceil(total))[1]
+            points = self.children(events, horizon, math.ceil(total))[1]
             dealt = np.searchsorted(np.cumsum(strengths[group]), self.rng.uniform(0, math.ceil(total), len(points)))
             parts.append((group[dealt[dealt < len(group)]], points[dealt < len(group)]))
         return np.concatenate([owners for owners, _ in parts]), np.concatenate([points for _, points in parts])
@@ -119,14 +119,15 @@ class Brood:
         # A strength of 2.4 is three events of strength 1, of whose candidates 80% are kept.
         repeats = np.ceil(events[:, STRENGTH]).astype(np.int64)
         source = np.arange(len(events)).repeat(repeats)
-        parent, points = self._children(events[source], self.horizons[owners[source]], 1)
+        parent, points = self.children(events[source], self.horizons[owners[source]], 1)
         parent = source[parent]
         if (events[:, STRENGTH] != 1).any():
             kept = self.rng.random(len(parent)) * repeats[parent] < events[parent, STRENGTH]
             parent, points = parent[kept], points[kept]
         return owners[parent], points
 
-    def _children(self, parents: Floats, ends: Floats, copies: int) -> tuple[Ints, Floats]:
+    def children(self, parents: Floats, ends: Floats, copies: int) -> tuple[Ints, Floats]:
+        """The candidates of `parents` at strength 1, each with the row of its parent."""
         if not len(parents):
             return np.empty(0, dtype=np.int64), np.empty((0, 3))
         ends, low = np.broadcast_to(ends, len(parents)), np.maximum(self.start - parents[:, 0], 0)

@@ -16,6 +16,7 @@ from kstpp.models.contract.kernel import KernelModel
 from kstpp.simulation.brood import COLUMNS, Brood
 from kstpp.simulation.cascade import branch, leap
 from kstpp.simulation.runs import Simulations
+from kstpp.simulation.sweeps import sweep
 
 MarkDraw = Callable[[int, np.random.Generator], Floats]
 
@@ -65,7 +66,10 @@ class _Thinning:
 
     def run(self) -> Simulations:
         brood, active = self.brood, np.arange(self.brood.copies)
-        self._queue(*brood.first_candidates())
+        first = brood.first_candidates()
+        if quiet := sweep(brood, first):
+            return brood.finish(*quiet, self.leapt)
+        self._queue(*first)
         while len(active := self._running(active)):
             points = np.array([heapq.heappop(self.queues[index]) for index in active.tolist()])
             chances = self._chances(active, points)

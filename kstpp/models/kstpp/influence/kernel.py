@@ -72,6 +72,9 @@ class Influence(nn.Module, ABC):
     def table(self) -> Table:
         return self._table.get(self.parameters(), self._tabulate)
 
+    def fitted_values(self) -> Tensor:
+        return self.table().values if self.drawn_values is None else self.on_knots()
+
     def tabulated(self, lags: Floats, marks: Floats | None) -> Tensor:
         """The kernel from its table, without its cut-offs: (P, 3) -> (P,)."""
         table, c, s = self.table(), self.support.lag_scale, self.support.offset_scale

@@ -2,7 +2,6 @@
 
 import numpy as np
 import torch
-from torch.nn.functional import max_pool3d
 
 from kstpp.arrays import Floats
 from kstpp.integration.rings import Rings
@@ -38,12 +37,14 @@ def proposal(influence: WarpedKernel, table: Table, unit: float) -> Rings:
 def ceiling(influence: Influence, table: Table, unit: float) -> Rings:
     """At least f on each ring. Interpolation never exceeds a cell's corners, but the GP itself may."""
     values = table.values.detach()
-    highest = max_pool3d(values[None], 2, stride=1)[0]
+    highest = values
+    for axis, size in enumerate(values.shape):
+        highest = torch.maximum(highest.narrow(axis, 0, size - 1), highest.narrow(axis, 1, size - 1))
     if not influence.is_its_table:
         # Linear interpolation errs by an eighth of the second difference along each axis. Allow four times that.
         bends = [torch.diff(values, n=2, dim=axis).abs().amax(dim=(1, 2)) for axis in range(3)]
         highest = highest + sum(bend.max() for bend in bends) / 2
-    cells = highest.clamp_min(0).flatten(1).cpu().double().numpy()
+    cells = highest.clamp_min(0).flatten(1).T.contiguous().cpu().numpy()
     knots = np.abs(table.offset_knots.signed_values)
     nearest, farthest = (
         (part[:, None] ** 2 + part**2).ravel()
@@ -51,7 +52,8 @@ def ceiling(influence: Influence, table: Table, unit: float) -> Rings:
     )
     edges = table.ring_knots.values
     touched = (nearest <= edges[1:, None]) & (farthest >= edges[:-1, None])
-    return _rings(influence, unit * np.column_stack([cells[:, ring].max(axis=1, initial=0) for ring in touched]))
+    heights = np.column_stack([cells[ring].max(axis=0, initial=0) for ring in touched])
+    return _rings(influence, unit * heights.astype(float))
 
 
 def _rings(influence: Influence, heights: Floats) -> Rings:

@@ -52,13 +52,16 @@ class Posterior(nn.Module):
         return torch.ones((len(self.dense),) * 2, dtype=torch.bool, device=self.dense.device).tril()
 
 
-def move_to_draw(parts: Parts, blocks: list[Block], deviation: Tensor) -> None:
-    """The kernel moves along its tangent, as the posterior assumes.
+def move_to_draw(parts: Parts, fitted: Parts, blocks: list[Block], deviation: Tensor) -> None:
+    """`parts` is a copy of `fitted`. The kernel moves along its tangent, as the posterior assumes.
 
     Where the kernel is practically zero, the data bounds its taper from above only. The exponential of a Gaussian draw
     would often pass that bound, and so would a link whose sharpness is known only to be high.
     """
-    mean, before, sharpness = flatten(blocks), parts.influence.on_knots(), parts.link.whitened.clone()
+    for own, theirs in zip(parts.gps(), fitted.gps(), strict=True):
+        for axis, same in zip(own.axes, theirs.axes, strict=True):
+            axis.share(same)
+    mean, before, sharpness = flatten(blocks), fitted.influence.fitted_values(), parts.link.whitened.clone()
     assign(blocks, mean + _TANGENT * deviation)
     values = before + (parts.influence.on_knots() - before) / _TANGENT
     assign(blocks, mean + deviation)
