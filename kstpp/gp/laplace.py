@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from kstpp.arrays import Ints
+from kstpp.arrays import blocks as row_blocks
 from kstpp.gp.natural import Block
 
 Factors = list[Tensor]
@@ -21,6 +22,7 @@ Factors = list[Tensor]
 
 _LEAST_INFORMATION = 0.02
 _SMALL_BLOCK = 600
+_GRAM_ROWS = 192
 _OVERLAP = 3.0
 _PASSES = 3
 _LARGEST_MOVES = math.log(1 / 6), math.log(2.5)
@@ -50,7 +52,9 @@ class Curvature:
     def solve(self, factor: Tensor, vector: Tensor) -> Tensor:
         """The posterior covariance times `vector`."""
         result = vector / (1 + self.diagonal)
-        result[self.dense] = torch.cholesky_solve(vector[self.dense, None], factor)[:, 0]
+        # cholesky_solve copies the factor, which takes twenty times as long.
+        halfway = torch.linalg.solve_triangular(factor, vector[self.dense, None], upper=False)
+        result[self.dense] = torch.linalg.solve_triangular(factor.T, halfway, upper=True)[:, 0]
         return result
 
     def determined(self, factor: Tensor) -> Tensor:
@@ -101,9 +105,17 @@ def fisher(parts: Iterable[list[Factors]], weight: float, most: int, dense: Tens
         squares = [column_squares(factors) for factors in scores]
         dense = _best_determined(squares, weight, most) if dense is None else dense
         rows = _dense_columns(scores, np.cumsum([0, *map(len, squares)]), dense)
-        matrix, diagonal = matrix + (rows @ rows.T).double(), diagonal + torch.cat(squares).double()
+        matrix, diagonal = matrix + _gram(rows).double(), diagonal + torch.cat(squares).double()
     assert dense is not None
     return Curvature(dense, weight * matrix, weight * diagonal)
+
+
+def _gram(rows: Tensor) -> Tensor:
+    """rows rows^T, from its lower blocks alone."""
+    gram = rows.new_zeros(len(rows), len(rows))
+    for block in row_blocks(len(rows), _GRAM_ROWS):
+        gram[block, : block.stop] = rows[block] @ rows[: block.stop].T
+    return gram.tril() + gram.tril(-1).T
 
 
 def _best_determined(squares: list[Tensor], weight: float, most: int) -> Tensor:

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from kstpp.gp.evidence import retune
 from kstpp.gp.grid import GridGP
 from kstpp.gp.kronecker import mode_products, unfold
+from kstpp.gp.uncompiled import Uncompiled
 
 _MOMENTUM = 0.8
 _STEPS_A_ROUND = 12
@@ -41,7 +42,7 @@ class Block:
     """The share by which its gradient is noisier than the Fisher information says, lest noise pass for signal."""
 
 
-class NaturalGradient(torch.optim.Optimizer):
+class NaturalGradient(Uncompiled):
     """Minimises (negative log-likelihood + |W|^2 / (2 weight)) / count, seeing one of `batches` parts in a step."""
 
     def __init__(self, blocks: Sequence[Block], lr: float, count: int, batches: int, weight: float = 1.0) -> None:

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
+from kstpp.gp.uncompiled import LBFGS
 from kstpp.integration.gauss import region_rule
 from kstpp.models.baselines.exposed import Exposed
 from kstpp.models.baselines.hawkes.boundary import boundary_radii, boundary_weights, diameter
@@ -159,7 +160,7 @@ class Hawkes(Exposed):
 
     def optimiser(self) -> torch.optim.Optimizer:
         rate = self.settings.learning_rate
-        return torch.optim.LBFGS(self.parameters(), rate, 12, tolerance_change=1e-6, line_search_fn="strong_wolfe")
+        return LBFGS(self.parameters(), rate, 12, tolerance_change=1e-6, line_search_fn="strong_wolfe")
 
     @torch.no_grad()
     def batches(self, events: Events, rng: np.random.Generator) -> list[Batch]:

@@ -19,7 +19,7 @@ from kstpp.models.kstpp.timeline import Timeline, Windows
 WINDOW = 32
 """Events in a window, where all windows are taken at once."""
 _MOST_EVENTS, _ADDITIVE_EVENTS = 12_000, 2400
-_POSTERIOR_NODES = 24_000
+_NODES_AN_EVENT, _POSTERIOR_NODES = 12, (6000, 24_000)
 
 
 class Evidence(Learning):
@@ -55,7 +55,7 @@ class Evidence(Learning):
 
     def _solve_additive(self, integrator: Additive, line: Timeline, number: int, rng: np.random.Generator) -> float:
         (windows, share), weight = some_windows(line, rng, _ADDITIVE_EVENTS), self.settings.data_weight
-        curvature = curvature_of(self.surrogate(windows, rng).anchor(), weight / share, _POSTERIOR_NODES, rng)
+        curvature = curvature_of(self.surrogate(windows, rng).anchor(), weight / share, _POSTERIOR_NODES[1], rng)
         loss = run_pass(Branching(self.parts, integrator, line, rng), self.blocks(), curvature, weight, number, rng)
         integrator.follow_map()
         return loss - sum(part.count for part in line.sequences) * np.log(self.parts.unit)
@@ -63,7 +63,8 @@ class Evidence(Learning):
     def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature:
         windows, share = some_windows(line, rng)
         surrogate = self.surrogate(windows, rng).anchor()
-        return curvature_of(surrogate, self.settings.data_weight / share, _POSTERIOR_NODES, rng)
+        nodes = int(np.clip(_NODES_AN_EVENT * surrogate.events, *_POSTERIOR_NODES))
+        return curvature_of(surrogate, self.settings.data_weight / share, nodes, rng)
 
     def surrogate(self, windows: Windows, rng: np.random.Generator) -> Surrogate:
         return Surrogate(self.parts, self.integrator, windows, self.settings.samples, rng)

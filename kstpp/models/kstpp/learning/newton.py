@@ -19,6 +19,8 @@ from kstpp.models.kstpp.learning.surrogate import Surrogate
 
 _DENSE = 900
 _NODES_A_PART = 6000
+_NODES_AN_EVENT, _FEWEST_NODES = 6, 2000
+"""For the curvature of a pass. Fewer events determine fewer directions."""
 _FIRST_PASSES = 3
 _STEPS = 12
 _DAMPING = (30.0, 10.0, 4.0, 2.0, 1.0)
@@ -52,10 +54,10 @@ def run_round(
     passes = (
         range(_FIRST_PASSES) if number == 1 else range(_FIRST_PASSES + 2 * number - 4, _FIRST_PASSES + 2 * number - 2)
     )
-    worth = np.inf
+    worth, nodes = np.inf, int(np.clip(_NODES_AN_EVENT * surrogate.events, _FEWEST_NODES, _NODES_A_PART))
     for count in passes[: 1 if marked else None]:
         free = by_coefficient(blocks, [block.delay <= count + 1 for block in blocks])
-        curvature = curvature_of(surrogate, weight, _NODES_A_PART, rng).scaled(free)
+        curvature = curvature_of(surrogate, weight, nodes, rng).scaled(free)
         if count >= _FIRST_PASSES - 1:
             curvature, worth = tune_amplitudes(blocks, curvature)
         objective = partial(_objective, surrogate, blocks, weight, free)

@@ -176,6 +176,8 @@ def _lanes() -> int:
     """As many threads as torch uses, so that one setting limits both."""
     threads = torch.get_num_threads()
     lanes = min(threads, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if lanes == 1:
+        return 1  # A forked child must not touch Numba's threads.
     numba.set_num_threads(lanes)
     # Numba's first start resets the OpenMP thread count, which it may share with torch.
     torch.set_num_threads(threads)
@@ -189,7 +191,10 @@ class _SumPairs(torch.autograd.Function):
         arrays = (part.detach().contiguous().numpy().ravel() for part in (values, strength, shrink))
         ctx.arguments, ctx.shape = (points, sources, (*arrays, heights, shape)), values.shape
         out = np.empty((2, len(points[0])), np.float32)
-        _forward_lanes(_lanes(), *ctx.arguments, np.float32(floor), out)
+        if (lanes := _lanes()) > 1:
+            _forward_lanes(lanes, *ctx.arguments, np.float32(floor), out)
+        else:
+            _forward(0, 1, *ctx.arguments, np.float32(floor), workspace(), out)
         return torch.from_numpy(out)
 
     @staticmethod
@@ -197,7 +202,10 @@ class _SumPairs(torch.autograd.Function):
         values, strength, shrink = ctx.arguments[2][:3]
         lanes = _lanes()
         out, marks = torch.zeros(lanes, len(values)), np.zeros((lanes, 2, len(strength)), np.float32)
-        _backward_lanes(lanes, *ctx.arguments, upstream[0].contiguous().numpy(), out.numpy(), marks)
+        if lanes > 1:
+            _backward_lanes(lanes, *ctx.arguments, upstream[0].contiguous().numpy(), out.numpy(), marks)
+        else:
+            _backward(0, 1, *ctx.arguments, upstream[0].contiguous().numpy(), workspace(), out.numpy()[0], marks[0])
         by_strength, by_shrink = torch.from_numpy(marks.sum(axis=0) / [strength, shrink])
         return out.sum(dim=0).view(ctx.shape), by_strength, by_shrink, None, None
 
