@@ -1,5 +1,7 @@
 """The `kstpp` command. Each subcommand is the function `command` of the module of its name."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -12,7 +14,20 @@ import typer
 
 from kstpp.errors import KstppError
 
-COMMANDS = ("inspect", "fit", "update", "score", "predict", "report", "forecast", "backtest", "simulate", "init")
+COMMANDS = (
+    "analyse",
+    "inspect",
+    "fit",
+    "update",
+    "score",
+    "predict",
+    "report",
+    "forecast",
+    "backtest",
+    "simulate",
+    "init",
+)
+_OBJECTS_A_COLLECTION = 20_000
 
 
 def _show_version(wanted: bool) -> None:
@@ -28,7 +43,7 @@ def _root(
 ) -> None:
     """Learn where and when events in space and time excite or inhibit each other.
 
-    To start: kstpp fit events.csv --out model
+    To start: kstpp analyse events.csv --out results
     """
 
 
@@ -55,6 +70,12 @@ def main(arguments: list[str] | None = None) -> None:
     logger.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A console's code page may lack the letters of a name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Imports make a million objects that live to the end. Searching them for cycles, now or at exit, takes seconds.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
+    # NumPy's matrices here are small, and its idle threads would spin on the cores that torch and Numba use.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         build_app()(arguments, prog_name="kstpp")
     except KstppError as error:
@@ -71,3 +92,4 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
     finally:
         logger.removeHandler(handler)
+        gc.set_threshold(*thresholds)

@@ -4,18 +4,21 @@ import json
 import shlex
 import shutil
 import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kstpp.cli.options import EventsArgument, ReadOptions, SeedOption, reads_events
+from kstpp.cli.options import EventsArgument, ReadOptions, SeedOption, reads_events, takes_options_of
 from kstpp.errors import KstppError
 
 if TYPE_CHECKING:
     from kstpp.data.events import Events
     from kstpp.models.contract.model import Model
     from kstpp.models.contract.settings import ModelSettings
+    from kstpp.training.callbacks import Callback
 
 _FEWEST_TO_SPLIT = 100
 _STOPS = {
@@ -24,10 +27,49 @@ _STOPS = {
 }
 
 
-@reads_events
-def command(
-    events: EventsArgument,
-    out: Annotated[Path, typer.Option(metavar="MODEL", help="The folder to write.")],
+@dataclass(frozen=True)
+class Job:
+    """A fit whose options, events and destination have been checked."""
+
+    name: str
+    settings: "ModelSettings"
+    train: "Events"
+    validation: "Events | None"
+    test: "Events | None"
+    seed: int
+    out: Path
+    checkpoints: Path
+    record: dict[str, Any]
+
+    def run(self, callbacks: "Sequence[Callback]") -> "Model":
+        from kstpp.training.fitting import train_model
+
+        fitted = train_model(
+            self.name, self.settings, self.train, self.validation, self.seed, self.checkpoints, callbacks
+        )
+        fitted.record |= self.record
+        fitted.save(self.out)
+        shutil.rmtree(self.checkpoints, ignore_errors=True)
+        return fitted
+
+    def remarks(self, fitted: "Model") -> list[str]:
+        from kstpp.data.dates import show_time
+
+        stopped = fitted.record["stopped"]
+        lines = [_STOPS[stopped]] if stopped in _STOPS else []
+        if self.test is not None:
+            lines.append(
+                f"The last {self.test.count:,} events, from {show_time(self.record['test_from'], self.test.frame)}, "
+                "were left unseen to check it. To use them too, pass --test-from none."
+            )
+        return lines
+
+
+def prepare(
+    events: Path,
+    out: Path,
+    reading: ReadOptions,
+    *,
     val: Annotated[Path | None, typer.Option(metavar="FILE", help="Events on which to stop training.")] = None,
     model: Annotated[str, typer.Option(metavar="NAME", help="kstpp, or a baseline such as etas.")] = "kstpp",
     preset: Annotated[str, typer.Option(metavar="default|paper", help="A named set of settings.")] = "default",
@@ -47,22 +89,13 @@ def command(
     assignments: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting, as in epochs=20.")
     ] = None,
-    *,
-    reading: ReadOptions,
-) -> None:
-    """Fit a model and save it.
-
-    The last 15% of one long catalog stays unseen, so that the model can be checked on it. An interrupted fit resumes
-    when the same command is run again.
-    """
+) -> Job:
     from kstpp.data.covariates.checks import check_columns
     from kstpp.data.domain import Domain
     from kstpp.models.registry import model_class
     from kstpp.reading.covariates.joining import with_covariates
     from kstpp.reading.stages import announce, read_like, understand
-    from kstpp.training.callbacks import ProgressBar
     from kstpp.training.covariates import check_abilities
-    from kstpp.training.fitting import train_model
 
     if val is not None and val_from is not None:
         raise KstppError("--val and --val-from both name the validation data. Give one of them.")
@@ -77,15 +110,29 @@ def command(
     check_columns(train)
     if val is not None:
         validation = read_like(val, Domain.of(train), source.options, ReadOptions())
-    checkpoints = _prepare(out)
-    fitted = train_model(model, settings, train, validation, seed, checkpoints, [ProgressBar()])
-    fitted.record["reading"] = source.options
-    fitted.record["source_hash"] = source.events.digest()
-    fitted.record["test_from"] = None if test is None else min(part.start for part in test)
-    fitted.save(out)
-    shutil.rmtree(checkpoints, ignore_errors=True)
-    validated = train.count - fitted.record["events"] if validation is None else validation.count
-    print("\n".join(_summary(fitted, validated, test, events, out)))
+    record: dict[str, Any] = {"reading": source.options, "source_hash": source.events.digest()}
+    record["test_from"] = None if test is None else min(part.start for part in test)
+    return Job(model, settings, train, validation, test, seed, out, _checkpoints(out), record)
+
+
+@reads_events
+@takes_options_of(prepare)
+def command(
+    events: EventsArgument,
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The folder to write.")],
+    *,
+    reading: ReadOptions,
+    **options: Any,
+) -> None:
+    """Fit a model and save it.
+
+    The last 15% of one long catalog stays unseen, so that the model can be checked on it. An interrupted fit resumes
+    when the same command is run again.
+    """
+    from kstpp.training.callbacks import ProgressBar
+
+    job = prepare(events, out, reading, **options)
+    print("\n".join(_summary(job, job.run([ProgressBar()]), events)))
 
 
 def parse_settings(model: str, preset: str, assignments: list[str]) -> "ModelSettings":
@@ -143,7 +190,7 @@ def _parts(
     return train, None, test
 
 
-def _prepare(out: Path) -> Path:
+def _checkpoints(out: Path) -> Path:
     """Find out before training, not after, that the model cannot be saved. Returns the folder for checkpoints."""
     import tempfile
 
@@ -159,19 +206,14 @@ def _prepare(out: Path) -> Path:
     return out.with_name(f".{out.name}.checkpoint")
 
 
-def _summary(model: "Model", validated: int, test: "Events | None", events: Path, out: Path) -> list[str]:
+def _summary(job: Job, model: "Model", events: Path) -> list[str]:
     from kstpp.data.dates import show_time
 
-    record, frame = model.record, model.domain.frame
-    files = shlex.join([str(out), str(events)])
+    record, files = model.record, shlex.join([str(job.out), str(events)])
+    validated = job.train.count - record["events"] if job.validation is None else job.validation.count
     checked = f", validated on {validated:,} more," if validated else ""
-    lines = [f"Fitted {model.name} on {record['events']:,} events{checked} and saved it in {out}."]
-    lines += [_STOPS[record["stopped"]]] if record["stopped"] in _STOPS else []
-    if test is not None:
-        cut = show_time(record["test_from"], frame)
-        lines += [
-            f"The last {test.count:,} events, from {cut}, were left unseen to check it. To use them too, pass"
-            " --test-from none.",
-            f"Score them:  kstpp score {files} --from {cut}",
-        ]
+    lines = [f"Fitted {model.name} on {record['events']:,} events{checked} and saved it in {job.out}."]
+    lines += job.remarks(model)
+    if job.test is not None:
+        lines.append(f"Score them:  kstpp score {files} --from {show_time(record['test_from'], model.domain.frame)}")
     return [*lines, f"Explain it:  kstpp report {files}"]

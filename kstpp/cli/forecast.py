@@ -1,8 +1,9 @@
 """`kstpp forecast`"""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -16,6 +17,9 @@ from kstpp.cli.options import (
     read_for_model,
     reads_events,
 )
+
+if TYPE_CHECKING:
+    from kstpp.simulation.forecast import Forecast
 
 MaxMagnitudeOption = Annotated[float | None, Option(metavar="M", help="The largest magnitude that can occur.")]
 FixedProductivityOption = Annotated[
@@ -53,10 +57,9 @@ def command(
     reading: ReadOptions,
 ) -> None:
     """Simulate what follows the events: expected counts, the chance of an event in each cell, and a map."""
-    from kstpp.data.dates import show_time
     from kstpp.errors import KstppError
     from kstpp.models.registry import load
-    from kstpp.report.forecast import FILES, check_destination, figure_of, write_forecast
+    from kstpp.report.forecast import FILES, check_destination, write_forecast
     from kstpp.simulation.cells import CellGrid
     from kstpp.simulation.export import check_csep, write_csep
     from kstpp.simulation.forecast import forecast
@@ -85,9 +88,18 @@ def command(
         max_magnitude=max_magnitude,
         fixed_productivity=fixed_productivity,
     )
-    summary, frame = write_forecast(result, grid, out, above or ()), fitted.domain.frame
+    summary = write_forecast(result, grid, out, above or ())
     if csep is not None:
         write_csep(result, csep)
+    print("\n".join(summary_lines(result, summary, above or ())))
+    print(f"Wrote {', '.join(summary['files'])} in {out}{'' if csep is None else f', and {csep}'}.")
+
+
+def summary_lines(result: "Forecast", summary: dict[str, Any], above: Sequence[float] = ()) -> list[str]:
+    from kstpp.data.dates import show_time
+    from kstpp.report.forecast import figure_of
+
+    frame = result.domain.frame
     window = f"{show_time(result.start, frame)} to {show_time(result.end, frame)}"
     lines = {
         "expected events": figure_of(summary, "expected", ",.2f"),
@@ -95,14 +107,15 @@ def command(
         "90% interval": f"{figure_of(summary, 'q05')} to {figure_of(summary, 'q95')}",
         "at least one": figure_of(summary, "probability", ".1%"),
     }
-    for key in (f"{magnitude:g}" for magnitude in above or ()):
+    for key in (f"{magnitude:g}" for magnitude in above):
         lines[f"one of {key} or more"] = f"{'at least ' if summary['capped'] else ''}{100 * summary['above'][key]:.3g}%"
     if "observed" in summary:
         lines["observed"] = f"{summary['observed']:,}"
-    print(f"From {window}, in {summary['simulations']:,} simulations:")
-    for label, value in lines.items():
-        print(f"  {label:<{max(map(len, lines))}}  {value}")
+    said = [f"From {window}, in {summary['simulations']:,} simulations:"]
+    said += [f"  {label:<{max(map(len, lines))}}  {value}" for label, value in lines.items()]
     if sequence := summary.get("sequence"):
         factor = "{estimate:.2g} times the model's strength ({low:.2g} to {high:.2g})".format(**sequence["strength"])
-        print(f"The sequence of the magnitude {sequence['magnitude']:g} of {sequence['time']} goes on at {factor}.")
-    print(f"Wrote {', '.join(summary['files'])} in {out}{'' if csep is None else f', and {csep}'}.")
+        said.append(
+            f"The sequence of the magnitude {sequence['magnitude']:g} of {sequence['time']} goes on at {factor}."
+        )
+    return said

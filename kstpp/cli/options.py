@@ -97,6 +97,18 @@ def _on_device(name: str) -> AbstractContextManager[None]:
     return default_device(name)
 
 
+def takes_options_of(source: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Replace a command's `**options` by the keyword-only parameters of `source`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        more = [each for each in inspect.signature(source).parameters.values() if each.kind == each.KEYWORD_ONLY]
+        command.__signature__ = inspect.Signature([*own, *more])  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
 def _several(parameter: inspect.Parameter) -> inspect.Parameter:
     return parameter.replace(annotation=Annotated[list[Path], *EventsArgument.__metadata__])  # type: ignore[attr-defined]
 
@@ -127,8 +139,8 @@ def _parameter(name: str) -> inspect.Parameter:
     )
 
 
-def read_for_model(model: "Model", path: Path, reading: ReadOptions | None = None) -> "Events":
+def read_for_model(model: "Model", path: Path, reading: ReadOptions | None = None, quietly: bool = False) -> "Events":
     """Read a file the way `fit` read the training data, but for the options given, in the model's frame and region."""
     from kstpp.reading.stages import read_like
 
-    return read_like(path, model.domain, model.record.get("reading", {}), reading or ReadOptions())
+    return read_like(path, model.domain, model.record.get("reading", {}), reading or ReadOptions(), quietly)

@@ -2,8 +2,9 @@
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,6 +20,11 @@ from kstpp.cli.options import (
     reads_events,
 )
 from kstpp.errors import KstppError
+
+if TYPE_CHECKING:
+    from kstpp.inference.findings import Findings
+    from kstpp.models.contract.model import Model
+    from kstpp.report.explanation.page import Explanation
 
 
 @reads_events
@@ -51,27 +57,37 @@ def command(
         if path.is_dir() or (path.exists() and events.exists() and path.samefile(events)):
             raise KstppError(f"{option}: {path} is {'a folder' if path.is_dir() else 'the input'}. Give another name.")
 
+    from kstpp.aside import sharing_cores
     from kstpp.inference.findings import explain
     from kstpp.models.registry import load
 
     fitted = load(model).with_covariates(covariate, exposure)
-    found = explain(fitted, read_for_model(fitted, events, reading), seed, on_step=_announce)
-    if writes:
-        from kstpp.data.tables import write_csv
-        from kstpp.files import write_text
-        from kstpp.report.explanation.page import describe
-        from kstpp.report.page.writers import to_html
-
-        explanation = describe(fitted, found, events.name, seed, _announce)
-        write_text(out, to_html(explanation.page))
-        if explanation.relations is not None:
-            write_csv(explanation.relations, table)
+    with sharing_cores():
+        found = explain(fitted, read_for_model(fitted, events, reading), seed, on_step=_announce)
+        explanation = write_report(fitted, found, events.name, (out, table), seed, _announce) if writes else None
+    if explanation is not None:
         for lead, sentence in () if as_json else explanation.findings:
             print(f"{lead}: {sentence}")
         written = f"Wrote {out}" + ("" if explanation.relations is None else f" and {table}")
         print(written, file=sys.stderr if as_json else sys.stdout)
     if as_json:
         print(json.dumps(found.to_json(), indent=1, allow_nan=False))
+
+
+def write_report(
+    model: "Model", found: "Findings", title: str, paths: tuple[Path, Path], seed: int, on_step: Callable[[str], None]
+) -> "Explanation":
+    """`paths` are those of the page and of the table."""
+    from kstpp.data.tables import write_csv
+    from kstpp.files import write_text
+    from kstpp.report.explanation.page import describe
+    from kstpp.report.page.writers import to_html
+
+    explanation = describe(model, found, title, seed, on_step)
+    write_text(paths[0], to_html(explanation.page))
+    if explanation.relations is not None:
+        write_csv(explanation.relations, paths[1])
+    return explanation
 
 
 def _announce(step: str) -> None:

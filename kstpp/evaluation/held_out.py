@@ -76,8 +76,27 @@ def divide(model: Model, events: Events) -> Division:
     return Division(standing, later, earlier if earlier.count else None, found and found[0])
 
 
-def run_trial(model: Model, events: Events, seed: int = 0) -> Trial:
-    """Score the fit and its rivals on the same events."""
+@dataclass(frozen=True)
+class Rivals:
+    """Their scores. These need only the model's settings, so they can be had while it is still being fitted."""
+
+    basis: tuple[str, str]
+    """Hashes of the events on which they were fitted and tested."""
+    scores: dict[str, EventScores]
+
+    @classmethod
+    def of(cls, model: Model, train: Events, unseen: Events, seed: int) -> "Rivals":
+        tested, scores = _tested(model, unseen), {}
+        for name in _rival_names(model) if tested.count >= FEWEST_TO_JUDGE else ():
+            with _without_notes():
+                rival = _rival(name, model, train, seed)
+            with torch.no_grad():
+                scores[name] = EventScores.of([rival.terms(part, seed) for part in tested])
+        return cls((train.digest(), unseen.digest()), scores)
+
+
+def run_trial(model: Model, events: Events, seed: int = 0, rivals: Rivals | None = None) -> Trial:
+    """Score the fit and its rivals on the same events. `rivals` are used if they rest on the right events."""
     division, enough = divide(model, events), _MOST_OF_TRAINING * model.record.get("events", 0)
     # Whole passes use no validation data, so nothing may be left to test them on. They are quick to repeat.
     if division.standing == "training" and model.solves and events.count >= enough:
@@ -85,21 +104,24 @@ def run_trial(model: Model, events: Events, seed: int = 0) -> Trial:
         if earlier.count and later.count >= FEWEST_TO_JUDGE:
             model = refit(model, earlier, seed)
             division = Division("refitted", later, earlier, earlier)
-    tested = latest(division.tested, MOST_SCORED if model.likelihood == "exact" else MOST_INTEGRATED)
+    tested = _tested(model, division.tested)
     # The rule is not refined as for `score`: its error is already far below the interval on a gain.
     with torch.no_grad():
         terms = [model.terms(part, seed) for part in tested]
     # A rival that learned from a scrap of the model's data would be beaten too easily.
     train = division.trained or (division.earlier if division.earlier and division.earlier.count >= enough else None)
     gains: dict[str, dict[str, Gain]] = {name: {} for name in _rival_names(model)}
-    for name in gains if tested.count >= FEWEST_TO_JUDGE else ():
-        with _without_notes():
-            rival = _rival(name, model, train or events, seed)
-        with torch.no_grad():
-            ours, theirs = EventScores.of(terms), EventScores.of([rival.terms(part, seed) for part in tested])
+    if rivals is None or rivals.basis != ((train or events).digest(), division.tested.digest()):
+        rivals = Rivals.of(model, train or events, division.tested, seed)
+    for name, theirs in rivals.scores.items():
+        ours = EventScores.of(terms)
         parts = {part: gain(ours, theirs, part, seed) for part in ("joint", "temporal", "spatial")}
         gains[name] = {part: value for part, value in parts.items() if value}
     return Trial(division, tested, terms, integration_error(terms, tested.count), gains, train is None)
+
+
+def _tested(model: Model, unseen: Events) -> Events:
+    return latest(unseen, MOST_SCORED if model.likelihood == "exact" else MOST_INTEGRATED)
 
 
 def refit(model: Model, events: Events, seed: int, **changes: Any) -> Model:
@@ -136,8 +158,8 @@ def _rival(name: str, model: Model, train: Events, seed: int) -> Model:
         return Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None))
     if name == "sthp":
         return fit(latest(train, MOST_FITTED), model="sthp", seed=seed, progress=False, device=str(model.device))
-    # A KSTPP with a posterior lends its own background. Any other model meets the default one.
-    own = model.name == "kstpp" and model.drawn(np.random.default_rng(seed)) is not model
+    # The default KSTPP lends its own background. Any other model, or one of format 1, meets the default one.
+    own = model.name == "kstpp" and getattr(model.settings, "harmonics", None) is not None
     settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) if own else {}
     settings |= {"influence": False, "marks": False, "time_head": "off", "holdout": 0.0, "device": str(model.device)}
     return fit(train, seed=seed, progress=False, **settings)

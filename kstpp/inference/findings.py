@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from kstpp.aside import Aside
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
-from kstpp.evaluation.held_out import Trial, headline, run_trial
+from kstpp.evaluation.held_out import Rivals, Trial, headline, run_trial
 from kstpp.inference.background import Cycle, Level, clear_cycles, slow_level
 from kstpp.inference.covariates import CovariateEffects, covariate_effects
 from kstpp.inference.estimates import Estimate, as_json
@@ -62,20 +63,33 @@ def explain(
         raise KstppError("explain takes a model and Events. Get them from kstpp.load or fit, and kstpp.read_events.")
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
+    return findings_of(model, events, seed, on_step)
+
+
+def findings_of(
+    model: Model,
+    events: Events,
+    seed: int,
+    on_step: Callable[[str], None],
+    rivals: Callable[[], Rivals | None] | None = None,
+) -> Findings:
+    """`rivals` waits for those that were started before."""
     events = model.domain.align(events)
     if not events.count:
         raise KstppError("No events lie in the model's region. Check that it is the file that you meant.")
-    on_step("Testing for influence")
-    found = find_influences(model, events, seed)
-    on_step("Comparing with rivals")
-    trial = run_trial(model, events, seed)
+    with Aside(lambda: run_trial(model, events, seed, rivals() if rivals else None), rivals is None) as apart:
+        on_step("Testing for influence")
+        found = find_influences(model, events, seed)
+        draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []
+        on_step("Comparing with rivals")
+        trial = apart.result()
     gains = {rival: headline(parts) for rival, parts in trial.gains.items()}
     known: dict[str, Any] = vars(found) | {"events": events, "trial": trial}
     known["gain"] = {rival: gain and Estimate.between(gain.mean, gain.low, gain.high) for rival, gain in gains.items()}
     if not isinstance(model, KernelModel):
         return Findings(**known)
     trained = None if trial.division.standing == "refitted" else trial.division.trained
-    draws, share = posterior_draws(model, seed), found.excitation.attributed or Estimate(0.0)
+    share = found.excitation.attributed or Estimate(0.0)
     return Findings(
         **known,
         draws=draws,

@@ -79,13 +79,16 @@ def read_with(source: Any, options: ReadOptions) -> Events:
     return announce(understand(source, options).events)
 
 
-def read_like(source: Any, domain: Domain, earlier: dict[str, Any], options: ReadOptions) -> Events:
+def read_like(
+    source: Any, domain: Domain, earlier: dict[str, Any], options: ReadOptions, quietly: bool = False
+) -> Events:
     """Read into a model's frame and region. `earlier` is `Reading.options` of its fit; `options` override those."""
     # A model that was fitted in Python has no record of its reading, but its domain tells the zone and the mark.
     zone = {} if domain.frame.timezone == "UTC" else {"timezone": domain.frame.timezone}
     inherited = zone | earlier | {"mark": domain.mark and domain.mark.name}
     inherited = {key: value for key, value in inherited.items() if key not in options.given() and value}
-    return domain.align(announce(understand(source, options, inherited, domain).events))
+    events = understand(source, options, inherited, domain).events
+    return domain.align(events if quietly else announce(events))
 
 
 def announce(events: Events) -> Events:

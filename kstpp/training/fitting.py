@@ -64,13 +64,7 @@ def train_model(
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
     choose_device(settings.device)  # A wrong name should fail before any work.
-    kind = model_class(name)
-    train = as_taken(name, settings, train)
-    if not kind.uses_marks:
-        train = replace(train, mark=None)
-    if val is None and (share := kind.holdout(train, settings)) > 0:
-        kept, held = hold_out(train, share)
-        train, val = (kept, held) if kept.count and held.count else (train, None)
+    kind, (train, val) = model_class(name), training_parts(name, settings, train, val)
     # Training seeds torch's global generator; the caller gets its own state back.
     with torch.random.fork_rng(devices=range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []):
         torch.manual_seed(seed)
@@ -86,3 +80,16 @@ def train_model(
             raise KstppError(f"{model.device} ran out of memory. Use a lower batch_size, or the device cpu.") from None
     model.record |= {"device": str(model.device), "device_reason": reason}
     return model
+
+
+def training_parts(
+    name: str, settings: ModelSettings, train: Events, val: Events | None
+) -> tuple[Events, Events | None]:
+    """What the model is trained and validated on."""
+    kind, train = model_class(name), as_taken(name, settings, train)
+    if not kind.uses_marks:
+        train = replace(train, mark=None)
+    if val is None and (share := kind.holdout(train, settings)) > 0:
+        kept, held = hold_out(train, share)
+        return (kept, held) if kept.count and held.count else (train, None)
+    return train, val

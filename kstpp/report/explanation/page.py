@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from kstpp.aside import Aside
 from kstpp.data.events import Events
 from kstpp.evaluation import diagnostics
 from kstpp.evaluation.held_out import Trial
@@ -54,6 +55,13 @@ def describe(
     model: Model, found: Findings, title: str, seed: int = 0, on_step: Callable[[str], None] = lambda step: None
 ) -> Explanation:
     """`on_step` is told what comes next, since a large catalog takes a minute or two."""
+    with Aside(lambda: _check(model, found.events, found.trial, seed)) as checks:
+        return _describe(model, found, title, seed, on_step, checks.result)
+
+
+def _describe(
+    model: Model, found: Findings, title: str, seed: int, on_step: Callable[[str], None], checks: Callable[[], _Draft]
+) -> Explanation:
     events, trial, relations = found.events, found.trial, None
     draft = _Draft([("Prediction", prediction.gain_sentence(found, model))])
     if isinstance(model, KernelModel) and model.reach > 0:
@@ -70,7 +78,8 @@ def describe(
     draft.sections += covariate_sections(found.covariates, model.domain)
     on_step("Checking the fit")
     draft.sections.append(Section("Prediction", [prediction.gain_table(trial, model)]))
-    _check(draft, model, events, trial, seed)
+    draft.findings += checks().findings
+    draft.sections += checks().sections
     warnings = [prediction.caveat(trial)]
     if relations is not None and not found.has_intervals:
         remedy = "A new fit of kstpp with the default preset has one."
@@ -162,9 +171,9 @@ def _unseen_from(model: Model, events: Events, trial: Trial) -> float | None:
     return max(cut, events[0].start) if goes_on else None
 
 
-def _check(draft: _Draft, model: Model, events: Events, trial: Trial, seed: int) -> None:
+def _check(model: Model, events: Events, trial: Trial, seed: int) -> _Draft:
     periods: diagnostics.Counts | None
-    cells = None
+    draft, cells = _Draft(), None
     if isinstance(model, KernelModel):
         periods, cells = diagnostics.simulated_counts(model, events, seed)
     else:
@@ -183,6 +192,7 @@ def _check(draft: _Draft, model: Model, events: Events, trial: Trial, seed: int)
     if sentence := findings.checks_sentence(rescaling, cells):
         draft.findings.append(("Checks", sentence))
     draft.sections.append(Section("Checks", blocks or [Text(f"{model.name} has no intensity that could be checked.")]))
+    return draft
 
 
 def _subtitle(model: Model, events: Events) -> str:

@@ -31,7 +31,7 @@ from kstpp.report.page.wording import DURATIONS, duration, intensity_unit, numbe
 
 COLOUR_KEY = "Red raises the intensity, blue lowers it, and white leaves it alone."
 _FRAMES = 32
-_PIXELS, _COARSE_PIXELS = 181, 45
+_PIXELS, _COARSE_PIXELS = 181, 31
 
 
 def draw_kernel(model: Model, events: Events, path: str | Path, lags: Sequence[float] | None = None) -> None:
