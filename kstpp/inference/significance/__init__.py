@@ -13,6 +13,7 @@ from kstpp.inference.significance.lags import Window, edges_of, lag_windows
 from kstpp.inference.significance.neighbours import Grid, grids, tally_pairs
 from kstpp.inference.significance.record import Record
 from kstpp.inference.significance.sensitivity import detectable
+from kstpp.inference.significance.spells import Spells
 
 __all__ = ["FEWEST_EVENTS", "LEVEL", "Search", "Verdict", "search_influence"]
 
@@ -84,7 +85,7 @@ def search_influence(events: Events, seed: int = 0) -> Search:
     ]
     longest = max(window.stop for window in windows[1])
     lag, distance = _usual_scales(events, record, longest)
-    wide, diameter = list(bunching(record)), float(np.hypot(*events.region.sides))
+    wide, diameter = list(bunching(record, Spells.of(events, record))), float(np.hypot(*events.region.sides))
     verdicts = []
     for sign, own in windows.items():
         local = _local_evidence(contrasts, own, sign, record.tick, finest)

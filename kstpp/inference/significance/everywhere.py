@@ -3,7 +3,8 @@
 Counts in bins are compared with a rate that has no influence: a rhythm times a parabola, piece by piece, leaving out
 the pieces that hold a step or a gap. The statistic is the correlation of the residuals in nearby bins, as in the
 Durbin-Watson test. What lifts single days does not count: days are the bins of the coarse pass and the pieces of the
-fine one. A spell of several days that lifts the whole region cannot be told from excitation, by this or any test.
+fine one. A spell of several days that lifts the whole region cannot be told from excitation, by this or any test,
+unless a dated covariate explains it.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import numpy as np
 
 from kstpp.arrays import Bools, Floats, Ints, expand_ranges
 from kstpp.inference.significance.record import Record
+from kstpp.inference.significance.spells import Spells, expected_shares, explained
 
 _BINS, _FEWEST_BINS = 96, 24
 _MANY_PIECES, _MOST_PIECES = 300, 10_000
@@ -34,11 +36,12 @@ class Bunching:
     """Standard normal deviates."""
 
 
-def bunching(record: Record) -> Iterator[Bunching]:
+def bunching(record: Record, spells: Spells | None = None) -> Iterator[Bunching]:
     for width, bins, cycle in _passes(record):
-        counts, phases = _binned(record, width, bins, cycle)
+        edges, phases = _binned(record, width, bins, cycle)
+        counts = np.diff(np.searchsorted(record.ticks, edges)).astype(float)
         if len(counts) >= 4 and (counts.sum(axis=1) ** 2).sum() / bins >= _FEWEST_PAIRS:
-            yield from _correlations(counts, phases, width)
+            yield from _correlations(counts, phases, width, spells.in_bins(edges) if spells else None)
 
 
 def _passes(record: Record) -> list[tuple[int, int, int]]:
@@ -57,8 +60,8 @@ def _passes(record: Record) -> list[tuple[int, int, int]]:
     return passes + [(round(day) // bins, bins, 7 * bins) for bins in fitting[:1]]
 
 
-def _binned(record: Record, width: int, bins: int, cycle: int) -> tuple[Floats, Ints]:
-    """(pieces, bins) counts of the whole pieces that hold a pair, and each bin's phase in the rhythm."""
+def _binned(record: Record, width: int, bins: int, cycle: int) -> tuple[Ints, Ints]:
+    """(pieces, bins + 1) edges in the whole pieces that hold a pair, and each bin's phase in the rhythm."""
     step = width * bins if cycle > bins else width if cycle else 1
     firsts = -(-record.starts // step) * step
     pieces = (record.starts + record.lengths - firsts) // (width * bins)
@@ -68,21 +71,19 @@ def _binned(record: Record, width: int, bins: int, cycle: int) -> tuple[Floats, 
     kept = np.flatnonzero(sizes >= 2)
     kept = kept[:: 1 + len(kept) // _MOST_PIECES]
     edges = origins[kept, None] + width * np.arange(bins + 1)
-    counts = np.diff(np.searchsorted(record.ticks, edges)).astype(float)
     if cycle:
-        return counts, edges[:, :-1] // width % cycle
+        return edges, edges[:, :-1] // width % cycle
     # Many sequences may share a course from their start.
-    return counts, (numbers[kept, None] * bins + np.arange(bins)) * record.replicated
+    return edges, (numbers[kept, None] * bins + np.arange(bins)) * record.replicated
 
 
-def _correlations(counts: Floats, phases: Ints, width: int) -> Iterator[Bunching]:
+def _correlations(counts: Floats, phases: Ints, width: int, values: Floats | None) -> Iterator[Bunching]:
     bins = counts.shape[1]
     basis = np.linalg.qr(np.vander(np.linspace(-1, 1, bins), 3))[0]
     projection = np.eye(bins) - basis @ basis.T
     totals = counts.sum(axis=1, keepdims=True)
-    exposure = np.bincount(phases.ravel(), np.repeat(totals, bins))
-    rhythm = (np.bincount(phases.ravel(), counts.ravel()) / np.maximum(exposure, 1))[phases]
-    shares = rhythm / rhythm.sum(axis=1, keepdims=True)
+    factors = np.ones_like(counts) if values is None or not values.size else explained(counts, phases, values, basis)
+    shares = expected_shares(counts, phases, factors)
     shapes = shares[..., None] * basis  # (pieces, bins, 3): the rhythm times each term of the parabola
     inverse = np.linalg.inv(basis.T @ shapes + 1e-9 * np.eye(3))
     residuals = (counts - (shapes @ (inverse @ (counts @ basis)[..., None]))[..., 0]) / np.sqrt(totals)

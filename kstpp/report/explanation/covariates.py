@@ -53,7 +53,8 @@ def covariate_limits(domain: Domain) -> list[tuple[str, str]]:
         )
     if any(field.dated for field in given.every):
         parts.append(
-            "The test for influence uses no covariate, so a spell that one explains can still pass for influence."
+            "The test for influence allows for what is dated in the region as a whole. A spell in a few districts can "
+            "still pass for influence."
         )
     return [("Covariates" if given.fields else "Exposure", " ".join(parts))]
 
