@@ -3,7 +3,8 @@
 Each town is 20 km square and has 80 districts, an exposure and about 5,000 events in four years, a quarter of them
 triggered. KIND is one of:
   plain      the covariates, the exposure and a season are the whole background;
-  competing  there is also an unmeasured map as smooth as the smooth covariate, an effect of each district and a trend;
+  competing  there is also an unmeasured map as smooth as the smooth covariate, an effect of each district, and a
+             trend as slow as the slow covariate;
   addresses  as competing, with every event recorded at the nearest of 1,000 addresses.
 """
 
@@ -23,7 +24,7 @@ import kstpp
 from kstpp.inference.covariates import covariate_effects
 
 SIDE, DAYS, DISTRICTS, PIXELS, EVENTS, TRIGGERED = 20.0, 1461, 80, 40, 5000, 0.25
-TRUTH = {"district": 1.3, "smooth": 1.4, "weather": 1.2, "holiday": 1.5, "idle": 1.0, "idle_smooth": 1.0}
+TRUTH = {"district": 1.3, "smooth": 1.4, "weather": 1.2, "holiday": 1.5, "slow": 1.2, "idle": 1.0, "idle_smooth": 1.0}
 """For one unit more. Each but the holiday has a deviation of one. The idle ones are of districts, and a raster."""
 
 
@@ -49,7 +50,10 @@ def make_town(kind, rng, folder):
     by_district = density * TRUTH["district"] ** district * np.exp(unmeasured * 0.2 * rng.normal(size=DISTRICTS))
     by_pixel = TRUTH["smooth"] ** smooth * np.exp(unmeasured * 0.3 * smooth_map(rng))
     trend = unmeasured * 0.15 * standard(lfilter([1], [1, -0.995], rng.normal(size=DAYS)))
-    by_day = TRUTH["weather"] ** weather * TRUTH["holiday"] ** holiday * np.exp(0.2 * np.roll(season, 40) + trend)
+    slow = standard(lfilter([1], [1, -0.995], rng.normal(size=DAYS)))
+    by_date = {"weather": weather, "holiday": holiday, "slow": slow}
+    by_day = np.prod([TRUTH[name] ** values for name, values in by_date.items()], axis=0)
+    by_day *= np.exp(0.2 * np.roll(season, 40) + trend)
 
     places, count = rng.random((400_000, 2)) * SIDE, round(EVENTS * (1 - TRIGGERED))
     rates = by_district[KDTree(centres).query(places)[1]] * by_pixel[tuple((places * PIXELS / SIDE).astype(int).T)]
@@ -74,9 +78,9 @@ def make_town(kind, rng, folder):
     with rasterio.open(folder / "smooth.tif", "w", driver="GTiff", transform=where, **layout) as raster:
         raster.write(smooth.T[::-1], 1)
         raster.write(standard(smooth_map(rng)), 2)
-    dated = pd.DataFrame({"date": start + pd.to_timedelta(days, "D"), "weather": weather, "holiday": holiday})
+    dated = pd.DataFrame({"date": start + pd.to_timedelta(days, "D")} | by_date)
     covariates = [(districts, ["district", "idle"]), f"{folder}/smooth.tif:smooth,idle_smooth"]
-    covariates.append((dated, ["weather", "holiday"]))
+    covariates.append((dated, list(by_date)))
     events = kstpp.read_events(table, region=(0, SIDE, 0, SIDE), coordinates="plain")
     return events, {"covariate": covariates, "exposure": (districts, "density")}
 

@@ -72,8 +72,11 @@ def test_rate_ratios_and_relative_risk_are_recovered(fitted):
         assert 0.8 * plain < ratio["low"] < 0.96 * plain < 1.04 * plain < ratio["high"] < 1.25 * plain
     wet = RAIN[events[0].times.astype(int)].sum()
     assert effects.ratios[1].log.deviation == pytest.approx((1 / wet + 1 / (events.count - wet)) ** 0.5, rel=0.25)
-    risks = effects.risk.risks.values[13::27, 13::27]
-    np.testing.assert_allclose(risks, 1.5**POVERTY / np.average(1.5**POVERTY, weights=DENSITY), rtol=0.25)
+    risks, truth = effects.risk.risks, 1.5**POVERTY / np.average(1.5**POVERTY, weights=DENSITY)
+    values, low, high = (each[13::27, 13::27] for each in (risks.values, *risks.ends))
+    crude = np.histogram2d(*points[:, 1:].T, [np.arange(7)] * 2)[0] / len(points) * DENSITY.sum() / DENSITY
+    assert np.abs(values / truth - 1).mean() < 0.6 * np.abs(crude / truth - 1).mean()
+    assert ((low < truth) & (truth < high)).mean() > 0.9
     assert "more of <poverty>" in dict(covariate_findings(effects))["Covariates"]
     table, picture = covariate_sections(effects, model.domain)[0].blocks
     assert [len(row) for row in table.rows] == [len(table.columns)] * 2 and picture.png.startswith(b"\x89PNG")

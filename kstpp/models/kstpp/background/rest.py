@@ -32,6 +32,11 @@ MOST_DISTRICTS = 600
 """More do not fit into the posterior's matrix."""
 
 
+def has_dated(domain: Domain) -> bool:
+    """Whether a covariate competes with the season and the trend."""
+    return domain.covariates is not None and any(field.dated for field in domain.covariates.fields)
+
+
 class WideMap(Term):
     name, varies = "wide_map", "space"
 

@@ -27,12 +27,14 @@ class Rhythm(Term):
 
     name, varies = "rhythm", "cycle"
 
-    def __init__(self, periods: list[float], clock: Frame | None, lengthscale: float = 6.0) -> None:
-        """The periods run on the wall clock of `clock`, and without one evenly."""
+    def __init__(
+        self, periods: list[float], clock: Frame | None, lengthscale: float = 6.0, first: float = 1.0, anchor: float = 0
+    ) -> None:
+        """The periods run on the wall clock of `clock`, and without one evenly. `first` is the first amplitude."""
         super().__init__()
-        self.periods, self._clock = periods, clock
+        self.periods, self._clock, self._anchor = periods, clock, anchor
         phases = np.arange(_PHASES) / _PHASES
-        self.gps = [GridGP([Axis(Span(0, 1, "circle"), 56, "matern52", lengthscale, phases)], 1.0) for _ in periods]
+        self.gps = [GridGP([Axis(Span(0, 1, "circle"), 56, "matern52", lengthscale, phases)], first) for _ in periods]
         self.cycles = nn.ModuleList(self.gps)
 
     @classmethod
@@ -57,7 +59,7 @@ class Rhythm(Term):
         return sum(float(table.max()) for table in self._tables())
 
     def blocks(self) -> list[Block]:
-        return [Block(gp.whitened, gp, rotated=True) for gp in self.gps]
+        return [Block(gp.whitened, gp, rotated=True, anchor=self._anchor) for gp in self.gps]
 
     def slopes(self, prepared: Phases, beneath: Tensor) -> list[Factors]:
         slopes = []

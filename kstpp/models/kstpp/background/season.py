@@ -3,8 +3,12 @@
 from typing import Self
 
 from kstpp.data.domain import Domain
+from kstpp.models.kstpp.background.rest import has_dated
 from kstpp.models.kstpp.background.rhythm import Rhythm
 from kstpp.models.kstpp.settings import NAMED_PERIODS, WarpedSettings
+
+_BESIDE_COVARIATES = (0.3, 6.0)
+"""The amplitude, and its anchor. Weather takes the very part of a season that would show that there is one."""
 
 
 class Season(Rhythm):
@@ -12,4 +16,6 @@ class Season(Rhythm):
 
     @classmethod
     def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
-        return cls([NAMED_PERIODS["yearly"]], None, lengthscale=9.0) if settings.season else None
+        if not settings.season:
+            return None
+        return cls([NAMED_PERIODS["yearly"]], None, 9.0, *(_BESIDE_COVARIATES if has_dated(domain) else ()))

@@ -11,6 +11,7 @@ from kstpp.data.events import Events
 from kstpp.gp.grid import GridGP
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.background.lattice import along, as_tensor, knots_between, slopes_of
+from kstpp.models.kstpp.background.rest import has_dated
 from kstpp.models.kstpp.background.slow import SlowTerm
 from kstpp.models.kstpp.background.term import Factors, Spots
 from kstpp.models.kstpp.settings import WarpedSettings
@@ -28,8 +29,10 @@ class Trend(SlowTerm):
     name, varies = "trend", "time"
     lengthscale, knots = 1.5, 261
 
-    def __init__(self) -> None:
+    def __init__(self, anchored: bool = False) -> None:
+        """No layer of an `anchored` trend vanishes, so a slow covariate always has it to compete with."""
         super().__init__()
+        self._anchor = float(anchored)
         self.lay_out()
 
     def make_layers(self) -> list[GridGP]:
@@ -42,7 +45,7 @@ class Trend(SlowTerm):
 
     @classmethod
     def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
-        return cls() if settings.trend else None
+        return cls(has_dated(domain)) if settings.trend else None
 
     def prepare(self, spots: Spots) -> Tensor:
         return as_tensor(self.progress(spots.times), self.gps[0].whitened)
@@ -54,7 +57,7 @@ class Trend(SlowTerm):
         return float(knots_between(self._table(), self.progress(np.array([start, end]))).max())
 
     def blocks(self) -> list[Block]:
-        return [Block(gp.whitened, gp, delay=depth) for depth, gp in enumerate(self.gps)]
+        return [Block(gp.whitened, gp, delay=depth, anchor=self._anchor) for depth, gp in enumerate(self.gps)]
 
     def slopes(self, prepared: Tensor, beneath: Tensor) -> list[Factors]:
         return [slopes_of(gp, prepared[:, None]) for gp in self.gps]
