@@ -1,4 +1,6 @@
+import json
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -11,8 +13,8 @@ from kstpp.reading.options import ReadOptions
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / "own-data.md").read_text(encoding="utf-8"), re.DOTALL)
+def blocks(language, page="own-data.md"):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 def test_the_guide_runs_as_written(kstpp_command, catalog_table, capsys):
@@ -25,6 +27,19 @@ def test_the_guide_runs_as_written(kstpp_command, catalog_table, capsys):
     assert {path.suffix for path in Path("forecast").iterdir()} >= {".csv", ".geojson"}
     exec(blocks("python")[0], {})
     assert re.search(r"2021-0[67]-.* -116\.\d+ +33\.\d+", capsys.readouterr().out)
+
+
+def test_the_guide_to_covariates_runs_as_written(kstpp_command):
+    runpy.run_path(str(DOCS / "examples/county.py"))
+    fit, report, forecast = (
+        shlex.split(line)[1:] for line in "".join(blocks("sh", "covariates.md")).replace("\\\n", "").splitlines()
+    )
+    kstpp_command(*fit, "--set", "influence=false", "--set", "drift=false", "--set", "background_grid=8,8")
+    found = json.loads(kstpp_command(*report, "--json").out)
+    for name, truth in (("deprivation", 1.4), ("altitude", 1.0), ("temperature", 0.97)):
+        assert found["covariates"][name]["low"] < truth < found["covariates"][name]["high"]
+    assert found["relative_risk"]["q05"] < 0.7 and found["relative_risk"]["q95"] > 1.4
+    assert "expected events" in kstpp_command(*forecast, "--simulations", 10).out
 
 
 def test_the_reference_lists_every_option():
