@@ -1,11 +1,15 @@
 """Array types, and index arithmetic for ragged data."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Values = NDArray[Any]
+"""Floats, or text as objects."""
 
 
 def expand_ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:

@@ -25,6 +25,7 @@ def describe(reading: "Reading") -> dict[str, Any]:
     import shapely
 
     from kstpp.data.dates import show_time
+    from kstpp.data.traits import summarise
     from kstpp.reading.outlines import unwrap
 
     events, frame = reading.events, reading.events.frame
@@ -36,6 +37,7 @@ def describe(reading: "Reading") -> dict[str, Any]:
     if frame.centre is not None and abs(frame.centre[1]) == 90:
         latitudes = [*corners[:, 1], *([frame.centre[1]] if events.region.contains(np.zeros((1, 2)))[0] else [])]
         bounds = [-180, 180, min(latitudes), max(latitudes)]
+    types = summarise(events)[0]
     return {
         "sequences": len(events),
         "events": events.count,
@@ -53,6 +55,8 @@ def describe(reading: "Reading") -> dict[str, Any]:
         "region": [round(float(edge), 5) if frame.geographic else float(edge) for edge in bounds],
         "area": events.region.area,
         "mark": events.mark,
+        "marks": [name for name in (events.mark, *events.traits) if name is not None],
+        "types": {} if types is None else dict(zip(types.levels, types.counts, strict=True)),
         "resolution": {"time": events.resolution[0], "distance": events.resolution[1]},
         "notices": list(events.notices),
     }
@@ -75,7 +79,8 @@ def _lines(facts: dict[str, Any]) -> list[str]:
         ("Window", f"{start} to {end} ({facts['window_rule']})"),
         ("Places", "longitude and latitude, projected to km" if facts["geographic"] else "plain numbers"),
         ("Region", f"{across} {x0} to {x1}, {up} {y0} to {y1}; area {facts['area']:,.6g}{unit}"),
-        ("Mark", facts["mark"]),
+        ("Mark", ", ".join(facts["marks"])),
+        ("Types", ", ".join(f"{name} ({count:,})" for name, count in facts["types"].items())),
         *(("Note", notice) for notice in facts["notices"]),
     ]
     return [f"{label:<9}{text}" for label, text in rows if text]

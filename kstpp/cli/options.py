@@ -47,7 +47,8 @@ _READING = {
     "x": ("COLUMN", "The column of x or longitude."),
     "y": ("COLUMN", "The column of y or latitude."),
     "sequence": ("COLUMN", "The column that names independent sequences; none reads one catalog."),
-    "mark": ("COLUMN", "A numeric column, such as magnitude, on which influence may depend."),
+    "mark": ("COLUMN", "A column, such as magnitude, on which influence may depend. Repeatable."),
+    "type": ("COLUMN", "The column that gives each event's type."),
     "count": ("COLUMN", "The column that says for how many events a row stands."),
     "crs": ("CRS", "The reference system of the coordinates, such as EPSG:32633."),
     "horizon": ("T", "The length of each sequence's window; in days if the times are dates."),
@@ -134,9 +135,20 @@ def _protect(named: Sequence[Path], outputs: dict[str, Path]) -> None:
 def _parameter(name: str) -> inspect.Parameter:
     metavar, description = _READING[name]
     option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=description)
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[str | None, option]
-    )
+    annotation = Annotated[list[str] | None, option] if name == "mark" else Annotated[str | None, option]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def reading_for_all(models: Sequence["Model"], reading: ReadOptions) -> tuple["Model", ReadOptions]:
+    """The model to read for, and options that add the marks and the type that the others need."""
+    from kstpp.reading.stages import marks_of
+
+    reader = next((each for each in models if each.domain.mark is not None), models[0])
+    if not any(each.domain.types or each.domain.traits for each in models):
+        return reader, reading
+    marks = tuple(dict.fromkeys(mark for each in (reader, *models) for mark in marks_of(each.domain)))
+    kind = next((each.domain.types.name for each in models if each.domain.types), None)
+    return reader, reading.model_copy(update={"mark": reading.mark or marks or None, "type": reading.type or kind})
 
 
 def read_for_model(model: "Model", path: Path, reading: ReadOptions | None = None, quietly: bool = False) -> "Events":

@@ -12,6 +12,7 @@ from kstpp.data.covariates.fields import Covariates
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
+from kstpp.data.traits import Category, Trait, aligned, summarise, trait_from_json
 from kstpp.errors import KstppError
 
 log = logging.getLogger(__name__)
@@ -40,6 +41,9 @@ class Domain:
     """The longest sequence, history included."""
     mark: MarkSummary | None = None
     covariates: Covariates | None = field(default=None, kw_only=True)
+    types: Category | None = None
+    traits: tuple[Trait, ...] = ()
+    """Of the further marks."""
 
     @classmethod
     def of(cls, train: Events) -> "Domain":
@@ -52,7 +56,8 @@ class Domain:
             mark = MarkSummary(train.mark, float(marks.mean()), float(marks.std()), quantiles)
         span = max(sequence.end - sequence.origin for sequence in train)
         given = train.covariates and train.covariates.scaled_to([(part.start, part.end) for part in train])
-        return cls(train.region, train.frame, float(train.exposure / train.count), float(span), mark, covariates=given)
+        gap = float(train.exposure / train.count)
+        return cls(train.region, train.frame, gap, float(span), mark, *summarise(train), covariates=given)
 
     @property
     def mean_intensity(self) -> float:
@@ -67,6 +72,7 @@ class Domain:
             if ours != theirs:
                 fitted, given = (what, "plain numbers") if ours else ("plain numbers", what)
                 raise KstppError(f"The model was fitted on {fitted}, but these events have {given}. Use one form.")
+        events = aligned(events, self.mark.name if self.mark else None, self.types, self.traits)
         if self.mark is not None and events.mark is None:
             name = self.mark.name
             raise KstppError(f"The model uses the mark {name!r}. Read the events with mark={name!r}.")
@@ -94,6 +100,8 @@ class Domain:
         mark = None if self.mark is None else asdict(self.mark)
         units = asdict(self.frame)
         stored = {"region": self.region.to_json(), "units": units, "gap": self.gap, "span": self.span, "mark": mark}
+        if self.types is not None or self.traits:
+            stored |= {"types": self.types and asdict(self.types), "traits": [asdict(each) for each in self.traits]}
         return stored if self.covariates is None else stored | {"covariates": self.covariates.to_json()}
 
     @classmethod
@@ -101,4 +109,6 @@ class Domain:
         units, mark = stored["units"], stored["mark"]
         frame = Frame(**units | {"centre": units["centre"] and tuple(units["centre"])})
         summary = mark and MarkSummary(**mark | {"quantiles": tuple(mark["quantiles"])})
-        return cls(Region.from_json(stored["region"]), frame, stored["gap"], stored["span"], summary)
+        types = Category.from_json(stored["types"]) if stored.get("types") else None
+        traits = tuple(map(trait_from_json, stored.get("traits", ())))
+        return cls(Region.from_json(stored["region"]), frame, stored["gap"], stored["span"], summary, types, traits)

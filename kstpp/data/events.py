@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
-from kstpp.arrays import Bools, Floats, Ints
+from kstpp.arrays import Bools, Floats, Ints, Values
 from kstpp.data.covariates.fields import Covariates
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
@@ -29,6 +29,10 @@ class EventSequence:
     """(N,) the line or record of each event in the file that it came from."""
     recorded: Floats | None = None
     """(N, 3) the points as the file gave them, before ties and repeats were jittered. None if nothing moved."""
+    types: Values | None = None
+    """(N,) each event's type, as text."""
+    traits: dict[str, Values] = field(default_factory=dict)
+    """Further marks by name, each (N,) of numbers or of text."""
 
     def __post_init__(self) -> None:
         place = f"Sequence {self.name!r}" if self.name else "The sequence"
@@ -83,8 +87,9 @@ class EventSequence:
     def select(self, keep: slice | Bools) -> "EventSequence":
         """The same window with some of the events."""
         marks, recorded = (None if part is None else part[keep] for part in (self.marks, self.recorded))
-        rows = None if self.rows is None else self.rows[keep]
-        return replace(self, points=self.points[keep], marks=marks, rows=rows, recorded=recorded)
+        rows, types = (None if part is None else part[keep] for part in (self.rows, self.types))
+        points, traits = self.points[keep], {name: values[keep] for name, values in self.traits.items()}
+        return replace(self, points=points, marks=marks, rows=rows, recorded=recorded, types=types, traits=traits)
 
     def window(self, start: float, end: float) -> "EventSequence":
         """Score `start..end` only, with earlier events as history. An event at a cut belongs to the later window."""
@@ -107,6 +112,10 @@ class Events:
     """What reading changed or left out, with counts."""
     covariates: Covariates | None = None
     """What a fit on these events is told of their places and times. No part of the digest, nor of stored events."""
+    type: str | None = None
+    """The name of the column of types."""
+    traits: tuple[str, ...] = ()
+    """The names of the marks beyond the first numeric one."""
 
     def __len__(self) -> int:
         return len(self.sequences)
@@ -137,6 +146,10 @@ class Events:
     def with_sequences(self, sequences: Iterable[EventSequence]) -> "Events":
         return replace(self, sequences=tuple(sequences))
 
+    def untyped(self) -> "Events":
+        """As a model sees them that knows neither types nor further marks."""
+        return replace(self, type=None, traits=())
+
     def digest(self) -> str:
         """A SHA-256 of the events, their windows, region and units."""
         header = [self.region.to_json(), asdict(self.frame), self.mark, self.resolution]
@@ -145,4 +158,9 @@ class Events:
             for part in ([len(sequence), sequence.start, sequence.end], sequence.points, sequence.marks):
                 if part is not None:
                     digest.update(np.ascontiguousarray(part, dtype="<f8").tobytes())
+            described = {name: sequence.traits[name].tolist() for name in self.traits}
+            if self.type is not None and sequence.types is not None:
+                described[self.type] = sequence.types.tolist()
+            if described:
+                digest.update(json.dumps(described).encode())
         return digest.hexdigest()

@@ -1,7 +1,7 @@
 """Events on disk: a lossless Parquet file, or a plain table for other programs."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,12 @@ from kstpp.data.frame import Frame
 from kstpp.data.parquet import read_parquet
 from kstpp.data.region import Region
 from kstpp.data.tables import write_csv
+from kstpp.data.traits import all_types, all_values
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
 
 FORMAT_VERSION = 2
-"""Version 2 adds the columns `_RECORDED`, where events were jittered."""
+"""Version 2 adds the columns `_RECORDED`, where events were jittered, and those of types and further marks."""
 _RECORDED = ("recorded_t", "recorded_x", "recorded_y")
 _KEY = b"kstpp"
 
@@ -36,12 +37,17 @@ def save_events(events: Events, path: str | Path) -> None:
     if any(part.recorded is not None for part in events):
         recorded = np.concatenate([part.as_recorded for part in events])
         columns |= dict(zip(_RECORDED, np.ascontiguousarray(recorded.T), strict=True))
+    if events.type is not None:
+        columns["type"] = all_types(events)
+    columns |= {f"trait_{index}": all_values(events, name) for index, name in enumerate(events.traits)}
     description = {
         "format_version": FORMAT_VERSION,
         "rows": len(points),
         "region": events.region.to_json(),
         "units": asdict(events.frame),
         "mark": events.mark,
+        "type": events.type,
+        "traits": events.traits,
         "resolution": [float(step) for step in events.resolution],
         "notices": events.notices,
         "windows": [[part.name, float(part.start), float(part.end)] for part in events],
@@ -98,6 +104,9 @@ def events_table(events: Events) -> pd.DataFrame:
     table.insert(0, "sequence", np.repeat(names, [len(part) for part in events]))
     if (marks := _marks(events)) is not None:
         table["mark" if events.mark in table.columns else events.mark] = marks
+    described = {} if events.type is None else {events.type: all_types(events)}
+    for name, values in (described | {name: all_values(events, name) for name in events.traits}).items():
+        table[f"{name}_" if name in table.columns else name] = values
     if empty := [name for name, part in zip(names, events, strict=True) if not len(part)]:
         table = table.reindex(range(len(table) + len(empty)))
         table.iloc[-len(empty) :, 0] = empty
@@ -120,12 +129,15 @@ def _restore(table: pa.Table, description: dict[str, Any]) -> Events:
     if _RECORDED[0] in columns:
         columns["recorded"] = np.column_stack([columns[key] for key in _RECORDED])
     edges = np.searchsorted(columns["sequence"], np.arange(len(description["windows"]) + 1))
-    sequences = []
+    sequences, named = [], tuple(description.get("traits", ()))
     for index, (name, start, end) in enumerate(description["windows"]):
         own = slice(edges[index], edges[index + 1])
         marks, rows, recorded = (columns[key][own] if key in columns else None for key in ("mark", "row", "recorded"))
-        sequences.append(EventSequence(points[own], start, end, marks, name, rows, recorded))
+        types = columns["type"][own] if "type" in columns else None
+        traits = {trait: columns[f"trait_{place}"][own] for place, trait in enumerate(named)}
+        sequences.append(EventSequence(points[own], start, end, marks, name, rows, recorded, types, traits))
     units = description["units"]
     frame = Frame(**units | {"centre": units["centre"] and tuple(units["centre"])})
     region, resolution = Region.from_json(description["region"]), tuple(description["resolution"])
-    return Events(tuple(sequences), region, frame, description["mark"], resolution, tuple(description["notices"]))
+    events = Events(tuple(sequences), region, frame, description["mark"], resolution, tuple(description["notices"]))
+    return replace(events, type=description.get("type"), traits=named)

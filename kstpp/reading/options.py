@@ -27,8 +27,10 @@ class ReadOptions(Settings):
     """The column of y or latitude."""
     sequence: str | None = None
     """The column that names independent sequences; `none` reads one catalog."""
-    mark: str | None = None
-    """A numeric column, such as magnitude, on which influence may depend."""
+    mark: str | tuple[str, ...] | None = None
+    """A column, such as magnitude, on which influence may depend; or several. `NAME:category` reads labels."""
+    type: str | None = None
+    """The column that gives each event's type."""
     count: str | None = None
     """The column that says for how many events a row stands. A row of zero is observed time with no event."""
     crs: str | None = None
@@ -72,6 +74,11 @@ class ReadOptions(Settings):
             raise ValueError(f"{region!r} has {len(bounds)} numbers. {wanted}")
         return bounds
 
+    @field_validator("mark")
+    @classmethod
+    def _one_or_several(cls, mark: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
+        return mark if not isinstance(mark, tuple) or len(mark) > 1 else next(iter(mark), None)
+
     @field_validator("crs", mode="before")
     @classmethod
     def _crs_as_text(cls, crs: Any) -> Any:
@@ -100,6 +107,10 @@ class ReadOptions(Settings):
         except LookupError:
             raise ValueError(f"there is no encoding {name!r}. Give a name such as utf-8 or cp1252.") from None
         return name
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        return (self.mark,) if isinstance(self.mark, str) else self.mark or ()
 
     @property
     def more_files(self) -> tuple[Path, ...]:

@@ -1,7 +1,7 @@
 """From a file or a DataFrame to Events."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -10,6 +10,7 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
+from kstpp.data.traits import AS_CATEGORY, option_for
 from kstpp.errors import KstppError
 from kstpp.reading import outlines
 from kstpp.reading.cleaning.assembly import assemble
@@ -51,7 +52,8 @@ def read_events(
     x: str | None = None,
     y: str | None = None,
     sequence: str | None = None,
-    mark: str | None = None,
+    mark: str | Sequence[str] | None = None,
+    type: str | None = None,
     count: str | None = None,
     crs: Any = None,
     time_format: str | None = None,
@@ -69,7 +71,7 @@ def read_events(
     1970, and longitude and latitude become km; `events.frame` converts back. Whatever is changed or left out is
     counted in `events.notices`, and logged.
     """
-    columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark, "count": count}
+    columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark, "type": type, "count": count}
     notation = {"time_format": time_format, "timezone": timezone, "coordinates": coordinates, "decimal": decimal}
     others = {"horizon": horizon, "region": region, "crs": crs, "encoding": encoding, "sheet": sheet, "seed": seed}
     return read_with(source, ReadOptions.parse(columns | notation | others, "read_events"))
@@ -85,10 +87,14 @@ def read_like(
     """Read into a model's frame and region. `earlier` is `Reading.options` of its fit; `options` override those."""
     # A model that was fitted in Python has no record of its reading, but its domain tells the zone and the mark.
     zone = {} if domain.frame.timezone == "UTC" else {"timezone": domain.frame.timezone}
-    inherited = zone | earlier | {"mark": domain.mark and domain.mark.name}
+    inherited = zone | earlier | {"mark": marks_of(domain), "type": domain.types and domain.types.name}
     inherited = {key: value for key, value in inherited.items() if key not in options.given() and value}
     events = understand(source, options, inherited, domain).events
     return domain.align(events if quietly else announce(events))
+
+
+def marks_of(domain: Domain) -> list[str]:
+    return [*([domain.mark.name] if domain.mark else []), *map(option_for, domain.traits)]
 
 
 def announce(events: Events) -> Events:
@@ -190,8 +196,13 @@ def _check_region(options: ReadOptions, domain: Domain, parsed: Parsed | None) -
 def _restrict(events: Events, options: ReadOptions) -> Events:
     """Apply to stored events the options that can still be applied."""
     notices: list[str] = []
-    if options.mark is not None and events.mark is None:
-        raise KstppError(f"--mark: these stored events have no mark, so no {quoted(options.mark)}. Leave it out.")
+    wanted = [mark.removesuffix(AS_CATEGORY) for mark in options.marks]
+    # One mark may go by any name, as magnitudes do.
+    held = (events.mark, *events.traits, *(wanted if events.mark and len(wanted) == 1 else ()))
+    if lacking := [mark for mark in wanted if mark not in held]:
+        raise KstppError(f"--mark: these stored events have no mark {quoted(lacking[0])}. Leave it out.")
+    if options.type not in (None, events.type):
+        raise KstppError(f"--type: these stored events have no type {options.type!r}. Leave it out.")
     if options.count is not None or options.crs is not None:
         raise KstppError("--count and --crs cannot change stored events. Leave them out, or read the first file again.")
     if options.horizon is not None:

@@ -54,9 +54,11 @@ def assemble(parsed: Parsed, frame: Frame, region: Region | None, options: ReadO
     recorded = np.column_stack([records.times, on_map(chart.own)]) if widths.any() or in_space.widths.any() else None
     places = rounding.jitter_places(chart.own, in_space.widths, lambda at: region.contains(on_map(at)), rng)
     points = np.column_stack([times, on_map(places)])
-    sequences = _sequences(replace(records, times=times), points, recorded, rows % FILE_STEP, listing, windows)
+    sequences = _sequences(replace(records, times=times), points, recorded, rows % FILE_STEP, parsed, windows)
     resolution = (float(in_time.resolution), float(in_space.resolution))
-    return Events(sequences, region, frame, options.mark, resolution, (*table.notices, *notices)), windows.rule
+    mark, traits = next(iter(parsed.numeric), None), (*parsed.numeric[1:], *parsed.categorical)
+    events = Events(sequences, region, frame, mark, resolution, (*table.notices, *notices))
+    return replace(events, type=options.type, traits=traits), windows.rule
 
 
 def _sift(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions) -> tuple[Records, list[str]]:
@@ -135,17 +137,19 @@ def _check_windows(
 
 
 def _sequences(
-    records: Records, points: Floats, recorded: Floats | None, rows: Ints, listing: Listing, windows: Windows
+    records: Records, points: Floats, recorded: Floats | None, rows: Ints, parsed: Parsed, windows: Windows
 ) -> tuple[EventSequence, ...]:
-    order = np.lexsort((records.times, records.owners))
+    listing, order = parsed.listing, np.lexsort((records.times, records.owners))
     edges = np.searchsorted(records.owners, np.arange(len(listing.names) + 1))
     sequences = []
     for index, name in enumerate(listing.names):
         own = order[edges[index] : edges[index + 1]]
-        marks = None if records.marks is None else records.marks[own]
+        numbers, labels = ([] if part is None else list(part[own].T.copy()) for part in (records.marks, records.labels))
+        marks, types = next(iter(numbers), None), labels[-1] if len(labels) > len(parsed.categorical) else None
+        traits = dict(zip((*parsed.numeric[1:], *parsed.categorical), numbers[1:] + labels, strict=False))
         start, end = float(windows.starts[index]), float(windows.ends[index])
         given = None if recorded is None else recorded[own]
-        sequences.append(EventSequence(points[own], start, end, marks, name, rows[own], given))
+        sequences.append(EventSequence(points[own], start, end, marks, name, rows[own], given, types, traits))
     # Validation takes the last sequences, so names such as Feb and Jan must not decide what is last.
     if not all(name.isdigit() for name in listing.names):
         sequences.sort(key=lambda sequence: sequence.start)

@@ -51,7 +51,8 @@ def _absences(table: RawTable) -> Bools:
 
 
 def _unused(table: RawTable, layout: Layout) -> list[str]:
-    used, likely = {layout.x, layout.y, layout.mark, layout.sequence, *layout.when.columns.values()}, []
+    used, likely = {layout.x, layout.y, layout.type, layout.sequence, *layout.when.columns.values()}, []
+    used |= {mark.column for mark in layout.marks}
     in_panel = _panel_values(table, layout)
     for index, name in enumerate(table.names):
         named = names.says(name, _COUNTS) or names.key(name) in _BARE_COUNTS or re.match(_NUMBER_OF, name)

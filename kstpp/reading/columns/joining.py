@@ -81,6 +81,9 @@ def _merged(parts: list[Parsed]) -> Parsed:
         if (part.frame.dated, part.degrees) != (first.frame.dated, first.degrees) or not grouped:
             cause = f"its times, places or sequences are of another kind than those of {first.table.place}"
             raise KstppError(f"{part.table.place}: {cause}. Give files that belong together.")
+        if differing := set(part.numeric) ^ set(first.numeric):
+            cause = f"the mark {listed(sorted(differing))} holds numbers in only one of this and {first.table.place}"
+            raise KstppError(f"{part.table.place}: {cause}. If they are labels, pass --mark NAME:category.")
     table = _stacked([part.table for part in parts], f"{first.table.place} and others")
     table = replace(table, format=" and ".join(dict.fromkeys(part.table.format for part in parts)))
     names = sorted({name for part in parts for name in part.listing.names}, key=natural)

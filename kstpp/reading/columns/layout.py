@@ -4,12 +4,22 @@ from dataclasses import dataclass
 
 import pyproj
 
+from kstpp.data.traits import AS_CATEGORY
 from kstpp.errors import KstppError
 from kstpp.reading.columns import lookup, names
+from kstpp.reading.columns.numerals import is_numeric
 from kstpp.reading.columns.when import When, find_when
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import RawTable
+from kstpp.reading.raw import RawTable, quoted
 from kstpp.reading.systems import parse_crs
+
+
+@dataclass(frozen=True)
+class Mark:
+    name: str
+    """As the option gave it."""
+    column: int
+    numeric: bool
 
 
 @dataclass(frozen=True)
@@ -23,7 +33,8 @@ class Layout:
     """Whether the places are longitude and latitude, or become them through `crs`."""
     crs: pyproj.CRS | None
     sequence: int | None
-    mark: int | None
+    marks: tuple[Mark, ...]
+    type: int | None
     count: int | None
     start: int | None
     end: int | None
@@ -46,9 +57,14 @@ def find_layout(table: RawTable, options: ReadOptions) -> Layout:
     )
     if start in time:
         start = end = None
-    mark = None if options.mark is None else _mark(table, options.mark)
+    marks = tuple(_mark(table, wanted) for wanted in options.marks)
+    kind = None if options.type is None else lookup.given(table, options.type, "--type")
+    described = [kind, *(mark.column for mark in marks)]
+    if twice := [index for index in described if index is not None and described.count(index) > 1]:
+        name = quoted(table.names[twice[0]])
+        raise KstppError(f"{table.place}: the column {name} is named twice by --mark and --type. Name it once.")
     count = None if options.count is None else lookup.given(table, options.count, "--count")
-    return Layout(when, x, y, degrees, crs, sequence, mark, count, start, None if end in time else end)
+    return Layout(when, x, y, degrees, crs, sequence, marks, kind, count, start, None if end in time else end)
 
 
 def has_columns(table: RawTable, wanted: str) -> bool:
@@ -63,7 +79,14 @@ def shows_its_system(table: RawTable, options: ReadOptions) -> bool:
     return bool(degrees) and not names.coordinate_pairs(table.names, names.EAST, names.NORTH)
 
 
-def _mark(table: RawTable, wanted: str) -> int:
+def _mark(table: RawTable, wanted: str) -> Mark:
+    name = wanted.removesuffix(AS_CATEGORY)
+    index = _mark_column(table, name)
+    column = table.column(index)
+    return Mark(name, index, name == wanted and (is_numeric(column) or not column.is_text))
+
+
+def _mark_column(table: RawTable, wanted: str) -> int:
     if not names.named(table.names, wanted) and names.key(wanted) in names.MAGNITUDE:
         for alias in ({"mag", "magnitude"}, {"mark"}, *([{"mw"}, {"ml"}] if "mag" in names.key(wanted) else [])):
             if (index := lookup.first(table, alias)) is not None:

@@ -4,22 +4,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyproj
 
-from kstpp.arrays import Bools, Floats, Ints
+from kstpp.arrays import Bools, Floats, Ints, Values
 from kstpp.data.frame import Frame
 from kstpp.errors import KstppError
 from kstpp.reading.columns import names
 from kstpp.reading.columns.counts import parse_counts
 from kstpp.reading.columns.layout import Layout
-from kstpp.reading.columns.numerals import NO_DATA, Notation, is_numeric, parse_numbers
+from kstpp.reading.columns.numerals import NO_DATA, Notation, is_numeric
 from kstpp.reading.columns.places import parse_places
 from kstpp.reading.columns.sequences import Listing, find_labels, list_sequences
 from kstpp.reading.columns.stamps import EPOCH_UNITS
 from kstpp.reading.columns.times import Times, parse_times
+from kstpp.reading.columns.traits import parse_labels, parse_marks
 from kstpp.reading.columns.trimmings import find_trimmings
 from kstpp.reading.options import ReadOptions
-from kstpp.reading.raw import TEXT, Column, RawTable, printable, quoted
+from kstpp.reading.raw import TEXT, Column, RawTable, quoted
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Records:
     places: Floats
     """(N, 2) in degrees or in plain numbers."""
     marks: Floats | None
+    """(N, M) the numeric marks."""
+    labels: Values | None
+    """(N, L) the categorical marks, and last the type."""
     wall: Ints | None
     spans: Floats | None
     """For dates, the days in the period that each row names; 0 where it has a clock time."""
@@ -58,7 +63,9 @@ class Records:
         if (equal := np.diff(self.times[order]) == 0).any():
             tied = np.append(equal, False) | np.insert(equal, 0, False)
             own = self.select(order[tied])
-            others = [values for values in (own.counts, own.spans, own.marks) if values is not None]
+            others = [values for values in (own.counts, own.spans) if values is not None]
+            others += [] if own.marks is None else list(own.marks.T)
+            others += [] if own.labels is None else [pd.factorize(labels, sort=True)[0] for labels in own.labels.T]
             order[tied] = order[tied][np.lexsort((*others, *own.places.T, own.times, own.owners))]
         return self.select(order)
 
@@ -81,6 +88,9 @@ class Parsed:
     time_form: str
     time_format: str | None
     """The option that reads other files the same way, if the content had to settle it."""
+    numeric: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    """The names of the marks of each kind."""
 
 
 def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: bool = True) -> Parsed:
@@ -93,8 +103,8 @@ def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: 
     notices += table.remark(rows[trimmings], "held units, totals, remarks or column names: skipped")
     unlabelled = np.zeros(len(rows), dtype=bool) if labels is None else labels.blank
     timed = ~_no_time(first, "year" in when) & ~unlabelled & ~trimmings
-    marks = None if layout.mark is None else table.column(layout.mark)
-    notation = _notation(table, [x, y, first, *([] if marks is None else [marks])], options)
+    marks = {mark.name: table.column(mark.column) for mark in layout.marks if mark.numeric}
+    notation = _notation(table, [x, y, first, *marks.values()], options)
     places, native = parse_places(x, y, timed & ~x.blank & ~y.blank, layout, notation, notices)
     counts = parse_counts(table, layout, timed, notation, notices)
     real = timed & ~np.isnan(places).any(axis=1)
@@ -115,16 +125,20 @@ def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: 
         notices += table.remark(rows[usable][flagged], remark)
     listed = ~trimmings & ~unlabelled if labels is not None else usable
     owners, listing = list_sequences(table, layout, labels, listed, options, notation, times, notices)
-    values = None if marks is None else _marks(table, marks, real, notation, notices)
-    own = {"marks": values, "counts": counts, "native": native, "owners": owners, "places": places}
+    categories = {mark.name: table.column(mark.column) for mark in layout.marks if not mark.numeric}
+    values = [parse_marks(table, column, real, notation, notices) for column in marks.values()]
+    texts = [parse_labels(table, column, real, "--mark", notices) for column in categories.values()]
+    texts += [] if layout.type is None else [parse_labels(table, table.column(layout.type), real, "--type", notices)]
+    own = {name: np.column_stack(parts) if parts else None for name, parts in (("marks", values), ("labels", texts))}
+    own |= {"counts": counts, "native": native, "owners": owners, "places": places}
     kept = {name: None if part is None else part[usable] for name, part in own.items()}
     records = Records(times=times.values, wall=times.wall, spans=times.spans, positions=np.flatnonzero(usable), **kept)  # type: ignore[arg-type]
     notices += _suspicions(places[real], first.name, layout, times, options, guess)
     frame = Frame(times.wall is not None, timezone=times.zone if times.wall is not None else "UTC")
     settled = None if times.time_format in EPOCH_UNITS else times.time_format  # Each file shows its own unit.
     columns, crs = _columns(table, layout, listing), None if native is None else layout.crs
-    table = table.noting(*notices)
-    return Parsed(table, records.in_order(), listing, frame, layout.degrees, crs, columns, times.form, settled)
+    table, named = table.noting(*notices), (tuple(marks), tuple(categories))
+    return Parsed(table, records.in_order(), listing, frame, layout.degrees, crs, columns, times.form, settled, *named)
 
 
 def _no_time(column: Column, is_year: bool) -> Bools:
@@ -149,19 +163,9 @@ def _notation(table: RawTable, used: list[Column], options: ReadOptions) -> Nota
     return Notation.of([*used, *filter(is_numeric, others)], options.decimal, table.separator == ";")
 
 
-def _marks(table: RawTable, column: Column, real: Bools, notation: Notation, notices: list[str]) -> Floats:
-    values, name = np.full(len(real), np.nan), printable(column.name)
-    values[real] = parse_numbers(column.select(real), notation)
-    if (missing := np.isnan(values)).all():
-        raise KstppError(f"{table.place}: the column {name} has no values. Name another --mark.")
-    median = float(np.median(values[~missing]))
-    rows = column.cells.index.to_numpy()[missing & real]
-    notices += table.remark(rows, f"had no {name}: given the median, {median:g}")
-    return np.where(missing, median, values)
-
-
 def _columns(table: RawTable, layout: Layout, listing: Listing) -> dict[str, str]:
-    used = {"x": layout.x, "y": layout.y, "mark": layout.mark, "count": layout.count}
+    used = {"x": layout.x, "y": layout.y, "type": layout.type, "count": layout.count}
+    used |= {f"mark {number + 1}".removesuffix(" 1"): mark.column for number, mark in enumerate(layout.marks)}
     used["sequence"] = None if listing.names == [""] else layout.sequence
     used["start"] = None if np.isnan(listing.starts).all() else layout.start
     used["end"] = None if np.isnan(listing.ends).all() else layout.end
