@@ -16,6 +16,7 @@ from kstpp.cli.options import (
     ReadOptions,
     SeedOption,
     read_for_model,
+    reading_for_all,
     reads_events,
 )
 
@@ -69,8 +70,8 @@ def command(
         if known := rival.domain.covariates:
             dated = any(field.dated for field in known.fields), known.exposure and known.exposure.given.dated
             rivals[label] = rival.with_covariates(covariate if dated[0] else None, exposure if dated[1] else None)
-    # All models get the same events, so these must carry the mark if any model needs it.
-    reader = next((each for each in (fitted, *rivals.values()) if each.domain.mark is not None), fitted)
+    # All models get the same events, so these must carry the marks and types that any model needs.
+    reader, reading = reading_for_all([fitted, *rivals.values()], reading)
     result = backtest(
         fitted,
         read_for_model(reader, events, reading),

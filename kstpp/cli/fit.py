@@ -104,6 +104,8 @@ def prepare(
         print(f"Note: {model} uses no marks, so --mark has no effect.", file=sys.stderr)
         reading = reading.model_copy(update={"mark": None})
     check_abilities(model, settings, covariate, exposure)
+    if not model_class(model).uses_types and (reading.type is not None or len(reading.marks) > 1):
+        print(f"Note: {model} knows no types, and at most one mark; it leaves the rest aside.", file=sys.stderr)
     source = understand(events, reading)
     known = with_covariates(announce(source.events), covariate, exposure, source.options.get("crs"))
     train, validation, test = _parts(known, val is not None, val_from, test_from)

@@ -97,6 +97,7 @@ def command(
 
 def summary_lines(result: "Forecast", summary: dict[str, Any], above: Sequence[float] = ()) -> list[str]:
     from kstpp.data.dates import show_time
+    from kstpp.reading.raw import printable
     from kstpp.report.forecast import figure_of
 
     frame = result.domain.frame
@@ -109,6 +110,8 @@ def summary_lines(result: "Forecast", summary: dict[str, Any], above: Sequence[f
     }
     for key in (f"{magnitude:g}" for magnitude in above):
         lines[f"one of {key} or more"] = f"{'at least ' if summary['capped'] else ''}{100 * summary['above'][key]:.3g}%"
+    for kind, own in summary.get("types", {}).items():
+        lines[f"type {printable(kind)}"] = "{expected:,.2f} expected; 90% interval {q05:,} to {q95:,}".format(**own)
     if "observed" in summary:
         lines["observed"] = f"{summary['observed']:,}"
     said = [f"From {window}, in {summary['simulations']:,} simulations:"]

@@ -59,6 +59,8 @@ def next_events(model: "Model", events: "Events") -> "pd.DataFrame":
     """One row a sequence, in the user's terms. A model of time only gives no place."""
     import numpy as np
 
+    from kstpp.models.kstpp.typed.model import TypedKSTPP
+
     frame = model.domain.frame
     points = np.zeros((len(events), 3))
     for row, sequence in zip(points, events, strict=True):
@@ -70,4 +72,8 @@ def next_events(model: "Model", events: "Events") -> "pd.DataFrame":
     if frame.dated:
         table["time"] = [moment.isoformat(timespec="milliseconds") for moment in table["time"]]
     table.insert(0, "sequence", [sequence.name or str(index) for index, sequence in enumerate(events)])
+    if isinstance(model, TypedKSTPP) and (types := model.domain.types) is not None:
+        chances = np.array([model.next_type(*each) for each in zip(events, points[:, 0], strict=True)])
+        table["type"] = np.array(types.levels)[chances.argmax(axis=1)]
+        table[[f"probability_{name}" for name in types.levels]] = chances
     return table

@@ -73,11 +73,13 @@ def _lines(scores: dict[str, Any], frame: "Frame") -> list[str]:
         "log_likelihood": f"nats an event{bound}; higher is better",
         "temporal_log_likelihood": "the part for when",
         "spatial_log_likelihood": "the part for where",
+        "typed_log_likelihood": "nats an event, for when, where and which type",
         "integration_error": "nats an event",
         "time_rmse": f"{frame.time_unit}, of the next event's time",
         "distance": f"{frame.space_unit} from the predicted mean place",
         "distance_median": f"{frame.space_unit} from the predicted median place",
     }
+    meanings = {key: meaning for key, meaning in meanings.items() if key in scores}
     shown = {key: "-" if scores[key] is None else f"{scores[key]:.5g}" for key in meanings}
     rows = [f"{key:<24}{shown[key]:>12}  {meaning}" for key, meaning in meanings.items()]
     return [f"{'events':<24}{scores['events']:>12,}", *rows]

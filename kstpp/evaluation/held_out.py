@@ -154,8 +154,9 @@ def _rival_names(model: Model) -> list[str]:
 
 
 def _rival(name: str, model: Model, train: Events, seed: int) -> Model:
+    train = train.untyped()
     if name == "poisson":
-        return Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None))
+        return Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None, types=None, traits=()))
     if name == "sthp":
         return fit(latest(train, MOST_FITTED), model="sthp", seed=seed, progress=False, device=str(model.device))
     # The default KSTPP lends its own background. Any other model, or one of format 1, meets the default one.
@@ -184,7 +185,7 @@ def _training_part(model: Model, events: Events) -> tuple[Events, Events] | None
     ]
     for train, rest in candidates:
         if train.count == record["events"] and record["data_hash"] in {
-            each.digest() for each in (train, replace(train, mark=None))
+            each.digest() for each in (train, train.untyped(), replace(train.untyped(), mark=None))
         }:
             return train, rest
     return None

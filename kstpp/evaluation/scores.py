@@ -62,11 +62,12 @@ def integration_error(terms: list[Terms], count: int) -> float:
 def likelihood_scores(model: Model, terms: list[Terms], count: int) -> dict[str, float | None]:
     temporal = float(sum(part.temporal.sum() + part.tail for part in terms)) / count
     spatial = float(sum(part.spatial.sum() for part in terms if part.spatial is not None)) / count
+    typed = [float(part.typed.sum()) for part in terms if part.typed is not None]
     return {
         "log_likelihood": temporal + spatial if model.spatial else None,
         "temporal_log_likelihood": temporal,
         "spatial_log_likelihood": spatial if model.spatial else None,
-    }
+    } | ({"typed_log_likelihood": temporal + spatial + sum(typed) / count} if typed else {})
 
 
 def prediction_scores(model: Model, sequences: tuple[EventSequence, ...], seed: int) -> dict[str, float | None]:

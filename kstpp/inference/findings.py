@@ -14,6 +14,7 @@ from kstpp.inference.background import Cycle, Level, clear_cycles, slow_level
 from kstpp.inference.covariates import CovariateEffects, covariate_effects
 from kstpp.inference.estimates import Estimate, as_json
 from kstpp.inference.influences import Influences, find_influences
+from kstpp.inference.offspring import Link, MarkEffect, find_links, links_to_json, mark_effects
 from kstpp.inference.productivity import Productivity, productivity
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
@@ -34,6 +35,10 @@ class Findings(Influences):
     cycles: list[Cycle] = field(default_factory=list, repr=False)
     marks: Productivity | None = field(default=None, repr=False)
     covariates: CovariateEffects = field(default_factory=CovariateEffects, repr=False)
+    links: list[Link] = field(default_factory=list, repr=False)
+    """Between types."""
+    mark_effects: list[MarkEffect] = field(default_factory=list, repr=False)
+    """Of the further marks."""
 
     def to_json(self) -> dict[str, Any]:
         """What `kstpp report --json` prints."""
@@ -47,8 +52,10 @@ class Findings(Influences):
             **super().to_json(),
             "level": None if self.level is None else self.level.to_json(),
             "cycles": [cycle.to_json() for cycle in self.cycles],
-            "marks": {} if self.marks is None else {self.marks.name: self.marks.to_json()},
             **self.covariates.to_json(),
+            "marks": ({} if self.marks is None else {self.marks.name: self.marks.to_json()})
+            | {effect.trait.name: effect.to_json() for effect in self.mark_effects},
+            **links_to_json(self.links),
         }
 
 
@@ -97,6 +104,8 @@ def findings_of(
         cycles=clear_cycles(model, draws, events, (1 - share.estimate) * model.record.get("events", events.count)),
         marks=productivity(model, draws, events, found.excitation),
         covariates=covariate_effects(model, trained or events, seed),
+        links=find_links(model, events),
+        mark_effects=mark_effects(model),
     )
 
 

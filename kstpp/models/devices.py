@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -80,6 +81,8 @@ def scoring_trial(model: Model) -> Callable[[], object]:
     columns = [model.record.get("trained_until", length) - length * rng.random(count), domain.region.sample(count, rng)]
     columns += [] if domain.mark is None else [np.full(count, domain.mark.median)]
     sequence = model.eval().as_sequence(np.column_stack(columns))
+    types = None if domain.types is None else domain.types.typical(count)
+    sequence = replace(sequence, types=types, traits={trait.name: trait.typical(count) for trait in domain.traits})
     return torch.no_grad()(lambda: model.terms(sequence))
 
 

@@ -10,6 +10,7 @@ import torch
 
 from kstpp.data.covariates.store import load_covariates
 from kstpp.data.domain import Domain
+from kstpp.data.events import Events
 from kstpp.errors import KstppError, suggestion
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
@@ -39,6 +40,14 @@ def model_class(name: str) -> type[Model]:
     return getattr(import_module(f"kstpp.models.{module}"), attribute)
 
 
+def class_for(name: str, data: Events | Domain) -> type[Model]:
+    """The class of the model `name` for these events, or for the domain that it made of them."""
+    kind, types = model_class(name), data.type if isinstance(data, Events) else data.types
+    if kind.uses_types and (types is not None or data.traits):
+        return import_module("kstpp.models.kstpp.typed.model").TypedKSTPP
+    return kind
+
+
 def model_settings(name: str, preset: str, overrides: Mapping[str, Any]) -> ModelSettings:
     """The defaults of a model, then its preset, then `overrides`."""
     kind = model_class(name)
@@ -51,9 +60,9 @@ def load(folder: str | Path, device: str = "auto") -> Model:
     """Open a model that `model.save` or `kstpp fit` wrote."""
     description, weights = read_model(Path(folder))
     try:
-        kind = model_class(description["model"])
-        settings = kind.settings_class.parse(description["settings"], str(folder))
         domain = Domain.from_json(description)
+        kind = class_for(description["model"], domain)
+        settings = kind.settings_class.parse(description["settings"], str(folder))
         if "covariates" in description:
             domain = replace(domain, covariates=load_covariates(Path(folder), domain.region, description["covariates"]))
         with torch.random.fork_rng(devices=[]):

@@ -27,7 +27,16 @@ from kstpp.simulation.forecast import Forecast
 from kstpp.simulation.marks import is_magnitude
 
 SUMMARY = "forecast.json"
-FILES = ("map.html", "map.png", "counts.csv", "cells.csv", "cells.geojson", "magnitudes.csv", "simulations.csv")
+FILES = (
+    "map.html",
+    "map.png",
+    "counts.csv",
+    "cells.csv",
+    "cells.geojson",
+    "magnitudes.csv",
+    "types.csv",
+    "simulations.csv",
+)
 _PIXELS = 600
 
 
@@ -51,6 +60,8 @@ def write_forecast(forecast: Forecast, grid: CellGrid, folder: Path, above: Sequ
     if (above or is_magnitude(forecast.domain.mark)) and len(sizes := forecast.magnitudes(above)):
         tables["magnitudes.csv"] = sizes
         summary["above"] = {f"{row['magnitude']:g}": row["probability"] for row in sizes.to_dict("records")}
+    if forecast.domain.types is not None:
+        tables["types.csv"] = forecast.types()
     tables["simulations.csv"] = events_table(forecast)
     summary["files"] = [name for name in FILES if name in tables or (picture and not name.endswith(".csv"))]
     write_text(folder / SUMMARY, json.dumps(summary, indent=1) + "\n")

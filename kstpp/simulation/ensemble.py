@@ -10,6 +10,7 @@ from kstpp.data.events import EventSequence
 from kstpp.errors import KstppError
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
+from kstpp.models.kstpp.typed.model import TypedKSTPP
 from kstpp.simulation.brood import Brood, as_rows
 from kstpp.simulation.crowd import Crowd
 from kstpp.simulation.marks import GutenbergRichter, MarkLaw, mark_distribution
@@ -18,6 +19,7 @@ from kstpp.simulation.recording import Recording
 from kstpp.simulation.runs import Simulations
 from kstpp.simulation.stepwise import step_through
 from kstpp.simulation.thinning import simulate
+from kstpp.simulation.typed import thin_typed
 from kstpp.simulation.yields import Yields
 
 MOST_EVENTS = 20_000_000
@@ -81,7 +83,9 @@ def run_ensemble(
     law = mark_distribution(model.domain.mark, options.max_magnitude, seen)
     law = law and law.varied(count, model.record.get("events") or round(model.domain.span / model.domain.gap), rng)
     present = model.after(history)
-    kernel = _KernelBatches(present, history, end, law, options, rng) if isinstance(present, KernelModel) else None
+    kernel, step = None, thin_typed if isinstance(present, TypedKSTPP) else step_through
+    if isinstance(present, KernelModel) and step is step_through:
+        kernel = _KernelBatches(present, history, end, law, options, rng)
     limits = _WITH_KERNEL if kernel else _STEPWISE
     budget = min(max(limits.budget, 2 * usual * count), MOST_EVENTS)
     wanted = min(_CAP_FACTOR * max(usual, kernel.proposed if kernel else 0), budget / min(count, _ENOUGH))
@@ -98,9 +102,7 @@ def run_ensemble(
         room = limits.slots * (_ROOMY if _ROOMY * events < done * cap else 1)
         copies = max(min(room // cap, math.ceil(count / max(draws, 1)), count - done), 1)
         own = law and law.among(slice(done, done + copies))
-        parts.append(
-            kernel(drawn, copies, cap, own) if kernel else step_through(drawn, history, end, copies, rng, cap, own)
-        )
+        parts.append(kernel(drawn, copies, cap, own) if kernel else step(drawn, history, end, copies, rng, cap, own))
         done, events = done + copies, events + len(parts[-1].owner)
     law = law and law.among(slice(done))
     return Ensemble(Simulations.join(parts), cap, min(made, draws), law, kernel.sequence if kernel else None)

@@ -25,6 +25,8 @@ def events_table(forecast: Forecast) -> pd.DataFrame:
     table.insert(0, "simulation", runs.owner)
     if mark is not None:
         table["mark" if mark.name in table.columns else mark.name] = runs.marks
+    if (types := forecast.domain.types) is not None:
+        table["type_" if "type" in table.columns else "type"] = np.array(types.levels, dtype=object)[runs.types]
     return table
 
 

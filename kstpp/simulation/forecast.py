@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, Values
 from kstpp.data.covariates.checks import check_period
 from kstpp.data.dates import show_time
 from kstpp.data.domain import Domain
@@ -31,6 +31,7 @@ from kstpp.simulation.windows import (
     length_of,
     recorded_within,
     rounding_notice,
+    rows_within,
     sequence_named,
     sequence_names,
 )
@@ -57,6 +58,7 @@ class Forecast:
     """(N, 3) what really happened, as recorded, if the events cover the window."""
     observed_marks: Floats | None
     notices: tuple[str, ...] = ()
+    observed_types: Values | None = None
 
     @property
     def simulations(self) -> Simulations:
@@ -86,6 +88,20 @@ class Forecast:
             ]
         return pd.DataFrame(columns)
 
+    def counts_by_type(self) -> dict[str, Ints]:
+        """For each type, its number of events in each simulation. Empty for a model without types."""
+        runs, names = self.simulations, self.domain.types.levels if self.domain.types else ()
+        return {name: np.bincount(runs.owner[runs.types == at], minlength=len(runs)) for at, name in enumerate(names)}
+
+    def types(self) -> pd.DataFrame:
+        """The number of events of each type in the whole window. Simulations that ran away count as far as they got."""
+        if not (counts := self.counts_by_type()):
+            raise KstppError("The model has no types. Fit kstpp with --type.")
+        table = pd.DataFrame({"type": list(counts)} | _statistics(np.column_stack(list(counts.values()))))
+        if self.observed_types is not None:
+            table["observed"] = [(self.observed_types == name).sum() for name in counts]
+        return table
+
     def cells(self, grid: CellGrid | float | None = None) -> pd.DataFrame:
         """The same for each cell in the region, over the whole window, indexed by the number of the cell.
 
@@ -103,6 +119,8 @@ class Forecast:
         ordered = counts[np.lexsort((counts, pairs // runs))]
         for name, share in QUANTILES.items():
             table[name] = _sparse_quantile(ordered, hits, runs, share)
+        for at, name in enumerate(self.domain.types.levels if self.domain.types else ()):
+            table[f"expected_{name}"] = np.bincount(cell[self.simulations.types == at], minlength=len(grid)) / runs
         keep = grid.touched() | (hits > 0)
         if self.observed is not None:
             table["observed"] = np.bincount(grid.of(self.observed[:, 1:]), minlength=len(grid))
@@ -157,6 +175,8 @@ class Forecast:
                 "recorded_share": _interval(sequence.recorded),
                 "strength": _interval(sequence.ahead),
             }
+        if self.domain.types is not None:
+            found["types"] = self.types().set_index("type").to_dict("index")
         return found | {"notices": list(self.notices)}
 
 
@@ -220,7 +240,8 @@ def forecast_window(
     ensemble = run_ensemble(model, history, end, options, rng)
     ensemble = replace(ensemble, runs=ensemble.runs.select(ensemble.runs.points[:, 0] >= start))
     observed, marks = recorded_within(sequence, start, end) or (None, None)
-    return Forecast(model.domain, start, end, ensemble, history, model.spatial, observed, marks)
+    types = None if observed is None or sequence.types is None else sequence.types[rows_within(sequence, start, end)]
+    return Forecast(model.domain, start, end, ensemble, history, model.spatial, observed, marks, observed_types=types)
 
 
 def _runaway_notices(result: Forecast, options: Options) -> list[str]:

@@ -22,6 +22,8 @@ class Simulations:
     """For each simulation, whether a burst in it was thinned approximately."""
     din: Floats | None = None
     """(K,) through which each event was recorded, for a model with a `Detection`."""
+    types: Ints | None = None
+    """(K,) each event's place among the model's types."""
 
     @classmethod
     def of(cls, owner: Ints, rows: Floats, marked: bool, stopped: Floats, leapt: Bools, cap: int) -> "Simulations":
@@ -51,13 +53,15 @@ class Simulations:
         if keep.all():
             return self
         marks, din = (None if part is None else part[keep] for part in (self.marks, self.din))
-        return replace(self, owner=self.owner[keep], points=self.points[keep], marks=marks, din=din)
+        types = None if self.types is None else self.types[keep]
+        return replace(self, owner=self.owner[keep], points=self.points[keep], marks=marks, din=din, types=types)
 
     @classmethod
     def join(cls, parts: "list[Simulations]") -> "Simulations":
         offsets = np.cumsum([0, *map(len, parts)])
         marks = [part.marks for part in parts if part.marks is not None]
         din = [part.din for part in parts if part.din is not None]
+        types = [part.types for part in parts if part.types is not None]
         return cls(
             np.concatenate([part.owner + offset for part, offset in zip(parts, offsets, strict=False)]),
             np.concatenate([part.points for part in parts]),
@@ -65,4 +69,5 @@ class Simulations:
             np.concatenate([part.stopped for part in parts]),
             np.concatenate([part.leapt for part in parts]),
             np.concatenate(din) if din else None,
+            np.concatenate(types) if types else None,
         )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from kstpp.arrays import Floats
+from kstpp.arrays import Floats, Ints
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
@@ -73,10 +73,14 @@ def recorded_within(sequence: EventSequence, start: float, end: float) -> tuple[
     """The events of a window where and when the file put them, with their marks. None if the file ends too soon."""
     if just_before(end) > sequence.end:
         return None
+    chosen = rows_within(sequence, start, end)
+    return sequence.as_recorded[chosen], None if sequence.marks is None else sequence.marks[chosen]
+
+
+def rows_within(sequence: EventSequence, start: float, end: float) -> Ints:
     times = sequence.as_recorded[:, 0]
     chosen = np.flatnonzero((times >= just_before(start)) & (times < just_before(end)))
-    chosen = chosen[np.argsort(times[chosen], kind="stable")]
-    return sequence.as_recorded[chosen], None if sequence.marks is None else sequence.marks[chosen]
+    return chosen[np.argsort(times[chosen], kind="stable")]
 
 
 def rounding_notice(events: Events, length: float) -> str | None:

@@ -15,7 +15,7 @@ from kstpp.errors import KstppError
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.devices import choose_device, place
-from kstpp.models.registry import model_class, model_settings
+from kstpp.models.registry import class_for, model_class, model_settings
 from kstpp.reading.covariates.joining import with_covariates
 from kstpp.training.callbacks import Callback, ProgressBar
 from kstpp.training.covariates import as_taken, check_abilities
@@ -64,7 +64,8 @@ def train_model(
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
     choose_device(settings.device)  # A wrong name should fail before any work.
-    kind, (train, val) = model_class(name), training_parts(name, settings, train, val)
+    train, val = training_parts(name, settings, train, val)
+    kind = class_for(name, train)
     # Training seeds torch's global generator; the caller gets its own state back.
     with torch.random.fork_rng(devices=range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []):
         torch.manual_seed(seed)
@@ -87,6 +88,8 @@ def training_parts(
 ) -> tuple[Events, Events | None]:
     """What the model is trained and validated on."""
     kind, train = model_class(name), as_taken(name, settings, train)
+    train = train if kind.uses_types else train.untyped()
+    train = train if getattr(settings, "marks", True) else replace(train, traits=())
     if not kind.uses_marks:
         train = replace(train, mark=None)
     if val is None and (share := kind.holdout(train, settings)) > 0:

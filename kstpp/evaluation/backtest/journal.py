@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
@@ -79,6 +80,8 @@ def _events_until(events: Events, windows: Sequence[Window]) -> list[bytes]:
         if window.sequence != current:
             current, sequence, digest, done = window.sequence, events[window.sequence], hashlib.sha256(), 0
             marks = [] if sequence.marks is None else [sequence.marks]
+            described = [*([] if sequence.types is None else [sequence.types]), *sequence.traits.values()]
+            marks += [(pd.util.hash_array(values) >> 12).astype(float) for values in described]
             table = np.column_stack([sequence.points, sequence.as_recorded, *marks])
             table = table[np.argsort(table[:, :4:3].min(axis=1), kind="stable")]
             times = table[:, :4:3].min(axis=1)

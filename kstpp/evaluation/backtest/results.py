@@ -140,12 +140,24 @@ class Backtest:
         }
         for score in LOG_SCORES + LOSSES:
             found[score] = float(rows[score].sum() / max(_weights(rows, score).sum(), 1)) if score in rows else None
+        if kinds := [key.removeprefix("observed:") for key in rows if key.startswith("observed:")]:
+            found["types"] = {kind: _of_type(rows, kind) for kind in kinds}
         tested = {test: rows[f"csep_{test}"].dropna() for test in pycsep.TESTS if f"csep_{test}" in rows}
         found["csep"] = {
             test: {"windows": len(values), "passed": int((values >= pycsep.LEVEL).sum())}
             for test, values in tested.items()
         }
         return found
+
+
+def _of_type(rows: pd.DataFrame, name: str) -> dict[str, float]:
+    observed = int(rows[f"observed:{name}"].sum())
+    return {
+        "observed": observed,
+        "expected": float(rows[f"expected:{name}"].sum()),
+        "coverage_90": float(rows[f"coverage_90:{name}"].mean()),
+        "count_log_score": float(rows[f"count_log_score:{name}"].sum() / max(observed, 1)),
+    }
 
 
 def _weights(rows: pd.DataFrame, score: str) -> Floats:

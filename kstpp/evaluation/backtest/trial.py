@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kstpp.arrays import Floats
+from kstpp.arrays import Floats, Ints
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.evaluation.backtest import pycsep, scores
@@ -13,7 +13,7 @@ from kstpp.models.contract.model import Model
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.ensemble import Options
 from kstpp.simulation.forecast import QUANTILES, forecast_window
-from kstpp.simulation.windows import recorded_within
+from kstpp.simulation.windows import recorded_within, rows_within
 
 Row = dict[str, Any]
 _SLIVER = 1 / 32
@@ -72,11 +72,24 @@ def run_trial(setup: Setup, name: str, model: Model, window: Window) -> Row:
         areas = np.maximum(grid.filled, _SLIVER * grid.filled.sum() / len(grid))
         row["cell_log_score"] = scores.cell_log_score(*simulated, areas)
         row["cell_brier"] = scores.brier(*simulated, len(grid))
+    if (types := setup.events[window.sequence].types) is not None:
+        happened = types[rows_within(setup.events[window.sequence], window.start, window.end)]
+        for place, kind in enumerate(model.domain.types.levels if model.domain.types else ()):
+            own = np.bincount(runs.owner[runs.types == place], minlength=len(runs))
+            row |= _of_type(kind, own, int((happened == kind).sum()))
     if setup.csep:
         known = runs.marks is not None and marks is not None and is_magnitude(model.domain.mark)
         both: Any = (runs.marks, marks) if known else None
         row |= {f"csep_{test}": value for test, value in pycsep.consistency(counts, cells, both, observed).items()}
     return row
+
+
+def _of_type(name: str, counts: Ints, observed: int) -> Row:
+    low, high = (np.array([each]) for each in scores.rank_range(counts, observed))
+    own = {"observed": observed, "expected": float(counts.mean())}
+    own |= {"coverage_90": float(scores.share_within(low, high, 0.05, 0.95)[0])}
+    own |= {"count_log_score": scores.count_log_score(counts, observed)}
+    return {f"{key}:{name}": value for key, value in own.items()}
 
 
 def _in_frame_of(grid: CellGrid, model: Model, places: Floats) -> Floats:

@@ -88,7 +88,7 @@ def search_influence(events: Events, seed: int = 0) -> Search:
     wide, diameter = list(bunching(record, Spells.of(events, record))), float(np.hypot(*events.region.sides))
     verdicts = []
     for sign, own in windows.items():
-        local = _local_evidence(contrasts, own, sign, record.tick, finest)
+        local = local_evidence(contrasts, own, sign, record.tick, finest)
         deviates = [(part.excess if sign > 0 else part.deficit, part.lag * record.tick) for part in wide]
         regional = [_Evidence(deviate, _EVERYWHERE / len(wide), at, diameter) for deviate, at in deviates]
         # The best scale brings along about as much evidence again from those next to it.
@@ -98,7 +98,7 @@ def search_influence(events: Events, seed: int = 0) -> Search:
     return Search(verdicts[0], verdicts[1], lag * record.tick, distance, (longest + 0.5) * record.tick)
 
 
-def _local_evidence(
+def local_evidence(
     contrasts: list[Contrast], windows: list[Window], sign: int, tick: float, finest: float
 ) -> list[_Evidence]:
     total = len(contrasts) * sum(window.prior for window in windows)
@@ -114,15 +114,15 @@ def _local_evidence(
     ]
 
 
-def _p_value(evidence: list[_Evidence]) -> float:
+def p_value_of(evidence: list[_Evidence]) -> float:
     """The weighted harmonic mean of the p-values, which holds however they depend on each other."""
     mean = sum(part.prior / max(float(ndtr(-part.deviate)), 1e-100) for part in evidence)
     return max(1 / max(mean - _DRIFT, 1.0), _SMALLEST_P)
 
 
 def _verdict(local: list[_Evidence], regional: list[_Evidence], events: Events) -> Verdict:
-    p_value = _p_value(local + regional)
-    everywhere = p_value <= LEVEL < _p_value(local) and _p_value(regional) < _p_value(local)
+    p_value = p_value_of(local + regional)
+    everywhere = p_value <= LEVEL < p_value_of(local) and p_value_of(regional) < p_value_of(local)
     best = max(regional if everywhere else local, key=lambda part: part.deviate, default=None)
     lag, distance = events.resolution if best is None else (best.lag, best.distance)
     return Verdict(p_value <= LEVEL, p_value, lag, distance, None, everywhere)

@@ -90,20 +90,27 @@ def within(edges: Floats, running: Floats, lags: Lags) -> Floats:
     return (running[stops] - running[starts]).sum(axis=0)
 
 
-def tally_pairs(record: Record, grid: Grid, weights: Floats, edges: Floats, later: Bools) -> Tally:
-    """`edges` rise from 0. Only the pairs whose later event is among `later` are counted."""
-    members = np.argsort(grid.cells, kind="stable")
-    firsts = np.append(0, np.cumsum(np.bincount(grid.cells)))
+def tally_pairs(
+    record: Record, grid: Grid, weights: Floats, edges: Floats, later: Bools, earlier: Bools | None = None
+) -> Tally:
+    """`edges` rise from 0. Only the pairs whose later event is among `later`, and the other among `earlier`, count."""
+    targets, senders = (_by_cell(grid, mask) for mask in (later, np.ones_like(later) if earlier is None else earlier))
     counts, sums = np.zeros((STRETCHES, len(edges))), np.zeros((len(edges), 2))
-    _tally(record.ticks, weights, later, members, firsts, grid.around, np.ceil(edges).astype(np.int64), counts, sums)
+    _tally(record.ticks, weights, targets, senders, grid.around, np.ceil(edges).astype(np.int64), counts, sums)
     unit = np.array([np.mean(weights**2), np.mean(weights**4)])
     return Tally(edges, np.cumsum(counts.T, axis=0), np.cumsum(sums, axis=0), unit)
 
 
+def _by_cell(grid: Grid, chosen: Bools) -> tuple[Ints, Ints]:
+    """The chosen events in order of cell, and where each cell's begin."""
+    cells = grid.cells[chosen]
+    members = np.flatnonzero(chosen)[np.argsort(cells, kind="stable")]
+    return members, np.append(0, np.cumsum(np.bincount(cells, minlength=len(grid.around))))
+
+
 @njit(cache=True)
-def _tally(
-    ticks: Any, weights: Any, later: Any, members: Any, firsts: Any, around: Any, edges: Any, counts: Any, sums: Any
-) -> None:
+def _tally(ticks: Any, weights: Any, later: Any, earlier: Any, around: Any, edges: Any, counts: Any, sums: Any) -> None:
+    (targets, starts), (members, firsts) = later, earlier
     sources, times = np.empty(len(ticks), np.int64), np.empty(len(ticks), np.int64)
     running = np.zeros((len(ticks) + 1, 2))
     for cell in range(len(around)):
@@ -116,10 +123,10 @@ def _tally(
             running[at + 1, 0] = running[at, 0] + weights[sources[at]]
             running[at + 1, 1] = running[at, 1] + weights[sources[at]] ** 2
         own = 0
-        for event in members[firsts[cell] : firsts[cell + 1]]:
-            while sources[own] < event:
+        for event in targets[starts[cell] : starts[cell + 1]]:
+            while own < size and sources[own] < event:
                 own += 1
-            stop, stretch = own if later[event] else 0, event * len(counts) // len(ticks)
+            stop, stretch = own, event * len(counts) // len(ticks)
             for edge in range(1, len(edges)):
                 if stop == 0:
                     break

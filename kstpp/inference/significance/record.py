@@ -36,6 +36,8 @@ class Record:
     """In ticks; None where times are plain numbers that show no calendar."""
     ties_kept: bool
     """False if the file may have lost events that repeated both a time and a place."""
+    events: Ints
+    """(N,) each one's place among the events of all sequences."""
 
     def __len__(self) -> int:
         return len(self.ticks)
@@ -88,8 +90,8 @@ class Record:
         kept = order[~tied] if fine else order
         ties_kept = bool(tied.any() and not fine) or int(sites.max()) + 1 == len(sites)
         sizes, in_ticks = np.bincount(owners[kept], minlength=len(parts)), day and day / tick
-        places = points[kept, 1:]
-        return cls(ticks[kept], places, sites[kept], starts + shifts, stops - starts, sizes, tick, in_ticks, ties_kept)
+        places, lengths = points[kept, 1:], stops - starts
+        return cls(ticks[kept], places, sites[kept], starts + shifts, lengths, sizes, tick, in_ticks, ties_kept, kept)
 
 
 def _wall_clock(events: Events, times: Floats) -> Floats:

@@ -39,6 +39,8 @@ class Terms:
     """(n,) the integral of the rate up to each event from the one before: unit exponential under the true model."""
     discrepancy: Floats | None = None
     """Differences between two independent evaluations of the parts that are not exact; None if all are."""
+    typed: Floats | None = None
+    """(n,) log chance of the event's type, given its time and place; None for a model without types."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Model(nn.Module, ABC):
     uses_marks: ClassVar[bool] = False
     uses_covariates: ClassVar[bool] = False
     uses_exposure: ClassVar[bool] = False
+    uses_types: ClassVar[bool] = False
+    """And further marks."""
 
     def __init__(self, settings: ModelSettings, domain: Domain) -> None:
         """Build the untrained model. Its shapes must follow from these two arguments, which are what `save` stores."""

@@ -51,7 +51,7 @@ class KSTPP(KernelModel):
     name = "kstpp"
     settings_class = KSTPPSettings
     presets: ClassVar[dict[str, dict[str, Any]]] = {"default": {}, "paper": PAPER}
-    uses_marks = uses_covariates = uses_exposure = True
+    uses_marks = uses_types = uses_covariates = uses_exposure = True
     settings: ResolvedSettings
 
     def __init__(self, settings: KSTPPSettings, domain: Domain) -> None:

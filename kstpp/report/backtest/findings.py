@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from kstpp.reading.raw import printable
 from kstpp.report.page.wording import counted, decimals, number
 
 _VERDICTS = {"better": "Better", "worse": "Worse", "tie": "A tie", "too few windows": "Too few windows to judge"}
@@ -24,6 +25,9 @@ def findings(summary: dict[str, Any]) -> list[tuple[str, str]]:
             f"{own['below_90']:.1%} below. {_calibration(own['coverage_90_interval'])}",
         ),
     ]
+    for kind, each in own.get("types", {}).items():
+        counts = f"{counted(each['observed'], 'event')}, where it expected {number(each['expected'], 4)}"
+        items.append((f"Type {printable(kind)}", f"{counts}. The 90% intervals covered {each['coverage_90']:.1%}."))
     for rival, gains in summary["gains"].items():
         gain, what = (
             (gains["log_score"], "counts and cells") if "log_score" in gains else (gains["count_log_score"], "counts")

@@ -14,12 +14,15 @@ from kstpp.evaluation.held_out import Trial
 from kstpp.inference.findings import Findings
 from kstpp.inference.predecessors import Predecessors, search_limit, strongest_predecessors
 from kstpp.inference.reach import Reach, measure_reach
+from kstpp.inference.typed_predecessors import typed_predecessors
 from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
+from kstpp.models.kstpp.typed.model import TypedKSTPP
 from kstpp.report.explanation import findings, prediction
 from kstpp.report.explanation.covariates import covariate_findings, covariate_limits, covariate_sections
 from kstpp.report.explanation.limits import limits
+from kstpp.report.explanation.links import describe_links
 from kstpp.report.explanation.modulation import describe_cycle, describe_level, describe_marks
 from kstpp.report.explanation.relations import relations_frame, triggers_table
 from kstpp.report.explorer.record import explore_findings
@@ -116,10 +119,16 @@ def _state_influence(draft: _Draft, found: Findings, reach: Reach | None) -> Non
 
 def _explain_kernel(draft: _Draft, model: KernelModel, found: Findings, seed: int) -> pd.DataFrame:
     events, limit = found.events, search_limit(model, found.events)
-    draft.predecessors = [strongest_predecessors(model, part, limit) for part in events]
+    if isinstance(model, TypedKSTPP):
+        draft.predecessors = [typed_predecessors(model, part, limit) for part in events]
+    else:
+        draft.predecessors = [strongest_predecessors(model, part, limit) for part in events]
     relations = relations_frame(events, draft.predecessors)
     reach = found.reach or measure_reach(model, events, seed, _EFFORT_FOR_AXES)
     _state_influence(draft, found, reach)
+    sentences, sections = describe_links(found)
+    draft.findings += sentences
+    draft.sections += sections
     assert found.excitation.attributed is not None
     draft.findings.append(("Background", findings.background_sentence(found, found.excitation.attributed)))
     signs = found.excitation.found, found.inhibition.found
@@ -210,6 +219,9 @@ def _about(model: Model, events: Events) -> Table:
         rows.append(("Time zone", frame.timezone))
     if model.domain.mark is not None:
         rows.append(("Mark", model.domain.mark.name))
+    rows += [("Mark", trait.name) for trait in model.domain.traits]
+    if (types := model.domain.types) is not None:
+        rows.append(("Types", ", ".join(f"{name} ({n:,})" for name, n in zip(types.levels, types.counts, strict=True))))
     if "events" in record:
         training = f"{counted(record['events'], 'event')}, {counted(len(record['epochs']), 'epoch')}"
         rows.append(("Training", f"{training}, seed {record['seed']}"))

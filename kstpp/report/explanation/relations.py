@@ -7,6 +7,7 @@ import pandas as pd
 
 from kstpp.data.events import Events
 from kstpp.data.frame import Frame
+from kstpp.data.traits import all_types
 from kstpp.inference.predecessors import Predecessors
 from kstpp.report.page.document import Cell, Column, Table
 from kstpp.report.page.wording import decimals, distance, duration, number
@@ -28,6 +29,8 @@ def relations_frame(events: Events, found: Sequence[Predecessors]) -> pd.DataFra
     known = known.join(events.frame.table(points).round({"longitude": 8, "latitude": 8}))
     if events.mark is not None:
         known["mark"] = np.concatenate([np.asarray(part.marks) for part in events])
+    if events.type is not None:
+        known["type"] = all_types(events)
     table = known.iloc[own].reset_index(drop=True)
     table.insert(0, "sequence", np.array([part.name or str(index) for index, part in enumerate(events)])[home])
     for key in ("intensity", "background_share"):
@@ -51,6 +54,7 @@ def triggers_table(relations: pd.DataFrame, events: Events) -> Table:
     frame, groups = events.frame, relations.groupby(["sequence", "exciting_event"])
     columns = [Column("Sequence", numeric=False)] * (len(events) > 1)
     columns += [Column("Event"), Column("When", numeric=False), Column("Where", numeric=False)]
+    columns += [] if events.type is None else [Column(events.type, numeric=False)]
     columns += [] if events.mark is None else [Column(events.mark)]
     columns += [Column(name) for name in ("Events led", "Sum of shares", "Median lag", "Median distance")]
     rows, (tick, step) = [], events.resolution
@@ -58,6 +62,7 @@ def triggers_table(relations: pd.DataFrame, events: Events) -> Table:
         led = groups.get_group((sequence, event)).filter(like="exciting_")
         led = led.rename(columns=lambda key: key.removeprefix("exciting_"))
         texts = [sequence] * (len(events) > 1) + [str(event), *_when_and_where(led.iloc[0], frame, tick)]
+        texts += [] if events.type is None else [led["type"].iloc[0]]
         texts += [] if events.mark is None else [number(led["mark"].iloc[0], 3)]
         texts += [f"{len(led):,}", decimals(total, 1), duration(max(led["lag"].median(), tick), frame)]
         rows.append([Cell(text) for text in [*texts, distance(max(led["distance"].median(), step), frame)]])

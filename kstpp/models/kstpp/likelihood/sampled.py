@@ -5,6 +5,7 @@ weighted by the density of the whole mixture, which is summed over the same pair
 is unbiased, however sharp the kernel and whatever the shape of the region.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -42,6 +43,8 @@ _POINTS_A_SLICE = 64
 MAP_SHARE = 0.7
 _MOST_ON_RINGS, _ON_DIPS = 2.0, 0.2
 _FOLLOWING_NODES, _FOLLOWING_KNOTS = 6, 21
+Intensity = Callable[[Floats, Ints], Floats]
+"""At points, each of which knows so many events."""
 
 
 @dataclass(frozen=True)
@@ -215,6 +218,10 @@ class Sampled(Integrator):
             return None
         return self._slices(line, times, seen, seed, effort * _POINTS_A_SLICE // (2 if self._smooth() else 1))
 
+    def slices_of(self, own: Intensity, line: Timeline, times: Floats, seen: Ints, seed: int, effort: int) -> Slices:
+        """For another intensity, whose peaks lie where these do."""
+        return self._weighed_slices(line, times, seen, seed, effort * _POINTS_A_SLICE, own)
+
     def _smooth(self) -> bool:
         """Whether a grid resolves the intensity. It is then far more accurate than as many sampled points."""
         region, settings = self._domain.region, self._settings
@@ -224,6 +231,11 @@ class Sampled(Integrator):
 
     def _slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int) -> Slices:
         """A rule of up to `most` points at each of `times`."""
+        return self._weighed_slices(line, times, seen, seed, most, None)
+
+    def _weighed_slices(
+        self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int, own: Intensity | None
+    ) -> Slices:
         parts = self._parts
         mixture, sources = self._current_mixture(), self._sources_of(line)
         nodes = times.shape[1]
@@ -239,8 +251,11 @@ class Sampled(Integrator):
             spots = spots_of(line, at[row] + line.shifts[0], where, known[row])
             density = (MAP_SHARE / self._domain.gap * self._places.density(spots) + ring_density) / totals[row]
             masses = np.full(inside.shape, np.finfo(float).tiny)
-            latent = self._latent_background(spots) + total
-            masses[inside] = parts.intensity(latent) * self._detected(spots) / (size * density)
+            if own is None:
+                values = parts.intensity(self._latent_background(spots) + total) * self._detected(spots)
+            else:
+                values = own(np.column_stack([spots.times, where]), known[row])
+            masses[inside] = values / (size * density)
             yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
 
     def _draw_slices(self, mixture: Mixture, sources: Sources, times: Floats, seen: Ints, uniforms: Floats) -> _Draws:

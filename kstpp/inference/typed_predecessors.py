@@ -1,0 +1,54 @@
+"""The strongest predecessors under a model with types or further marks. The intensity is that of the event's type."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from kstpp.arrays import blocks_by_cost, expand_ranges
+from kstpp.data.events import EventSequence
+from kstpp.inference.pairs import histories
+from kstpp.inference.predecessors import Links, Predecessors, Strongest, runners_up
+from kstpp.models.kstpp.typed.layer import Rates
+from kstpp.models.kstpp.typed.model import TypedKSTPP
+
+_PAIRS_A_BLOCK = 1 << 16
+
+
+@torch.no_grad()
+def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | None = None) -> Predecessors:
+    """`most` limits the search for the strongest; the intensity always has the whole history."""
+    targets, senders, layer = np.arange(sequence.first, len(sequence)), model.senders(sequence), model.fitted.layer
+    (first, seen), kinds = histories(model, sequence, targets), senders.kinds[targets]
+    first = first if most is None else np.maximum(first, seen - most)
+    peaks, own, sources = np.zeros((2, len(targets))), np.zeros((3, len(targets))), np.full((2, len(targets)), -1)
+    seconds = [(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))]
+    for rows in blocks_by_cost(seen - first + 8, _PAIRS_A_BLOCK):
+        rates = model.typed_rates(sequence, sequence.points[targets[rows]], seen[rows])
+        at = np.arange(rows.stop - rows.start), kinds[rows]
+        own[:, rows] = rates.background[at], rates.excitation[at], rates.inhibition[at]
+        later, source = expand_ranges(first[rows], seen[rows])
+        later += rows.start
+        pieces = model.fitted.shapes.at(
+            sequence.points[targets[later]] - sequence.points[source], senders.shrink[source]
+        )
+        pulls = np.vecdot(pieces, layer.weights[kinds[later], senders.kinds[source]]).T * senders.strength[source]
+        groups, places = runners_up(seen[rows] - first[rows], pulls[0])
+        seconds.append((source[places], rows.start + groups, pulls[0, places]))
+        for peak, strongest, pull in zip(peaks, sources, pulls, strict=True):
+            np.maximum.at(peak, later, pull)
+            top = (pull == peak[later]) & (pull > 0)
+            np.maximum.at(strongest, later[top], source[top])
+    rates = Rates(layer.prevalence[kinds], layer.sharpness, *own)
+    intensity, peaks = model.parts.unit * rates.intensities, peaks / rates.prevalence
+    without = (
+        replace(rates, excitation=(rates.excitation - peaks[0]).clip(0)),
+        replace(rates, inhibition=(rates.inhibition - peaks[1]).clip(0)),
+    )
+    changes = [intensity - model.parts.unit * each.intensities for each in without]
+    exciting, inhibiting = (Strongest(*each, each[1] / intensity) for each in zip(sources, changes, strict=True))
+    source, later, pull = map(np.concatenate, zip(*seconds, strict=True))
+    shares, (background, excitation, inhibition) = rates.prevalence[later], own[:, later]
+    rest = Rates(shares, layer.sharpness, background, (excitation - pull / shares).clip(0), inhibition)
+    others = Links(source, targets[later], 1 - rest.intensities / rates.intensities[later])
+    return Predecessors(intensity, np.minimum(rates.background / rates.excited, 1.0), exciting, inhibiting, others)

@@ -1,0 +1,1 @@
+"""Types and further marks: a layer on the pooled fit, which gives each type an intensity of its own."""
