@@ -5,7 +5,8 @@ triggered. KIND is one of:
   plain      the covariates, the exposure and a season are the whole background;
   competing  there is also an unmeasured map as smooth as the smooth covariate, an effect of each district, and a
              trend as slow as the slow covariate;
-  addresses  as competing, with every event recorded at the nearest of 1,000 addresses.
+  addresses  as competing, with every event recorded at the nearest of 1,000 addresses;
+  homes      the same, but an event stays in its district.
 """
 
 import json
@@ -64,9 +65,10 @@ def make_town(kind, rng, folder):
         born = parents + np.column_stack([rng.exponential(3, len(parents)), rng.normal(0, 0.25, (len(parents), 2))])
         generations.append(born[((born > 0) & (born < [DAYS, SIDE, SIDE])).all(axis=1)])
     points, start = np.concatenate(generations), pd.Timestamp("2019-01-01")
-    if kind == "addresses":
-        addresses = rng.random((1000, 2)) * SIDE
-        points[:, 1:] = addresses[KDTree(addresses).query(points[:, 1:])[1]]
+    if kind in ("addresses", "homes"):
+        addresses, apart = rng.random((1000, 2)) * SIDE, SIDE * (kind == "homes")
+        known, wanted = (np.c_[each, apart * KDTree(centres).query(each)[1]] for each in (addresses, points[:, 1:]))
+        points[:, 1:] = addresses[KDTree(known).query(wanted)[1]]
     table = pd.DataFrame({"time": start + pd.to_timedelta(points[:, 0], "D"), "x": points[:, 1], "y": points[:, 2]})
 
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(centres)))

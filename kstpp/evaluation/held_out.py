@@ -25,6 +25,7 @@ FEWEST_TO_JUDGE = 30
 _MOST_OF_TRAINING = 0.8
 _OF_THE_KERNEL = {"max_lag", "wide_lag", "lag_scale", "harmonics", "sharpness", "additive", "epochs", "max_minutes"}
 """Settings that a fit of the background alone chooses anew."""
+_NO_INFLUENCE: dict[str, Any] = {"influence": False, "marks": False, "time_head": "off", "holdout": 0.0}
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,14 @@ def refit(model: Model, events: Events, seed: int, **changes: Any) -> Model:
         return train_model(model.name, settings, events, None, seed)
 
 
+def background_alone(model: Model, events: Events, seed: int, **changes: Any) -> Model:
+    """A fit of the background of a default KSTPP, with no influence and with `changes` to its settings."""
+    with _without_notes():
+        settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) | _NO_INFLUENCE | changes
+        settings["device"] = str(model.device)
+        return fit(events, seed=seed, progress=False, **settings)
+
+
 def headline(gains: dict[str, Gain]) -> Gain | None:
     """That of time and place, or of time for a model that has no places."""
     return gains.get("joint", gains.get("temporal"))
@@ -162,7 +171,7 @@ def _rival(name: str, model: Model, train: Events, seed: int) -> Model:
     # The default KSTPP lends its own background. Any other model, or one of format 1, meets the default one.
     own = model.name == "kstpp" and getattr(model.settings, "harmonics", None) is not None
     settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) if own else {}
-    settings |= {"influence": False, "marks": False, "time_head": "off", "holdout": 0.0, "device": str(model.device)}
+    settings |= _NO_INFLUENCE | {"device": str(model.device)}
     return fit(train, seed=seed, progress=False, **settings)
 
 

@@ -11,13 +11,14 @@ from kstpp.arrays import Bools, Floats
 from kstpp.data.covariates.checks import sampled_values
 from kstpp.data.covariates.zones import centres_of
 from kstpp.data.events import Events
-from kstpp.evaluation.held_out import refit
+from kstpp.evaluation.held_out import background_alone
 from kstpp.inference.estimates import Band, Estimate
 from kstpp.models.contract.attribution import Measured
 from kstpp.models.contract.kernel import KernelModel
 
 _PIXELS, _TIMES, _DRAWS = 160, 5, 30
 _NOTABLE_REPEATS = 0.05
+_ADDRESSES_A_CELL = 4
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class CovariateEffects:
     ratios: list[RateRatio] = field(default_factory=list)
     risk: RelativeRisk | None = None
     refitted: bool = False
-    """Whether they come from a second fit, without weights for repeated addresses."""
+    """Whether what varies by place comes from a second fit, with neither influence nor weights for addresses."""
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -81,11 +82,11 @@ def covariate_effects(model: KernelModel, train: Events, seed: int = 0) -> Covar
         return CovariateEffects()
     # With weights for sites, the map and all that shapes it describe only where a new address turns up. A town has
     # far fewer addresses than cases, so it would seem safe.
-    if refitted := given.spatial and bool(getattr(model.settings, "sites", False)) and _repeats(train):
-        again = refit(model, train, seed, sites=False, time_head="off")
-        assert isinstance(again, KernelModel)
-        model = again
     logs, ratios = model.log_ratios(), []
+    if refitted := given.spatial and bool(getattr(model.settings, "sites", False)) and _repeats(train):
+        model = _blind_to_addresses(model, train, seed)
+        of_places = {own.name for own in given.fields if own.spatial}
+        logs |= {name: log for name, log in model.log_ratios().items() if name in of_places}
     for own, values in zip(given.fields, sampled_values(given.fields, train)[1].T, strict=True):
         step = 1.0 if np.isin(own.values, (0, 1)).all() else float(values.std()) or 1.0
         ratios += [RateRatio(own.name, logs[own.name], step)] if logs else []
@@ -96,9 +97,25 @@ def covariate_effects(model: KernelModel, train: Events, seed: int = 0) -> Covar
     return CovariateEffects(ratios, _relative_risk(model, draws), refitted)
 
 
+def _addresses(events: Events) -> int:
+    return len(np.unique(np.concatenate([part.as_recorded[:, 1:] for part in events]), axis=0))
+
+
 def _repeats(events: Events) -> bool:
-    places = np.concatenate([part.as_recorded[:, 1:] for part in events])
-    return len(np.unique(places, axis=0)) < (1 - _NOTABLE_REPEATS) * len(places)
+    return _addresses(events) < (1 - _NOTABLE_REPEATS) * sum(map(len, events))
+
+
+def _blind_to_addresses(model: KernelModel, train: Events, seed: int) -> KernelModel:
+    """Without sites, a kernel or a fine map would take up the repeats, most of all where the rate is high.
+
+    Offspring then count as background. They fall near their parents, and so leave ratios between places as they are.
+    """
+    region, finest = train.region, model.settings.model_dump()["background_grid"]
+    side = (_ADDRESSES_A_CELL * region.area / _addresses(train)) ** 0.5
+    grid = np.clip(np.round(region.sides / side), 2, finest).astype(int).tolist()
+    again = background_alone(model, train, seed, sites=False, background_grid=grid)
+    assert isinstance(again, KernelModel)
+    return again
 
 
 @torch.no_grad()

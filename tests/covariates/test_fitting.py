@@ -82,6 +82,20 @@ def test_rate_ratios_and_relative_risk_are_recovered(fitted):
     assert [len(row) for row in table.rows] == [len(table.columns)] * 2 and picture.png.startswith(b"\x89PNG")
 
 
+def test_repeated_addresses_do_not_hide_a_covariate_of_places(folder):
+    table = pd.read_csv(folder / "cases.csv")
+    rng = np.random.default_rng(2)
+    homes, cells = rng.uniform(0.15, 0.85, (6, 6, 4, 2)), table[["x", "y"]].to_numpy().astype(int)
+    table[["x", "y"]] = cells + homes[*cells.T, rng.integers(4, size=len(table))]
+    outlines = [shapely.box(x, y, x + 1, y + 1).wkt for x, y in np.ndindex(6, 6)]
+    districts = pd.DataFrame({"outline": outlines, "poverty": POVERTY.ravel(), "density": DENSITY.ravel()})
+    events = kstpp.read_events(table, region=(0, 6, 0, 6))
+    given = {"covariate": (districts, "poverty"), "exposure": (districts, "density")}
+    model = kstpp.fit(events, progress=False, influence=False, drift=False, epochs=3, **given)
+    effects = covariate_effects(model, model.domain.align(events))
+    assert effects.refitted and effects.ratios[0].over(1.0).estimate == pytest.approx(1.5, rel=0.1)
+
+
 def test_a_forecast_asks_for_later_values_and_follows_them(folder, fitted, capsys):
     command = ["forecast", folder / "model", folder / "cases.csv", "--duration", 20, "--out", folder / "forecast"]
     assert run(*command) == 1

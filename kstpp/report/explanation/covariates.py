@@ -18,7 +18,8 @@ from kstpp.report.page.wording import number
 _CHANCE = 0.025
 _REFITTED = (
     "Many events repeat an address. The model gives those weights of their own, which would hide what sets one place "
-    "apart from another. So these figures come from a second fit, the same but for those weights."
+    "apart from another. So what varies by place comes from a second fit, with a coarser map and neither those weights "
+    "nor influence. Places that were moved to an address in another district pull a ratio towards 1."
 )
 
 
@@ -32,8 +33,9 @@ def covariate_sections(effects: CovariateEffects, domain: Domain) -> list[Sectio
     if effects.risk is not None:
         caption = (
             f"The background for each unit of {effects.risk.name}, as a multiple of that of the whole region. It "
-            "includes what covariates explain, and leaves out triggered events. Lines enclose places whose 95% "
-            "interval lies above 1 (solid) or below it (dashed); each place is judged alone."
+            f"includes what covariates explain, and {'also' if effects.refitted else 'leaves out'} triggered events. "
+            "Lines enclose places whose 95% interval lies above 1 (solid) or below it (dashed); each place is "
+            "judged alone."
         )
         blocks.append(Picture("risk", _risk_map(effects.risk, domain), "Relative risk", caption, half=True))
     title = "Covariates" if effects.ratios else "Exposure"
