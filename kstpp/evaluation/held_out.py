@@ -137,7 +137,7 @@ def background_alone(model: Model, events: Events, seed: int, **changes: Any) ->
     with _without_notes():
         settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) | _NO_INFLUENCE | changes
         settings["device"] = str(model.device)
-        return fit(events, seed=seed, progress=False, **settings)
+        return fit(events.untyped(), seed=seed, progress=False, **settings)
 
 
 def headline(gains: dict[str, Gain]) -> Gain | None:
