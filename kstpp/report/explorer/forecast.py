@@ -8,6 +8,7 @@ import pandas as pd
 from kstpp.report.explorer.ground import Ground
 from kstpp.report.explorer.packing import Columns, Numbers, pack
 from kstpp.report.page.document import Explorer
+from kstpp.report.page.wording import counted, number
 from kstpp.simulation.cells import CellGrid, unwrapped
 from kstpp.simulation.forecast import Forecast
 from kstpp.simulation.marks import is_magnitude
@@ -55,10 +56,14 @@ def explore_forecast(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, co
         "capped": bool(forecast.simulations.capped.any()),
         "earlier": earlier,
     }
+    runs = len(forecast.simulations)
+    middling = np.clip(cells["probability"].max(), min(1 / runs, 0.5), 0.5)
+    noise = number(200 * np.sqrt(middling * (1 - middling) / runs))
     caption = (
         "Drag and scroll to move and zoom. The slider sets the end of the period; the colours keep the scale of the "
-        "whole window. A cell on the edge counts its part in the region. A chance of 0 means that none of the "
-        f"{len(forecast.simulations):,} simulations had an event there."
+        "whole window. A cell on the edge counts its part in the region. The chances come from "
+        f"{counted(runs, 'simulation')}, whose noise is up to about {noise} percentage points; 0 means only "
+        "that none had an event there."
     )
     packed = pack(ground.facts | facts, ground.columns | columns | dots)
     return Explorer("forecast", packed, "Where to expect events", caption, notes, ground.credits)

@@ -28,19 +28,26 @@ class Dots {
     });
   }
 
+  // Without the small dots that lie under two later ones.
+  uncovered(events, { scale, left, top, width, height }) {
+    const { u, v, sizes } = this, across = width + 16, layers = new Uint32Array(across * (height + 16));
+    const shows = (i) => layers[((scale * v[i] - top + 8) | 0) * across + ((scale * u[i] - left + 8) | 0)]++ < 2 || sizes[i] > 2;
+    return events.slice().reverse().filter(shows).reverse();
+  }
+
   // The more there are, the smaller; and squares where discs would be slow and look the same.
-  draw(pen, { scale, left, top }, events, colourOf, radius = clamp(130 / Math.sqrt(events.length), 1.1, 4)) {
-    const { u, v, sizes } = this, large = [];
+  draw(pen, view, events, colourOf, radius = clamp(130 / Math.sqrt(events.length), 1.1, 4)) {
+    const { u, v, sizes } = this, { scale, left, top } = view, large = [], many = events.length > MOST_DISCS;
     const disc = (i) => {
       pen.beginPath();
       pen.arc(scale * u[i] - left, scale * v[i] - top, Math.min(radius, 2.6) * (sizes[i] - 1) + radius, 0, TURN);
     };
     let last;
-    for (const i of events) {
+    for (const i of many ? this.uncovered(events, view) : events) {
       const colour = colourOf(i), half = 0.89 * radius * sizes[i];
       if (colour !== last) pen.fillStyle = last = colour;
       if (sizes[i] > 3) large.push(i);
-      if (events.length > MOST_DISCS && half < 2) {
+      if (many && half < 2) {
         pen.fillRect(scale * u[i] - left - half, scale * v[i] - top - half, 2 * half, 2 * half);
       } else {
         disc(i);

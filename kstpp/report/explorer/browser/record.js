@@ -84,7 +84,9 @@ class RecordMap {
 
   paint(pen, view) {
     pen.globalAlpha = this.family ? 0.28 : 0.8;
-    this.dots.draw(pen, view, this.dots.inView(this.shown, view), this.way.colourOf);
+    const seen = this.dots.inView(this.shown, view);
+    this.sheet.slow = seen.length > MOST_DISCS / 4;
+    this.dots.draw(pen, view, seen, this.way.colourOf);
     this.family?.draw(pen, view);
   }
 

@@ -6,7 +6,9 @@ const Sheet = L.Layer.extend({
 
   onAdd(map) {
     paneAt(map, this.height).append(this.canvas);
-    map.on("move resize", this.redraw, this);
+    map.on("moveend resize", this.redraw, this);
+    // One that says that it is slow just slides along with a drag.
+    map.on("move", () => this.slow || this.redraw());
     this.redraw();
   },
 
