@@ -6,19 +6,29 @@ python -m benchmarks.explorer [EVENTS]...
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
+
 import kstpp
 from benchmarks.scaling import catalog
+from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.inference import predecessors
 from kstpp.report.explanation import page
 from kstpp.report.page.writers import to_html
 
-FITTED_ON = 3000
+FITTED_ON = 1000
 FRAME = Frame(dated=True, centre=(-118.5, 33.5))
+
+
+def stretches(count: int) -> Events:
+    """`count` events of one catalog, cut into sequences like the one that the model is fitted on."""
+    whole = catalog(int(1.2 * count), 0)
+    parts = np.split(whole[0].points[:count], range(FITTED_ON, count, FITTED_ON))
+    sequences = tuple(EventSequence(points, points[0, 0], points[-1, 0]) for points in parts)
+    return Events(sequences, whole.region, FRAME)
 
 
 def main() -> None:
@@ -32,10 +42,9 @@ def main() -> None:
 
         return run
 
-    model = kstpp.fit(replace(catalog(FITTED_ON, 0), frame=FRAME), progress=False)
+    model = kstpp.fit(stretches(FITTED_ON), progress=False)
     for count in map(int, sys.argv[1:] or (5000, 100_000)):
-        events, start = replace(catalog(int(1.02 * count), 0), frame=FRAME), time.process_time()
-        events = events.with_sequences([events[0].window(0, events[0].times[min(count, events.count - 1)])])
+        events, start = stretches(count), time.process_time()
         spent.clear()
         with (
             patch.object(page, "explore_findings", timed(page.explore_findings)),

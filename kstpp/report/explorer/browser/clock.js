@@ -25,7 +25,9 @@ function playable(slider, onchange, pause, advance = () => slider.stepUp()) {
   return { play, stop };
 }
 
-const NOTCHES = 1000, BARS = 160;
+const NOTCHES = 1000,
+  BARS = 160;
+const CALENDAR = [3652.5, 365.25, 30, 7, 1, 1 / 24, 1 / 1440];
 
 // A window `from`..`to` on the record, over a histogram in which a drag chooses any other.
 class Clock {
@@ -36,34 +38,60 @@ class Clock {
     this.output = make("output");
     this.menu = menu("Show", [], (index) => this.choose(this.lengths[index], this.to));
     const advance = () => (this.slider.valueAsNumber += clamp(this.length / this.span / 4, 1 / NOTCHES, 0.008));
-    const { play, stop } = playable(this.slider, () => this.moveTo(this.start + this.slider.value * this.span), 70, advance);
+    const { play, stop } = playable(
+      this.slider,
+      () => this.moveTo(this.start + this.slider.value * this.span),
+      70,
+      advance,
+    );
     const step = (sign) => () => this.moveTo(this.to + sign * (this.length < Infinity ? this.length : this.span / 50));
-    const controls = [play, button("‹", step(-1), "Earlier"), button("›", step(1), "Later"), this.menu.label, this.output];
+    const controls = [
+      play,
+      button("‹", step(-1), "Earlier"),
+      button("›", step(1), "Later"),
+      this.menu.label,
+      this.output,
+    ];
     this.strip = make("div", { className: "strip" }, this.canvas);
-    this.element = make("div", { className: "clock" }, this.strip, this.slider, make("div", { className: "bar" }, controls));
+    this.element = make(
+      "div",
+      { className: "clock" },
+      this.strip,
+      this.slider,
+      make("div", { className: "bar" }, controls),
+    );
     this.letDrag(stop);
     new ResizeObserver(() => this.bars && this.draw()).observe(this.strip);
   }
 
+  cover(start, end) {
+    Object.assign(this, { start, end, to: end, span: end - start || 1 });
+    const offered = this.words.dated ? CALENDAR : [4, 20, 100, 500].map((parts) => roundNumber(this.span / parts));
+    this.offered = [Infinity, ...offered.filter((length) => length < this.span / 2 && length > this.span / 1e6)];
+    this.offer(Infinity);
+  }
+
   // `partOf` gives the part of an event that is drawn in the second of `colours`.
-  cover(start, end, events, times, partOf, colours) {
-    Object.assign(this, { start, end, colours, span: end - start || 1 });
-    this.bars = Array.from({ length: BARS }, () => [0, 0]);
+  count(events, times, partOf, colours) {
+    Object.assign(this, { colours, bars: Array.from({ length: BARS }, () => [0, 0]) });
     for (const i of events) {
-      const bar = this.bars[clamp(Math.floor((BARS * (times[i] - start)) / this.span), 0, BARS - 1)];
+      const bar = this.bars[clamp(Math.floor((BARS * (times[i] - this.start)) / this.span), 0, BARS - 1)];
       bar[0] += 1;
       bar[1] += partOf(i);
     }
-    const offered = this.words.dated ? [3652.5, 365.25, 30, 7, 1, 1 / 24, 1 / 1440] : [4, 20, 100, 500].map((parts) => roundNumber(this.span / parts));
-    this.offered = [Infinity, ...offered.filter((length) => length < this.span / 2 && length > this.span / 1e6)];
-    this.choose(Infinity, end);
+    this.moveTo(this.to);
+  }
+
+  offer(length) {
+    this.length = length;
+    this.lengths = [...new Set([...this.offered, length])];
+    const name = (each) => `${each < Infinity ? this.words.duration(each) : "everything"} up to the slider`;
+    this.menu.select.replaceChildren(...this.lengths.map((each) => new Option(name(each))));
+    this.menu.select.selectedIndex = this.lengths.indexOf(length);
   }
 
   choose(length, to) {
-    this.length = length;
-    this.lengths = [...new Set([...this.offered, length])];
-    const name = (each) => (each < Infinity ? this.words.duration(each) : "everything") + " up to the slider";
-    this.menu.select.replaceChildren(...this.lengths.map((each) => new Option(name(each), name(each), false, each === length)));
+    this.offer(length);
     this.moveTo(to);
   }
 
@@ -72,7 +100,9 @@ class Clock {
     this.from = Math.max(this.to - this.length, this.start);
     this.slider.value = (this.to - this.start) / this.span;
     const finest = Math.min(this.length, this.span) / 60;
-    const [from, until] = [this.from, this.to].map((time) => this.words.when(time, this.words.dated ? Math.max(finest, 1 / 86400) : finest / 10));
+    const [from, until] = [this.from, this.to].map((time) =>
+      this.words.when(time, this.words.dated ? Math.max(finest, 1 / 86400) : finest / 10),
+    );
     this.slider.ariaValueText = until;
     this.output.textContent = `${from} to ${until}: ${counted(this.onchange(), "event")}`;
     this.draw();
@@ -84,8 +114,11 @@ class Clock {
   }
 
   draw() {
-    const width = this.strip.clientWidth, height = 64, pen = cleared(this.canvas, width, height);
-    const most = Math.max(1, ...this.bars.map(([count]) => count)), wide = width / BARS;
+    const width = this.strip.clientWidth,
+      height = 64,
+      pen = cleared(this.canvas, width, height);
+    const most = Math.max(1, ...this.bars.map(([count]) => count)),
+      wide = width / BARS;
     this.bars.forEach((counts, index) => {
       counts.forEach((count, part) => {
         const tall = ((height - 14) * count) / most;
@@ -100,11 +133,16 @@ class Clock {
     pen.fillStyle = "#1d273312";
     pen.fillRect(left, 14, Math.max(right - left, 1.5), height);
     Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: SOFT });
-    pen.fillText(`Events in each ${this.words.duration(this.span / BARS)}, at most ${whole(most)}. Drag here to choose a period.`, 0, 10);
+    pen.fillText(
+      `Events in each ${this.words.duration(this.span / BARS)}, at most ${whole(most)}. Drag here to choose a period.`,
+      0,
+      10,
+    );
   }
 
   letDrag(stop) {
-    const { canvas } = this, timeAt = (x) => this.start + this.span * clamp(x / canvas.clientWidth, 0, 1);
+    const { canvas } = this,
+      timeAt = (x) => this.start + this.span * clamp(x / canvas.clientWidth, 0, 1);
     let anchor = null;
     canvas.onpointerdown = ({ offsetX, pointerId }) => {
       stop();

@@ -23,28 +23,36 @@ class Dots {
   inView(events, { scale, left, top, width, height }) {
     const { u, v } = this;
     return events.filter((i) => {
-      const x = scale * u[i] - left, y = scale * v[i] - top;
+      const x = scale * u[i] - left,
+        y = scale * v[i] - top;
       return x > -8 && y > -8 && x < width + 8 && y < height + 8;
     });
   }
 
   // Without the small dots that lie under two later ones.
   uncovered(events, { scale, left, top, width, height }) {
-    const { u, v, sizes } = this, across = width + 16, layers = new Uint32Array(across * (height + 16));
-    const shows = (i) => layers[((scale * v[i] - top + 8) | 0) * across + ((scale * u[i] - left + 8) | 0)]++ < 2 || sizes[i] > 2;
+    const { u, v, sizes } = this,
+      across = width + 16,
+      layers = new Uint32Array(across * (height + 16));
+    const shows = (i) =>
+      layers[((scale * v[i] - top + 8) | 0) * across + ((scale * u[i] - left + 8) | 0)]++ < 2 || sizes[i] > 2;
     return events.slice().reverse().filter(shows).reverse();
   }
 
   // The more there are, the smaller; and squares where discs would be slow and look the same.
   draw(pen, view, events, colourOf, radius = clamp(130 / Math.sqrt(events.length), 1.1, 4)) {
-    const { u, v, sizes } = this, { scale, left, top } = view, large = [], many = events.length > MOST_DISCS;
+    const { u, v, sizes } = this,
+      { scale, left, top } = view,
+      large = [],
+      many = events.length > MOST_DISCS;
     const disc = (i) => {
       pen.beginPath();
       pen.arc(scale * u[i] - left, scale * v[i] - top, Math.min(radius, 2.6) * (sizes[i] - 1) + radius, 0, TURN);
     };
     let last;
     for (const i of many ? this.uncovered(events, view) : events) {
-      const colour = colourOf(i), half = 0.89 * radius * sizes[i];
+      const colour = colourOf(i),
+        half = 0.89 * radius * sizes[i];
       if (colour !== last) pen.fillStyle = last = colour;
       if (sizes[i] > 3) large.push(i);
       if (many && half < 2) {
@@ -65,12 +73,17 @@ class Dots {
   // The nearest of `events` to a pixel, if any is close enough; of several at one place, the last.
   nearest(events, point, reach = 12) {
     const { scale, left, top } = viewOf(this.map);
-    let found = null, least = reach ** 2;
+    let found = null,
+      least = reach ** 2;
     for (const i of events) {
       const squared = (scale * this.u[i] - left - point.x) ** 2 + (scale * this.v[i] - top - point.y) ** 2;
       if (squared <= least) [found, least] = [i, squared];
     }
     return found;
+  }
+
+  typeOf(i) {
+    return this.data.types?.[this.data.columns.type[i]];
   }
 
   when(i) {
@@ -82,6 +95,7 @@ class Dots {
     return [
       ["Time", this.when(i) + (words.dated ? ` ${words.zone}` : "")],
       ["Place", words.where(this.x[i], this.y[i])],
+      data.types && [data.type, this.typeOf(i)],
       this.marks && [data.mark, number(this.marks[i], 6)],
     ];
   }

@@ -12,7 +12,8 @@ class Family {
     Object.assign(this, { dots, event, parents: [], offspring: [], inhibitors: [], inhibited: [] });
     const { "link.target": targets, "link.back": backs, "link.share": shares } = dots.data.columns;
     targets.forEach((target, at) => {
-      const source = target - backs[at], share = shares[at];
+      const source = target - backs[at],
+        share = shares[at];
       if (target === event) this[share > 0 ? "parents" : "inhibitors"].push({ other: source, share });
       if (source === event) this[share > 0 ? "offspring" : "inhibited"].push({ other: target, share });
     });
@@ -22,24 +23,35 @@ class Family {
 
   // On a map of the whole globe the short way to a relative may lead off its side.
   placeOf(other) {
-    const { x, y, words } = this.dots, turns = words.geographic ? Math.round((x[other] - x[this.event]) / 360) : 0;
+    const { x, y, words } = this.dots,
+      turns = words.geographic ? Math.round((x[other] - x[this.event]) / 360) : 0;
     return L.latLng(y[other], x[other] - 360 * turns);
   }
 
   zoom() {
-    const { map } = this.dots, bounds = L.latLngBounds(this.members.map((other) => this.placeOf(other)));
-    const maxZoom = bounds.getNorthEast().equals(bounds.getSouthWest(), 0) ? Math.max(map.getZoom(), map.homeZoom + 3) : map.homeZoom + 9;
+    const { map } = this.dots,
+      bounds = L.latLngBounds(this.members.map((other) => this.placeOf(other)));
+    const maxZoom = bounds.getNorthEast().equals(bounds.getSouthWest(), 0)
+      ? Math.max(map.getZoom(), map.homeZoom + 3)
+      : map.homeZoom + 9;
     map.fitBounds(bounds, { padding: [60, 60], maxZoom, animate: false });
   }
 
   draw(pen, view) {
-    const { dots } = this, centre = dots.pixel(this.event, view), roles = Object.entries(ROLES).reverse();
+    const { dots } = this,
+      centre = dots.pixel(this.event, view),
+      roles = Object.entries(ROLES).reverse();
     for (const [role, { colour, dashes }] of roles) {
       pen.setLineDash(dashes ?? []);
       const faint = this[role].length > 50 ? 0.4 : 1;
       for (const { other, share } of this[role]) {
-        const end = dots.map.latLngToContainerPoint(this.placeOf(other)), weight = Math.min(Math.abs(share), 1);
-        Object.assign(pen, { strokeStyle: colour, lineWidth: 1 + 2 * weight * faint, globalAlpha: faint * (0.4 + 0.5 * weight) });
+        const end = dots.map.latLngToContainerPoint(this.placeOf(other)),
+          weight = Math.min(Math.abs(share), 1);
+        Object.assign(pen, {
+          strokeStyle: colour,
+          lineWidth: 1 + 2 * weight * faint,
+          globalAlpha: faint * (0.4 + 0.5 * weight),
+        });
         pen.beginPath();
         pen.moveTo(...centre);
         pen.lineTo(end.x, end.y);
@@ -49,14 +61,18 @@ class Family {
     pen.setLineDash([]);
     pen.globalAlpha = 1;
     for (const [role, { colour }] of roles) {
-      for (const { other } of this[role]) ring(pen, dots.pixel(other, view), this[role].length > 50 ? 2.5 : 4.5, colour, true);
+      for (const { other } of this[role])
+        ring(pen, dots.pixel(other, view), this[role].length > 50 ? 2.5 : 4.5, colour, true);
     }
     ring(pen, centre, 9, INK);
   }
 
   describe(select) {
-    const { event, dots } = this, { triggered, led, offspring } = dots.data.columns, thinned = dots.data.thinned;
-    const parts = [], say = (text) => parts.push(make("p", {}, text));
+    const { event, dots } = this,
+      { triggered, led, offspring } = dots.data.columns,
+      thinned = dots.data.thinned;
+    const parts = [],
+      say = (text) => parts.push(make("p", {}, text));
     const list = (role) => {
       parts.push(make("h5", {}, key(ROLES[role].colour, ROLES[role].title)));
       return () => parts.push(this.list(role, select));
@@ -65,15 +81,25 @@ class Family {
       say("It came before the period that is explained, so its parents were not sought.");
     } else if (triggered) {
       const rows = list("parents");
-      say(`The chance that earlier events triggered it is ${{ 0: "under 1%", 1: "over 99%" }[triggered[event]] ?? percent(triggered[event])}.`);
+      say(
+        `The chance that earlier events triggered it is ${{ 0: "under 1%", 1: "over 99%" }[triggered[event]] ?? percent(triggered[event])}.`,
+      );
       rows();
       const rest = triggered[event] - this.parents.reduce((sum, { share }) => sum + share, 0);
-      if (rest > 0.045) say(`About ${percent(rest)} is spread over other earlier events${thinned ? ", or ones that this page leaves out" : ""}.`);
+      if (rest > 0.045)
+        say(
+          `About ${percent(rest)} is spread over other earlier events${thinned ? ", or ones that this page leaves out" : ""}.`,
+        );
     }
     if (triggered) {
-      const rows = list("offspring"), count = led[event];
+      const rows = list("offspring"),
+        count = led[event];
       const held = this.offspring.length < count ? ` This page holds ${whole(this.offspring.length)} of them.` : "";
-      say(count ? `${counted(count, "event")}; its shares in them add up to ${offspring[event] ? offspring[event].toFixed(1) : "under 0.1"}.${held}` : "None.");
+      say(
+        count
+          ? `${counted(count, "event")}; its shares in them add up to ${offspring[event] ? offspring[event].toFixed(1) : "under 0.1"}.${held}`
+          : "None.",
+      );
       rows();
     }
     for (const role of ["inhibitors", "inhibited"]) if (this[role].length) list(role)();
@@ -81,23 +107,44 @@ class Family {
   }
 
   list(role, select, most = LISTED) {
-    const { dots, event } = this, { words, data } = dots, links = this[role];
+    const { dots, event } = this,
+      { words, data } = dots,
+      links = this[role];
     const rows = links.slice(0, most).map(({ other, share }) => {
-      const lag = Math.abs(dots.t[other] - dots.t[event]), length = dots.map.distance(dots.place(other), dots.place(event));
+      const lag = Math.abs(dots.t[other] - dots.t[event]),
+        length = dots.map.distance(dots.place(other), dots.place(event));
       const when = lag ? `${words.duration(lag)} ${ROLES[role].order}` : "same recorded time";
       const size = share <= data.lowest ? `≤ ${percent(share)}` : percent(share);
-      return eventRow(dots, other, size, `${when}, ${length ? `${words.distance(length)} away` : "same place"}`, select);
+      return eventRow(
+        dots,
+        other,
+        size,
+        `${when}, ${length ? `${words.distance(length)} away` : "same place"}`,
+        select,
+      );
     });
     const list = make("ul", { className: role }, rows);
-    const more = button(`${whole(links.length - most)} more`, () => list.replaceWith(this.list(role, select, 10 * most)));
+    const more = button(`${whole(links.length - most)} more`, () =>
+      list.replaceWith(this.list(role, select, 10 * most)),
+    );
     if (links.length > most) list.append(make("li", { className: "more" }, more));
     return list;
   }
 }
 
 function eventRow(dots, event, figure, text, select) {
-  const { data } = dots, sequence = data.sequences.length > 1 && data.sequences[data.columns.sequence[event]];
-  const about = [sequence, `event ${data.columns.number[event]}`, dots.marks && `${data.mark} ${number(dots.marks[event], 3)}`];
+  const { data } = dots,
+    sequence = data.sequences.length > 1 && data.sequences[data.columns.sequence[event]];
+  const about = [
+    sequence,
+    `event ${data.columns.number[event]}`,
+    dots.typeOf(event),
+    dots.marks && `${data.mark} ${number(dots.marks[event], 3)}`,
+  ];
   const words = make("span", {}, text, make("small", {}, about.filter(Boolean).join(", ")));
-  return make("li", {}, button([make("b", {}, figure), words], () => select(event)));
+  return make(
+    "li",
+    {},
+    button([make("b", {}, figure), words], () => select(event)),
+  );
 }

@@ -7,9 +7,18 @@ function rampLegend(colours, ticks) {
   legend.style.backgroundImage = `linear-gradient(to right, ${colours})`;
   for (const [place, label] of ticks) {
     const tick = legend.appendChild(make("span", {}, label));
-    Object.assign(tick.style, { left: `${100 * place}%`, translate: `${place < 0.02 ? 0 : place > 0.98 ? -100 : -50}%` });
+    Object.assign(tick.style, {
+      left: `${100 * place}%`,
+      translate: `${place < 0.02 ? 0 : place > 0.98 ? -100 : -50}%`,
+    });
   }
   return legend;
+}
+
+// A key that also shows and hides what it names.
+function toggle(colour, label, onchange) {
+  const box = make("input", { type: "checkbox", checked: true, onchange: () => onchange(box.checked) });
+  return make("label", {}, box, key(colour, label));
 }
 
 function key(colour, label) {

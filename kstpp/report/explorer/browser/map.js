@@ -1,6 +1,10 @@
 // The map itself: region, shores and borders, a net of coordinates, a scale bar. Degrees are in Mercator's projection,
 // which keeps the shape of the surroundings of every event.
-const INK = "#1d2733", SOFT = "#566272", SEA = "#e3edf5", LAND = "#fcfbf7", UNCHARTED = "#eceef1";
+const INK = "#1d2733",
+  SOFT = "#566272",
+  SEA = "#e3edf5",
+  LAND = "#fcfbf7",
+  UNCHARTED = "#eceef1";
 const HEIGHTS = { land: 210, cells: 220, lines: 230, dots: 240, net: 250 };
 const POLE = 89.9;
 
@@ -10,11 +14,21 @@ function openMap(holder, data, words) {
   L.Projection.SphericalMercator.MAX_LATITUDE = POLE;
   const map = L.map(holder, {
     crs: words.geographic ? L.CRS.EPSG3857 : L.CRS.Simple,
-    ...{ minZoom: -200, maxZoom: 200, zoomSnap: 0, wheelPxPerZoomLevel: 50, zoomAnimation: false, attributionControl: false },
+    ...{
+      minZoom: -200,
+      maxZoom: 200,
+      zoomSnap: 0,
+      wheelPxPerZoomLevel: 50,
+      zoomAnimation: false,
+      attributionControl: false,
+    },
   });
-  const home = boundsOf(data.view), goHome = () => map.fitBounds(home, { padding: [28, 28], animate: false });
+  const home = boundsOf(data.view),
+    goHome = () => map.fitBounds(home, { padding: [28, 28], animate: false });
   goHome();
-  map.setMinZoom(map.getZoom() - 1.5).setMaxZoom(words.geographic ? Math.max(19, map.getZoom() + 3) : map.getZoom() + 12);
+  map
+    .setMinZoom(map.getZoom() - 1.5)
+    .setMaxZoom(words.geographic ? Math.max(19, map.getZoom() + 3) : map.getZoom() + 12);
   map.homeZoom = map.getZoom();
   if (data.charted) addCoasts(map, data);
   const lines = L.canvas({ pane: `at${HEIGHTS.lines}`, padding: 0.4 });
@@ -38,7 +52,9 @@ function openMap(holder, data, words) {
 }
 
 function pathsOf({ columns }, name) {
-  const x = columns[`${name}.x`], y = columns[`${name}.y`], starts = columns[`${name}.start`];
+  const x = columns[`${name}.x`],
+    y = columns[`${name}.y`],
+    starts = columns[`${name}.start`];
   return Array.from(starts, (start, index) =>
     Array.from(x.subarray(start, starts[index + 1]), (east, at) => L.latLng(y[start + at], east)),
   );
@@ -47,14 +63,16 @@ function pathsOf({ columns }, name) {
 function addCoasts(map, data) {
   map.getContainer().style.background = SEA;
   paneAt(map, HEIGHTS.land);
-  const renderer = L.canvas({ pane: `at${HEIGHTS.land}`, padding: 0.4 }), shores = pathsOf(data, "shores");
+  const renderer = L.canvas({ pane: `at${HEIGHTS.land}`, padding: 0.4 }),
+    shores = pathsOf(data, "shores");
   const look = { renderer, interactive: false, stroke: false, fillColor: LAND, fillOpacity: 1 };
   if (shores.length) L.polygon(shores, look).addTo(map);
 }
 
 // The data cut land in two at 180 degrees, and Antarctica at 0 too. Those cuts are no shore.
 function withoutSeams(ring) {
-  const onCut = ({ lat, lng }) => Math.abs(lng - 180 * Math.round(lng / 180)) < 1e-6 && (lat < -60 || Math.round(lng / 180) % 2);
+  const onCut = ({ lat, lng }) =>
+    Math.abs(lng - 180 * Math.round(lng / 180)) < 1e-6 && (lat < -60 || Math.round(lng / 180) % 2);
   const pieces = [[]];
   ring.forEach((point, at) => {
     if (at && onCut(point) && onCut(ring[at - 1])) pieces.push([]);
@@ -64,20 +82,31 @@ function withoutSeams(ring) {
 }
 
 function drawNet(pen, view, map, words) {
-  const seen = map.getBounds(), limit = words.geographic ? 90 : Infinity;
-  const spans = [[seen.getWest(), seen.getEast()], [seen.getSouth(), seen.getNorth()]];
+  const seen = map.getBounds(),
+    limit = words.geographic ? 90 : Infinity;
+  const spans = [
+    [seen.getWest(), seen.getEast()],
+    [seen.getSouth(), seen.getNorth()],
+  ];
   Object.assign(pen, { font: "11px system-ui, sans-serif", lineJoin: "round" });
   spans.forEach(([low, high], axis) => {
     let step = roundNumber(((high - low) * (axis ? 170 : 230)) / (axis ? view.height : view.width));
     if (words.geographic && step > 10) step = step > 20 ? 60 : 30;
     for (let index = Math.ceil(low / step); index * step <= high; index++) {
       if (axis && Math.abs(index * step) >= limit) continue;
-      const { x, y } = map.latLngToContainerPoint(axis ? [index * step, seen.getWest()] : [seen.getNorth(), index * step]);
+      const { x, y } = map.latLngToContainerPoint(
+        axis ? [index * step, seen.getWest()] : [seen.getNorth(), index * step],
+      );
       pen.fillStyle = "#1d273314";
       pen.fillRect(...(axis ? [0, y, view.width, 1] : [x, 0, 1, view.height]));
       const label = [words.coordinate(index * step, axis, step), ...(axis ? [view.width - 4, y - 3] : [x + 4, 13])];
       if (axis ? y < 30 : x < 100 || x > view.width - 50) continue;
-      Object.assign(pen, { textAlign: axis ? "right" : "left", fillStyle: SOFT, strokeStyle: "#ffffffcc", lineWidth: 3 });
+      Object.assign(pen, {
+        textAlign: axis ? "right" : "left",
+        fillStyle: SOFT,
+        strokeStyle: "#ffffffcc",
+        lineWidth: 3,
+      });
       pen.strokeText(...label);
       pen.fillText(...label);
     }
@@ -94,7 +123,8 @@ function addScale(map, words) {
   const bar = make("div", { className: "scale", title: "True at the middle of the map" });
   const update = () => {
     const middle = map.project(map.getCenter());
-    const pixel = map.distance(map.unproject(middle), map.unproject(middle.add([1, 0]))), length = roundNumber(160 * pixel);
+    const pixel = map.distance(map.unproject(middle), map.unproject(middle.add([1, 0]))),
+      length = roundNumber(160 * pixel);
     bar.style.width = `${length / pixel}px`;
     bar.textContent = words.distance(length);
   };

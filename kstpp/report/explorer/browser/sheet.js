@@ -30,7 +30,8 @@ function paneAt(map, height) {
 
 // A place that is at u, v at zoom 0 is shown at the pixel scale * u - left, scale * v - top.
 function viewOf(map) {
-  const corner = map.getPixelBounds().min, size = map.getSize();
+  const corner = map.getPixelBounds().min,
+    size = map.getSize();
   return { scale: 2 ** map.getZoom(), left: corner.x, top: corner.y, width: size.x, height: size.y };
 }
 

@@ -1,13 +1,19 @@
 for (const figure of document.querySelectorAll(".explorer")) {
   const stage = figure.querySelector(".stage");
   const show = (data) => {
-    const toolbar = make("div", { className: "bar" }), holder = make("div", { className: "map", role: "application", ariaLabel: "Map" });
+    const toolbar = make("div", { className: "bar" }),
+      holder = make("div", { className: "map", role: "application", ariaLabel: "Map" });
     const panel = make("aside", { tabIndex: -1 });
     stage.replaceChildren(toolbar, make("div", { className: "beside" }, holder, panel));
-    figure.map = new { record: RecordMap, forecast: ForecastMap }[figure.id]({ toolbar, holder, panel, stage }, data).map;
+    figure.map = new { record: RecordMap, forecast: ForecastMap }[figure.id](
+      { toolbar, holder, panel, stage },
+      data,
+    ).map;
   };
   const fail = (error) => {
-    stage.replaceChildren(make("p", { className: "remark" }, `This browser could not show the map (${error.message}). Try a newer one.`));
+    stage.replaceChildren(
+      make("p", { className: "remark" }, `This browser could not show the map (${error.message}). Try a newer one.`),
+    );
     throw error;
   };
   unpack(figure.dataset.packed).then(show).catch(fail);

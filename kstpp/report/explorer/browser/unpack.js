@@ -1,11 +1,13 @@
 // Reads what packing.py wrote: the facts, with each column as a Float64Array under `columns`.
 async function unpack(text) {
-  const binary = atob(text), packed = new Uint8Array(binary.length);
+  const binary = atob(text),
+    packed = new Uint8Array(binary.length);
   for (let i = 0; i < binary.length; i++) packed[i] = binary.charCodeAt(i);
   const stream = new Response(packed).body.pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
   let at = 4 + new DataView(bytes.buffer).getUint32(0, true);
-  const header = JSON.parse(new TextDecoder().decode(bytes.subarray(4, at))), columns = {};
+  const header = JSON.parse(new TextDecoder().decode(bytes.subarray(4, at))),
+    columns = {};
   for (const [name, { count, width, base, stride, step, running }] of Object.entries(header.columns)) {
     const values = (columns[name] = new Float64Array(count));
     for (let plane = 0, weight = 1; plane < width; plane++, weight *= 256) {

@@ -5,7 +5,8 @@ function make(tag, properties = {}, ...children) {
   return element;
 }
 
-const button = (text, onclick, title) => make("button", { type: "button", onclick, ...(title && { title, ariaLabel: title }) }, text);
+const button = (text, onclick, title) =>
+  make("button", { type: "button", onclick, ...(title && { title, ariaLabel: title }) }, text);
 
 function menu(label, names, onchange) {
   const select = make("select", { ariaLabel: label, onchange: () => onchange(select.selectedIndex) });
@@ -13,7 +14,12 @@ function menu(label, names, onchange) {
   return { select, label: make("label", {}, label, select) };
 }
 
-const factList = (rows) => make("dl", {}, rows.filter(Boolean).flatMap(([name, value]) => [make("dt", {}, name), make("dd", {}, value)]));
+const factList = (rows) =>
+  make(
+    "dl",
+    {},
+    rows.filter(Boolean).flatMap(([name, value]) => [make("dt", {}, name), make("dd", {}, value)]),
+  );
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const minus = (text) => text.replace("-", "−");
@@ -23,8 +29,11 @@ const percent = (share) => minus(`${Math.round(100 * share)}%`);
 const toStep = (value, step) => minus(String(+value.toFixed(clamp(Math.ceil(-Math.log10(step) - 1e-9), 0, 20))));
 
 function number(value, digits = 2) {
-  const size = Math.abs(value), plain = size === 0 || (size >= 1e-4 && size < 1e7);
-  return minus(value.toLocaleString("en", { maximumSignificantDigits: digits, notation: plain ? "standard" : "scientific" }));
+  const size = Math.abs(value),
+    plain = size === 0 || (size >= 1e-4 && size < 1e7);
+  return minus(
+    value.toLocaleString("en", { maximumSignificantDigits: digits, notation: plain ? "standard" : "scientific" }),
+  );
 }
 
 // The largest of 1, 2 or 5 times a power of ten that does not pass `limit`.
@@ -34,7 +43,13 @@ function roundNumber(limit) {
 }
 
 const DAY = 86400000;
-const DURATIONS = [["year", 365.25], ["day", 1], ["hour", 1 / 24], ["minute", 1 / 1440], ["second", 1 / 86400]];
+const DURATIONS = [
+  ["year", 365.25],
+  ["day", 1],
+  ["hour", 1 / 24],
+  ["minute", 1 / 1440],
+  ["second", 1 / 86400],
+];
 
 class Words {
   constructor({ units, step, tick }) {
@@ -51,7 +66,8 @@ class Words {
   offset(moment) {
     if (this.zone === "UTC") return 0;
     const local = Object.fromEntries(this.clock.formatToParts(moment).map(({ type, value }) => [type, +value]));
-    const utc = new Date(moment), days = local.day - utc.getUTCDate();
+    const utc = new Date(moment),
+      days = local.day - utc.getUTCDate();
     const hours = 24 * (Math.abs(days) > 1 ? -Math.sign(days) : days) + local.hour - utc.getUTCHours();
     return 1000 * (3600 * hours + 60 * (local.minute - utc.getUTCMinutes()) + local.second - utc.getUTCSeconds());
   }
@@ -66,7 +82,8 @@ class Words {
 
   coordinate(value, axis, step = this.step) {
     if (!this.geographic) return toStep(value, step);
-    const angle = axis ? value : value - 360 * Math.round(value / 360), size = toStep(Math.abs(angle), step);
+    const angle = axis ? value : value - 360 * Math.round(value / 360),
+      size = toStep(Math.abs(angle), step);
     return `${size}°${size === "0" || size === "180" ? "" : ["WE", "SN"][axis][+(angle > 0)]}`;
   }
 
@@ -84,7 +101,8 @@ class Words {
 
   // `length` is in Leaflet's unit, which on the globe is the metre.
   distance(length) {
-    if (!this.geographic) return `${number(length)} ${number(length) === "1" ? this.space.replace(/s$/, "") : this.space}`;
+    if (!this.geographic)
+      return `${number(length)} ${number(length) === "1" ? this.space.replace(/s$/, "") : this.space}`;
     return length < 995 ? `${number(length)} m` : `${number(length / 1000)} km`;
   }
 }
