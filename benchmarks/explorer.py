@@ -1,60 +1,34 @@
-"""The size of the report, and the CPU seconds that its map takes, for catalogs in dates and degrees.
+"""The size of the report's map and the CPU seconds that it takes, for catalogs in dates and degrees on a coast.
 
-python -m benchmarks.explorer [EVENTS]...
+python -m benchmarks.explorer
 """
 
-import sys
 import time
-from collections.abc import Callable
-from typing import Any
-from unittest.mock import patch
-
-import numpy as np
+from dataclasses import replace
 
 import kstpp
 from benchmarks.scaling import catalog
-from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
-from kstpp.inference import predecessors
-from kstpp.report.explanation import page
+from kstpp.inference.predecessors import search_limit, strongest_predecessors
+from kstpp.report.explorer.record import explore_record
+from kstpp.report.page.document import Page, Section
 from kstpp.report.page.writers import to_html
 
-FITTED_ON = 1000
 FRAME = Frame(dated=True, centre=(-118.5, 33.5))
 
 
-def stretches(count: int) -> Events:
-    """`count` events of one catalog, cut into sequences like the one that the model is fitted on."""
-    whole = catalog(int(1.2 * count), 0)
-    parts = np.split(whole[0].points[:count], range(FITTED_ON, count, FITTED_ON))
-    sequences = tuple(EventSequence(points, points[0, 0], points[-1, 0]) for points in parts)
-    return Events(sequences, whole.region, FRAME)
-
-
 def main() -> None:
-    spent: list[float] = []
-
-    def timed(function: Callable[..., Any]) -> Callable[..., Any]:
-        def run(*arguments: Any) -> Any:
-            start, result = time.process_time(), function(*arguments)
-            spent.append(time.process_time() - start)
-            return result
-
-        return run
-
-    model = kstpp.fit(stretches(FITTED_ON), progress=False)
-    for count in map(int, sys.argv[1:] or (5000, 100_000)):
-        events, start = stretches(count), time.process_time()
-        spent.clear()
-        with (
-            patch.object(page, "explore_findings", timed(page.explore_findings)),
-            patch.object(predecessors, "runners_up", timed(predecessors.runners_up)),
-        ):
-            written = page.describe(model, kstpp.explain(model, events), "catalog").page
-        size = len(timed(to_html)(written).encode()) / 1e6
-        notes = [note for block in written.blocks if block.kind == "explorer" for note in block.notes]
-        seconds = f"{time.process_time() - start:7.1f} s for the report{sum(spent):6.2f} s for its map"
-        print(f"{events.count:>9,} events{size:6.2f} MB{seconds}", *notes, flush=True)
+    model = kstpp.fit(replace(catalog(1000, 0), frame=FRAME), model="sthp", progress=False)
+    for count in (5000, 100_000, 300_000):
+        events = replace(catalog(int(1.1 * count), 0), frame=FRAME)
+        events = events.with_sequences([events[0].window(0, events[0].times[count])])
+        found = [strongest_predecessors(model, events[0], search_limit(model, events))]
+        start = time.process_time()
+        explorer = explore_record(events, model.domain, found)
+        size = len(to_html(Page("", "", "", [Section("", [explorer])])).encode()) / 1e6
+        print(
+            f"{events.count:>9,} events{size:6.2f} MB{time.process_time() - start:6.2f} s", *explorer.notes, flush=True
+        )
 
 
 if __name__ == "__main__":

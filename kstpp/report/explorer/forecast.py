@@ -30,6 +30,7 @@ def explore_forecast(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, co
     columns |= {f"cell.{name}": Numbers(values, running=True) for name, values in zip("xy", corners.T, strict=True)}
     columns |= {f"cell.{name}": Numbers(cells[name].to_numpy()) for name in ("q05", "q95")}
     points, marks = history.as_recorded[-_EARLIER:], None if history.marks is None else history.marks[-_EARLIER:]
+    types = None if domain.types is None or history.types is None else history.types[-_EARLIER:]
     earlier, shown = len(points), slice(stride - 1, None, stride)
     if (observed := forecast.observed) is not None:
         steps = np.searchsorted(just_before(times[shown]), observed[:, 0], side="right")
@@ -43,11 +44,15 @@ def explore_forecast(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, co
         columns["step"] = Numbers(np.append(np.full(earlier, -1), steps[some]), running=True)
         if marks is not None and forecast.observed_marks is not None:
             marks = np.append(marks, forecast.observed_marks[some])
+        if types is not None and forecast.observed_types is not None:
+            types = np.append(types, forecast.observed_types[some])
     places = unwrapped(domain, points[:, 1:])
     ground = Ground.of(domain, np.concatenate([places, (corners + 0.5) * grid.size]))
-    facts, dots = ground.dots(points[:, 0], places, None if domain.mark is None else marks)
+    facts, dots = ground.dots(points[:, 0], places, None if domain.mark is None else marks, types)
     facts |= {
         "mark": domain.mark and domain.mark.name,
+        "type": domain.types and domain.types.name,
+        "kinds": [[name, float(each.mean())] for name, each in forecast.counts_by_type().items()],
         "magnitudes": is_magnitude(domain.mark),
         "start": forecast.start,
         "steps": _steps(counts.assign(until=times)[shown]),
@@ -57,6 +62,8 @@ def explore_forecast(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, co
         "earlier": earlier,
     }
     runs = len(forecast.simulations)
+    for at, (name, _) in enumerate(facts["kinds"]):
+        columns[f"cell.kind.{at}"] = Numbers(cells[f"expected_{name}"].to_numpy(), 1 / runs)
     middling = np.clip(cells["probability"].max(), min(1 / runs, 0.5), 0.5)
     noise = number(200 * np.sqrt(middling * (1 - middling) / runs))
     caption = (

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from kstpp.arrays import Floats
+from kstpp.arrays import Floats, Values
 from kstpp.data.domain import Domain
 from kstpp.data.frame import Frame
 from kstpp.report.explorer.coasts import Paths, coasts_within
-from kstpp.report.explorer.packing import Columns, Numbers, step_for
+from kstpp.report.explorer.packing import Columns, Numbers, coded, step_for
 from kstpp.report.figures import style
 from kstpp.simulation.cells import unwrapped
 
@@ -52,16 +52,18 @@ class Ground:
             columns |= _path_columns(name, paths, coasts.tolerance / 1000)
         return cls(facts | {"charted": [*low.tolist(), *high.tolist()]}, columns, [coasts.credit], step)
 
-    def dots(self, times: Floats, places: Floats, marks: Floats | None) -> tuple[dict[str, Any], Columns]:
-        """Events as `browser/dots.js` takes them. Marks keep six digits."""
+    def dots(
+        self, times: Floats, places: Floats, marks: Floats | None, types: Values | None
+    ) -> tuple[dict[str, Any], Columns]:
+        """Events as `browser/dots.js` takes them."""
         tick = _MILLISECOND if self.facts["units"]["dated"] else step_for(times, 8)
+        facts: dict[str, Any] = {"tick": tick}
         columns = {"t": Numbers(times, tick, running=True)}
         columns |= {name: Numbers(values, self.step) for name, values in zip("xy", places.T, strict=True)}
-        if marks is None:
-            return {"tick": tick}, columns
-        powers = 10.0 ** (5 - np.floor(np.log10(np.abs(marks).clip(1e-290))))
-        levels, codes = np.unique(np.rint(marks * powers) / powers, return_inverse=True)
-        return {"tick": tick, "marks": levels.tolist()}, columns | {"mark": Numbers(codes)}
+        for name, values in (("mark", marks), ("type", types)):
+            if values is not None:
+                facts[f"{name}s"], columns[name] = coded(values)
+        return facts, columns
 
 
 def _units(frame: Frame) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,15 @@ def step_for(values: np.ndarray, digits: int) -> float:
         return 1.0
     finest = max(float(np.ptp(values)) / 10**digits, 1e-13 * float(np.abs(values).max()))
     return 10.0 ** math.floor(math.log10(finest)) if finest else 1.0
+
+
+def coded(values: np.ndarray) -> tuple[list[Any], Numbers]:
+    """The distinct labels, or numbers to six digits, in order; and the place of each value among them."""
+    if values.dtype.kind == "f":
+        powers = 10.0 ** (5 - np.floor(np.log10(np.abs(values).clip(1e-290))))
+        values = np.rint(values * powers) / powers
+    codes, levels = pd.factorize(values, sort=True, use_na_sentinel=False)
+    return [None if pd.isna(level) else level for level in levels.tolist()], Numbers(codes)
 
 
 def pack(facts: dict[str, Any], columns: Columns) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 from kstpp.arrays import Floats, Ints
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.traits import all_types, all_values
 from kstpp.inference.findings import Findings
 from kstpp.inference.influences import Influence
 from kstpp.inference.predecessors import LEAST_SHARE, MOST_PARENTS, Links, Predecessors
 from kstpp.report.explorer.ground import Ground
-from kstpp.report.explorer.packing import Columns, Numbers, pack
+from kstpp.report.explorer.packing import Columns, Numbers, coded, pack
 from kstpp.report.page.document import Explorer
 from kstpp.simulation.cells import unwrapped
 from kstpp.simulation.marks import is_magnitude
@@ -54,7 +55,7 @@ def explore_record(
     points = np.concatenate([part.as_recorded for part in events])
     places, links = unwrapped(domain, points[:, 1:]), _links(events, predecessors or [], signs)
     marks = None if events.mark is None else np.concatenate([np.asarray(part.marks) for part in events])
-    ground = Ground.of(domain, places)
+    types, ground = None if events.type is None else all_types(events), Ground.of(domain, places)
     facts, columns = _described(events)
     if predecessors and signs[0]:
         columns |= _attributed(events, predecessors, links)
@@ -62,9 +63,14 @@ def explore_record(
     count = min(len(points), _MOST_EVENTS)
     while True:
         kept = _thinned(len(points), count, columns["offspring"].values if "offspring" in columns else None)
-        own, dots = ground.dots(points[kept, 0], places[kept], None if marks is None else marks[kept])
+        own, dots = ground.dots(
+            points[kept, 0], places[kept], *(None if each is None else each[kept] for each in (marks, types))
+        )
         dots |= {name: Numbers(each.values[kept], each.step, each.running) for name, each in columns.items()}
-        own |= _sequences(events, dots) | {"thinned": len(kept) < len(points)}
+        own |= _sequences(events, dots) | {"thinned": len(kept) < len(points), "traits": []}
+        for at, name in enumerate(events.traits):
+            levels, dots[f"trait.{at}"] = coded(all_values(events, name)[kept])
+            own["traits"].append([name, levels])
         packed = pack(facts | own, ground.columns | dots | _link_columns(links, kept, len(points)))
         if len(packed) <= _MOST_CHARACTERS or count == 1:
             break
@@ -91,7 +97,7 @@ def _caption(signs: tuple[bool, bool]) -> str:
 
 
 def _described(events: Events) -> tuple[dict[str, Any], Columns]:
-    """What the file says of each event, beyond its time, place and mark."""
+    """What the file says of each event, beyond its time, place, marks and type."""
     lengths = [len(part) for part in events]
     columns = {
         "sequence": Numbers(np.repeat(np.arange(len(events)), lengths), running=True),
@@ -99,7 +105,7 @@ def _described(events: Events) -> tuple[dict[str, Any], Columns]:
     }
     if all(part.rows is not None for part in events):
         columns["row"] = Numbers(np.concatenate([np.asarray(part.rows) for part in events]), running=True)
-    return {"mark": events.mark, "resolution": [float(finest) for finest in events.resolution]}, columns
+    return {"mark": events.mark, "type": events.type, "resolution": list(map(float, events.resolution))}, columns
 
 
 def _sequences(events: Events, dots: Columns) -> dict[str, Any]:

@@ -88,7 +88,9 @@ def fiji():
     recorded = np.column_stack([times, frame.project(np.array([SUVA, EAST, SUVA, SUVA]))])
     points = recorded + np.outer([0, 0, 1, -1], [0, 30, 0])
     part = EventSequence(points, times[0], times[-1], np.array([6.1, 2, 3, 4]), "", np.arange(2, 6), recorded)
-    events = Events((part,), Region(-250, 250, -150, 150), frame, MARKUP)
+    types, ages = np.array([f"{MARKUP} B", "C", "C", "C"], dtype=object), np.array([3.5, 41, 7, 7])
+    part = replace(part, types=types, traits={"age": ages})
+    events = Events((part,), Region(-250, 250, -150, 150), frame, MARKUP, type="strain", traits=("age",))
     shares, none = np.array([0, 0.9, 0, 0]), Strongest(np.full(4, -1), np.zeros(4), np.zeros(4))
     found = Predecessors(np.ones(4), 1 - shares, Strongest(np.array([-1, 0, -1, -1]), shares, shares), none)
     return explore_record(events, Domain.of(events), [found])
@@ -177,7 +179,7 @@ def test_the_map_moves_and_the_clock_filters(plane, visit):
     assert width() == pytest.approx(before, abs=1)
 
 
-def test_degrees_across_the_date_line(fiji, visit):
+def test_typed_events_in_degrees_across_the_date_line(fiji, visit):
     page = visit(page_of(fiji))
     apart = pyproj.Geod(ellps="WGS84").inv(*SUVA, *EAST)[2] / 1000
     west, east = pixel(page, *SUVA), pixel(page, EAST[0] + 360, EAST[1])
@@ -188,7 +190,9 @@ def test_degrees_across_the_date_line(fiji, visit):
     assert facts(page) == {
         "Time": "2020-01-01 03:30:00 Pacific/Fiji",
         "Place": "17.2°S, 179°W",
+        "strain": "C",
         MARKUP: "2",
+        "age": "41",
         "Row of the file": "3",
     }
     assert f"90%\n3 hours before, {round(apart, -1):g} km away" in page.inner_text(".parents")
@@ -197,6 +201,13 @@ def test_degrees_across_the_date_line(fiji, visit):
     page.get_by_text("Next of 3 at this place").click()
     assert facts(page)["Time"] == "2020-06-01 00:00:00 Pacific/Fiji"
     assert not page.locator("img").count()
+    page.get_by_label("Close").click()
+    red, _, blue = colour(page, EAST[0] + 360, EAST[1])
+    assert blue > red + 80
+    page.get_by_label("C", exact=True).uncheck()
+    assert page.inner_text("output").endswith(": 1 event")
+    red, _, blue = colour(page, *SUVA)
+    assert red > blue + 80
     credits = page.text_content("details")
     assert "GSHHG" in credits and "Volodymyr Agafonkin" in credits and "Redistributions of source code" in credits
 
@@ -222,7 +233,7 @@ def test_a_thinned_record_says_so_and_keeps_its_leader(plane, visit, monkeypatch
     assert page.inner_text("aside ul").split()[0] == leaders.split()[0]
 
 
-def test_a_hundred_thousand_events_that_do_not_compress_are_all_held(monkeypatch):
+def test_a_hundred_thousand_events_that_do_not_compress_are_all_held(request, monkeypatch):
     rng, count = np.random.default_rng(0), 100_000
     points = np.column_stack([np.sort(rng.uniform(0, 15_000, count)), rng.uniform(-500, 500, (count, 2))])
     part = EventSequence(points, 0, 15_000, rng.exponential(1, count).round(2), rows=rng.permutation(count))
@@ -238,6 +249,9 @@ def test_a_hundred_thousand_events_that_do_not_compress_are_all_held(monkeypatch
     smaller = explore_record(events, Domain.of(events), found)
     assert 200_000 < len(smaller.packed) <= 400_000
     assert "of the 100,000 events" in smaller.notes[0]
+    page = request.getfixturevalue("visit")(page_of(explorer))  # Last, so that the sizes are checked with no browser.
+    assert page.inner_text("aside h4") == "100,000 events in view"
+    assert sum(colour(page, -120, 36)) < 650 < sum(colour(page, -113, 34))
 
 
 @pytest.mark.parametrize("most_entries", [10**6, 0])

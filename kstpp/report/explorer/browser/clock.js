@@ -71,13 +71,12 @@ class Clock {
     this.offer(Infinity);
   }
 
-  // `partOf` gives the part of an event that is drawn in the second of `colours`.
-  count(events, times, partOf, colours) {
-    Object.assign(this, { colours, bars: Array.from({ length: BARS }, () => [0, 0]) });
+  count(events, times, triggered) {
+    Object.assign(this, { triggered, bars: Array.from({ length: BARS }, () => [0, 0]) });
     for (const i of events) {
       const bar = this.bars[clamp(Math.floor((BARS * (times[i] - this.start)) / this.span), 0, BARS - 1)];
       bar[0] += 1;
-      bar[1] += partOf(i);
+      bar[1] += Math.max(triggered?.[i] ?? 0, 0);
     }
     this.moveTo(this.to);
   }
@@ -122,7 +121,7 @@ class Clock {
     this.bars.forEach((counts, index) => {
       counts.forEach((count, part) => {
         const tall = ((height - 14) * count) / most;
-        pen.fillStyle = this.colours[part];
+        pen.fillStyle = part ? INK : "#9aa4b0";
         pen.fillRect(index * wide, height - tall, Math.max(wide - 1, 1), tall);
       });
     });
@@ -133,11 +132,8 @@ class Clock {
     pen.fillStyle = "#1d273312";
     pen.fillRect(left, 14, Math.max(right - left, 1.5), height);
     Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: SOFT });
-    pen.fillText(
-      `Events in each ${this.words.duration(this.span / BARS)}, at most ${whole(most)}. Drag here to choose a period.`,
-      0,
-      10,
-    );
+    const bars = `Events in each ${this.words.duration(this.span / BARS)}, at most ${whole(most)}`;
+    pen.fillText(`${bars}${this.triggered ? "; the dark part is triggered" : ""}. Drag to choose a period.`, 0, 10);
   }
 
   letDrag(stop) {

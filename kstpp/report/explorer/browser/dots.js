@@ -97,6 +97,10 @@ class Dots {
       ["Place", words.where(this.x[i], this.y[i])],
       data.types && [data.type, this.typeOf(i)],
       this.marks && [data.mark, number(this.marks[i], 6)],
+      ...(data.traits ?? []).map(([name, levels], at) => {
+        const value = levels[data.columns[`trait.${at}`][i]] ?? "unknown";
+        return [name, typeof value === "number" ? number(value, 6) : value];
+      }),
     ];
   }
 }

@@ -159,6 +159,7 @@ class ForecastMap {
       floor = (name) => (row.at_least?.split(" ").includes(name) ? "at least " : "");
     const facts = [
       ["Expected events", floor("expected") + number(row.expected, 3)],
+      ...this.byType(step, (at) => this.data.kinds[at][1]),
       ["90% interval", `${floor("q05")}${whole(row.q05)} to ${floor("q95")}${whole(row.q95)}`],
       ["At least one", `${floor("probability")}${number(100 * row.probability, 3)}%`],
       "observed" in row && ["Observed", whole(row.observed)],
@@ -177,6 +178,7 @@ class ForecastMap {
       [words.geographic ? "Longitude" : "x", edges(this.x[cell], 0)],
       [words.geographic ? "Latitude" : "y", edges(this.y[cell], 1)],
       ["Expected events", floor + number(this.expected[cell], 3)],
+      ...this.byType(step, (at) => data.columns[`cell.kind.${at}`][cell]),
       step === data.steps.length - 1 && ["90% interval", interval],
       ["At least one", `${floor}${number(100 * this.chance[cell], 3)}%`],
       this.observed && ["Observed", whole(this.observed[cell])],
@@ -190,6 +192,13 @@ class ForecastMap {
       ),
       factList(facts),
     ];
+  }
+
+  // Known for the whole window only.
+  byType(step, expected) {
+    const { kinds, steps, capped } = this.data;
+    const row = ([name], at) => [`of type ${name}`, (capped ? "at least " : "") + number(expected(at), 3)];
+    return step === steps.length - 1 ? kinds.map(row) : [];
   }
 
   eventFacts() {

@@ -114,13 +114,11 @@ class RecordMap {
 
   // Find the events of the chosen sequence and types.
   count() {
-    const { sequence, type, triggered } = this.data.columns,
-      ramp = this.data.colours.triggered;
+    const { sequence, type, triggered } = this.data.columns;
     this.kept = this.all.filter(
       (i) => (this.sequence < 0 || sequence[i] === this.sequence) && !this.hidden.has(type?.[i]),
     );
-    const partOf = (i) => Math.max(triggered?.[i] ?? 0, 0);
-    this.clock.count(this.kept, this.dots.t, partOf, [triggered ? ramp[0] : GREY, ramp.at(-1)]);
+    this.clock.count(this.kept, this.dots.t, triggered);
   }
 
   filter() {
