@@ -17,7 +17,7 @@ from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
 from kstpp.data.domain import Domain, MarkSummary
 from kstpp.data.events import Events
 
-_NEGLIGIBLE = 0.02
+NEGLIGIBLE = 0.02
 """Each event's din is lowered by this, so that it ends."""
 _CALM = 0.1
 _PAIRS_A_BLOCK = 1 << 18
@@ -26,7 +26,7 @@ _CLEAR_GAIN = 10.0
 """Nats. The fit has four parameters, so chance alone gives this less than once in a thousand."""
 _GROWTH, _FADING = (2.3, 0.5), (1.2, 0.25)
 """Prior means and deviations. A catalog with few large events says little about these two."""
-_LOUDEST = 30.0
+LOUDEST = 30.0
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Detection:
 
     def reach(self, magnitudes: Floats) -> Floats:
         """The lag at which each large event's din ends."""
-        return self.duration * np.exp((self._loudness(magnitudes) - np.log(_NEGLIGIBLE)) / self.fading) - self.delay
+        return self.duration * np.exp((self._loudness(magnitudes) - np.log(NEGLIGIBLE)) / self.fading) - self.delay
 
     def din(
         self, times: Floats, events: Floats, magnitudes: Floats, known: Ints | None = None, longest: float = np.inf
@@ -58,14 +58,14 @@ class Detection:
             source, rank = expand_ranges(first[rows], stop[rows])
             event, point = large[rows][source], order[rank]
             lags = (ordered[rank] - events[event] + self.delay) / self.duration
-            values = np.maximum(np.exp(loudness[rows][source] - self.fading * np.log(lags)) - _NEGLIGIBLE, 0)
+            values = np.maximum(np.exp(loudness[rows][source] - self.fading * np.log(lags)) - NEGLIGIBLE, 0)
             if known is not None:
                 values *= (known[point, 0] <= event) & (event < known[point, 1])
             total += np.bincount(point, values, len(total))
         return total
 
     def _loudness(self, magnitudes: Floats) -> Floats:
-        return np.minimum(self.growth * (magnitudes - self.least), _LOUDEST)
+        return np.minimum(self.growth * (magnitudes - self.least), LOUDEST)
 
 
 def recorded_share(din: Floats) -> Floats:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from kstpp.arrays import Floats
 from kstpp.gp.kernels import KERNELS, KernelName
-from kstpp.gp.memo import Memo
+from kstpp.gp.memo import Constant, Memo
 
 JITTER = 1e-5
 
@@ -48,12 +48,12 @@ class Axis(nn.Module):
         self.span, self.size, self.kernel = span, size, KERNELS[kernel]
         self.log_lengthscale = nn.Parameter(torch.tensor(math.log(lengthscale)))
         self.knots = knots
+        self._knot_positions = None if knots is None else Constant(self._positions(knots))
         self._cholesky: Memo[Tensor] = Memo()
         self._knot_basis: Memo[Tensor] = Memo()
 
     def positions(self, values: Floats) -> Tensor:
-        spacings = self.size if self.span.warp == "circle" else self.size - 1
-        return torch.as_tensor(self.span.fraction(values) * spacings).to(self.log_lengthscale)
+        return torch.as_tensor(self._positions(values)).to(self.log_lengthscale)
 
     def distances(self, positions: Tensor) -> Tensor:
         """From (...) positions to the inducing points, in length-scales: (..., size). On a circle, along chords."""
@@ -80,13 +80,18 @@ class Axis(nn.Module):
 
     def basis(self, values: Floats) -> Tensor:
         """k(values, inducing points) L^-T, the GP's conditional mean for each whitened coefficient: (P, size)."""
-        basis = self.covariance(self.positions(values).double()) @ self.whitener()
-        return basis.to(self.log_lengthscale.dtype)
+        return self._basis(self.positions(values))
 
     def knot_basis(self) -> Tensor:
-        knots = self.knots
+        knots = self._knot_positions
         assert knots is not None
-        return self._knot_basis.get([self.log_lengthscale], lambda: self.basis(knots))
+        return self._knot_basis.get([self.log_lengthscale], lambda: self._basis(knots.like(self.log_lengthscale)))
+
+    def _positions(self, values: Floats) -> Floats:
+        return self.span.fraction(values) * (self.size if self.span.warp == "circle" else self.size - 1)
+
+    def _basis(self, positions: Tensor) -> Tensor:
+        return (self.covariance(positions.double()) @ self.whitener()).to(self.log_lengthscale.dtype)
 
     def share(self, other: "Axis") -> None:
         """Take the length-scale of an axis of the same layout, and what has been computed from it."""

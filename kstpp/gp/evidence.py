@@ -31,7 +31,8 @@ def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None) 
         changes = [_retune_axis(gp, mode, determined, rotation) for mode, rotation in enumerate(rotations)]
         gp.whitened.copy_(mode_products(gp.whitened.double(), changes))
         turned = [
-            u.double().T @ torch.linalg.solve(change, u.double()) for change, u in zip(changes, rotations, strict=True)
+            u.double().T @ torch.linalg.solve_ex(change, u.double())[0]
+            for change, u in zip(changes, rotations, strict=True)
         ]
         information = mode_products(information, [change.T.square().to(information) for change in turned])
         determined = information / (1 + information)

@@ -96,13 +96,34 @@ class Trainer:
     def take_steps(self, batches: Sequence[Any], number: int, rng: np.random.Generator) -> float:
         """Those of epoch `number`. Returns the sum of their losses."""
         whole = isinstance(self.optimiser, torch.optim.LBFGS)
-        steps = [batches] if whole else [[batch] for batch in batches]
-        total = 0.0
-        for index, step in enumerate(steps):
-            self._set_learning_rate((number - 1 + index / len(steps)) / self.most_epochs)
-            self.optimiser.step(partial(self._objective, step, len(steps), int(rng.integers(1 << 62))))
-            total += self._step_loss
-        return total
+        steps, total = 1 if whole else len(batches), 0.0
+        self._parameters = list(self.model.parameters())
+        self._unread: list[tuple[str, Tensor]] | None = [] if self.model.queues_steps else None
+        try:
+            for index in range(steps):
+                self._set_learning_rate((number - 1 + index / steps) / self.most_epochs)
+                step = batches if whole else [batches[index]]
+                self.optimiser.step(partial(self._objective, step, steps, int(rng.integers(1 << 62))))
+                total += self._step_loss
+        except torch.linalg.LinAlgError:
+            self._read_queued()  # A loss that was not finite is the likelier cause.
+            raise
+        return total + self._read_queued()
+
+    def _read(self, value: Tensor, what: str) -> float:
+        """Zero for now, if the model queues its steps: reading a number would wait for the device."""
+        if self._unread is None:
+            return _finite(value.item(), what)
+        self._unread.append((what, value.detach()))
+        return 0.0
+
+    def _read_queued(self) -> float:
+        """Check the numbers that were put off, and return the sum of the losses among them."""
+        if not self._unread:
+            return 0.0
+        names, tensors = zip(*self._unread, strict=True)
+        values = list(map(_finite, torch.stack(tensors).tolist(), names))
+        return sum(value for name, value in zip(names, values, strict=True) if name == "loss")
 
     def _objective(self, batches: Sequence[Any], steps: int, seed: int) -> Any:
         """An unbiased estimate of the negative log posterior per event, from one of `steps` parts of the data."""
@@ -111,13 +132,13 @@ class Trainer:
         self._step_loss = 0.0
         for batch in batches:
             loss = self.model.loss(batch, rng)
-            self._step_loss += _finite(loss.item(), "loss")
+            self._step_loss += self._read(loss, "loss")
             (loss * (steps / self.count)).backward()
         penalty = self.model.penalty()
         if penalty.requires_grad:
             (penalty / self.count).backward()
-        _finite(float(torch.nn.utils.clip_grad_norm_(self.model.parameters(), self.settings.clip or 1e30)), "gradient")
-        return (self._step_loss * steps + _finite(penalty.item(), "prior")) / self.count
+        self._read(torch.nn.utils.clip_grad_norm_(self._parameters, self.settings.clip or 1e30), "gradient")
+        return (self._step_loss * steps + self._read(penalty, "prior")) / self.count
 
     def _set_learning_rate(self, elapsed: float) -> None:
         factor = 0.5**self.progress.halvings

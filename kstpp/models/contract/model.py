@@ -112,6 +112,11 @@ class Model(nn.Module, ABC):
         """Whether the loop calls `solve` in each epoch, in place of an optimiser."""
         return False
 
+    @property
+    def queues_steps(self) -> bool:
+        """Whether a step reads nothing back from the device. The loop then checks the losses once an epoch."""
+        return False
+
     def solve(self, train: Events, number: int, rng: np.random.Generator) -> tuple[float, bool]:
         """Round `number`, from 1, of the model's own fitting. Returns the loss, and whether the fit has settled."""
         raise NotImplementedError

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -35,6 +36,8 @@ from kstpp.models.kstpp.learning.posterior import Posterior, move_to_draw
 from kstpp.models.kstpp.learning.ratios import log_ratios
 from kstpp.models.kstpp.likelihood.following import Levels
 from kstpp.models.kstpp.migration import rename_weights
+from kstpp.models.kstpp.resident import serves
+from kstpp.models.kstpp.resident.steps import Resident, Step, Steps
 from kstpp.models.kstpp.scales import has_whole_passes, resolve
 from kstpp.models.kstpp.settings import PAPER, KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.time_head import TimeHead, head_inputs
@@ -67,6 +70,7 @@ class KSTPP(KernelModel):
         headed = settings.time_head in ("relu", "gelu")
         self.head = TimeHead(len(self.waiting_rule().waits), settings.time_head == "gelu") if headed else None
         self._lines: dict[Events | EventSequence, Timeline] = {}
+        self._residents: dict[Timeline, Memo[Resident]] = {}
         self._ceiling: Memo[Rings] = Memo()
         self._training_size = (1, 1)
         self.register_load_state_dict_pre_hook(rename_weights)
@@ -78,7 +82,8 @@ class KSTPP(KernelModel):
             domain = replace(domain, mark=None)
         settings, domain = with_detection(settings, train, domain)
         model = cls(resolve(settings, train, domain), domain)
-        model._training_size = train.count, len(model.batches(train, np.random.default_rng(0)))
+        windows = model._line(train).windows(model.settings.window)
+        model._training_size = train.count, -(-len(windows) // model.settings.batch_size)
         model.parts.background.prime(train)
         model.integrator.prime(train)
         if model.additive and model.parts.influence.marks is not None and is_magnitude(domain.mark):
@@ -93,13 +98,27 @@ class KSTPP(KernelModel):
 
     # Training
 
-    def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Windows]:
+    def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Windows] | Steps:
         windows = self._line(events).windows(self.settings.window)
         order = rng.permutation(len(windows))
-        return [windows[np.sort(part)] for part in np.array_split(order, -(-len(order) // self.settings.batch_size))]
+        parts = [windows[np.sort(part)] for part in np.array_split(order, -(-len(order) // self.settings.batch_size))]
+        return Steps(self._resident(windows.line), parts, rng.random((len(parts), 3))) if self.queues_steps else parts
 
-    def loss(self, batch: Windows, rng: np.random.Generator, samples: float = 0.0) -> Tensor:
-        return self.integrator.loss(batch, rng, samples)
+    def loss(self, batch: Windows | Step, rng: np.random.Generator, samples: float = 0.0) -> Tensor:
+        return batch.loss() if isinstance(batch, Step) else self.integrator.loss(batch, rng, samples)
+
+    @property
+    def queues_steps(self) -> bool:
+        stochastic = isinstance(self.learning, Evidence) and not self.solves
+        return self.training and stochastic and serves(self.parts.link.whitened)
+
+    def _resident(self, line: Timeline) -> Resident:
+        assert isinstance(self.learning, Evidence)
+        prevalence = self.sampled.get_buffer("prevalence")
+        if line not in self._residents:
+            self._residents = {line: Memo()}
+        build = partial(Resident, self.learning.parts, self.learning.settings, self.domain, prevalence, line)
+        return self._residents[line].get([prevalence], build)
 
     def penalty(self) -> Tensor:
         return self.learning.penalty()
@@ -112,6 +131,8 @@ class KSTPP(KernelModel):
         return self.learning.whole_passes
 
     def solve(self, train: Events, number: int, rng: np.random.Generator) -> tuple[float, bool]:
+        if self.additive and number == 1 and self.device.type != "cpu":
+            log.info("An additive kernel's pairs are summed on the CPU. Only its algebra runs on %s.", self.device)
         return self.learning.solve(self._line(train), number, rng)
 
     def validation_loss(self, events: Events) -> float:
@@ -119,6 +140,7 @@ class KSTPP(KernelModel):
         return sum(float(self.loss(batch, rng, samples)) for batch in self.batches(events, rng)) / events.count
 
     def finish(self, train: Events, val: Events | None) -> None:
+        self._residents = {}
         if curvature := self.learning.curvature(self._line(train), np.random.default_rng(0)):
             self.posterior.keep(curvature)
         with torch.no_grad():

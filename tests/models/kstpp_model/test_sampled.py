@@ -9,7 +9,6 @@ from scipy import stats
 from kstpp.data.region import Region
 from kstpp.integration.gauss import gauss_legendre
 from kstpp.models.contract.kernel import KernelModel
-from kstpp.models.kstpp.likelihood import compiled, pairs
 
 SHARP = {"lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0}
 MEMORY = SHARP | {"wide_lag": 1.0, "core_radius": 0.6}
@@ -70,28 +69,6 @@ def test_the_table_stays_near_the_exact_gp(clusters, untrained, scale):
     size = influence.profile.envelope(lags[:, 0], np.hypot(lags[:, 1], lags[:, 2]))
     error = np.linalg.norm((tabulated - exact) / size) / np.linalg.norm(exact / size)
     assert error < (0.05 if scale < 0.01 else 0.02)
-
-
-@pytest.fixture
-def two_threads():
-    before = torch.get_num_threads()
-    torch.set_num_threads(2)
-    yield
-    torch.set_num_threads(before)
-
-
-@pytest.mark.parametrize("marks", [False, True])
-def test_compiled_loops_equal_portable_torch(clusters, untrained, monkeypatch, two_threads, marks):
-    events = clusters(sequences=1, rate=25.0, branching=0.3, marks=marks)
-    model = untrained(events, batch_size=1000, **MEMORY | {"wide_lag": 9.0, "max_lag": 11.0})
-    results = []
-    for backend in (compiled.sum_pairs, pairs.sum_pairs):
-        monkeypatch.setattr(compiled, "sum_pairs", backend)
-        monkeypatch.setattr(pairs, "_PAIRS_A_BLOCK", 50_000)
-        loss = total_loss(model, events, 0)
-        results.append([loss, *torch.autograd.grad(loss, model.parts.trained())])
-    for ours, theirs in zip(*results, strict=True):
-        assert (ours - theirs).norm() <= 2e-3 * theirs.norm()
 
 
 @pytest.mark.parametrize("positive", [False, True])

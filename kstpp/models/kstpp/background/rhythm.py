@@ -17,7 +17,7 @@ from kstpp.models.kstpp.background.term import Factors, Spots, Term
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
-_PHASES = 336
+PHASES = 336
 Phases = list[tuple[Tensor, Tensor]]
 """For each period, the knot before each time and the share of the way to the next."""
 
@@ -32,8 +32,8 @@ class Rhythm(Term):
     ) -> None:
         """The periods run on the wall clock of `clock`, and without one evenly. `first` is the first amplitude."""
         super().__init__()
-        self.periods, self._clock, self._anchor = periods, clock, anchor
-        phases = np.arange(_PHASES) / _PHASES
+        self.periods, self.clock, self._anchor = periods, clock, anchor
+        phases = np.arange(PHASES) / PHASES
         self.gps = [GridGP([Axis(Span(0, 1, "circle"), 56, "matern52", lengthscale, phases)], first) for _ in periods]
         self.cycles = nn.ModuleList(self.gps)
 
@@ -43,10 +43,10 @@ class Rhythm(Term):
         return cls(settings.periods, domain.frame if local else None) if settings.periods else None
 
     def prepare(self, spots: Spots) -> Phases:
-        like, times = self.gps[0].whitened, spots.times if self._clock is None else self._clock.wall_times(spots.times)
-        parts = (np.divmod(times / period % 1 * _PHASES, 1) for period in self.periods)
+        like, times = self.gps[0].whitened, spots.times if self.clock is None else self.clock.wall_times(spots.times)
+        parts = (np.divmod(times / period % 1 * PHASES, 1) for period in self.periods)
         return [
-            (torch.as_tensor(cell.astype(np.int64) % _PHASES, device=like.device), as_tensor(within, like))
+            (torch.as_tensor(cell.astype(np.int64) % PHASES, device=like.device), as_tensor(within, like))
             for cell, within in parts
         ]
 
@@ -65,7 +65,7 @@ class Rhythm(Term):
         slopes = []
         for gp, table, (low, within) in zip(self.gps, self._tables(), prepared, strict=True):
             basis = gp.axes[0].knot_basis() * gp.amplitude
-            slopes.append([_between(basis - table.exp() @ basis / _PHASES, low, within[:, None])])
+            slopes.append([_between(basis - table.exp() @ basis / PHASES, low, within[:, None])])
         return slopes
 
     def _tables(self) -> list[Tensor]:

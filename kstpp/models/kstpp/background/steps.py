@@ -48,10 +48,12 @@ class Steps(Term):
             found = found[found[:, 0] >= since][: len(places) - used]
             places[used : used + len(found)] = as_tensor(found, places)
 
+    def dates(self) -> Floats:
+        return np.unique(np.append(to_numpy(self.get_buffer("stretches")), -np.inf))
+
     def prepare(self, spots: Spots) -> tuple[Tensor, Tensor]:
         """Which heights hold between each two dates, and between which two each point lies."""
-        stretches = to_numpy(self.get_buffer("stretches"))
-        dates = np.unique(np.append(stretches, -np.inf))
+        stretches, dates = to_numpy(self.get_buffer("stretches")), self.dates()
         held = (dates[:, None] >= stretches[:, 0]) & (dates[:, None] < stretches[:, 1])
         pieces = torch.as_tensor(np.searchsorted(dates, spots.times) - 1, device=self.heights.device)
         return as_tensor(held * _DEVIATIONS, self.heights), pieces

@@ -8,6 +8,7 @@ from kstpp.arrays import Floats, Ints
 from kstpp.data.domain import MarkSummary
 from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
+from kstpp.gp.memo import Constant
 
 _LEVELS = 1024
 _HEADROOM = 0.25
@@ -35,6 +36,7 @@ class MarkFactors(nn.Module):
         marks = self._marks = np.concatenate([within, within[-1] + steps])
         self._median = int(self.levels(np.array([summary.median]))[0])
         self._line = 3 * (marks - marks[self._median]) / (high - low)
+        self._kept_line = Constant(self._line)
         self.slopes = nn.Parameter(torch.zeros(2))
         self._gps = [GridGP([Axis(self._span, 12, "matern52", 8.0, marks.clip(max=within[-1]))], 0.3) for _ in range(2)]
         self.bends = nn.ModuleList(self._gps)
@@ -68,7 +70,7 @@ class MarkFactors(nn.Module):
 
     def _logs(self) -> Tensor:
         bends = torch.stack([gp.on_knots() for gp in self._gps])
-        return self.slopes[:, None] * torch.as_tensor(self._line).to(bends) + bends - bends[:, self._median, None]
+        return self.slopes[:, None] * self._kept_line.like(bends) + bends - bends[:, self._median, None]
 
 
 def _spaced(count: int) -> Ints:

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from kstpp.arrays import Floats
 from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
+from kstpp.gp.memo import Constant
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.influence.support import Support
 from kstpp.models.kstpp.link import SOFT
@@ -77,6 +78,7 @@ class RadialProfile(nn.Module):
         # broad kernel must start from zero: the data can hardly tell it from background, and would leave it there.
         self._level = 1.0 if newton else _TIGHT_LEVEL if s < _TIGHT_CORE * radii.max() else 0.0
         self._slow_lag, self._knots = settings.slow_lag or np.inf, (lags[:, None], distinct)
+        self._quick_on_knots = _fading(lags[:, None] / self._slow_lag)
         self.height *= settings.influence
         envelope = torch.as_tensor(self.envelope(lags[:, None], distinct), dtype=torch.float32)
         self.register_buffer("_envelope", envelope, persistent=False)
@@ -91,7 +93,7 @@ class RadialProfile(nn.Module):
         size = values(self.taper).exp()
         # A map that was fitted to an event is raised by it. Lasting inhibition would cancel that rise for all events
         # but the one itself, and so would gain on data that has none.
-        quick = _fade(lags / self._slow_lag, size)
+        quick = self._quick_on_knots.like(size) if lags is self._knots[0] else _fade(lags / self._slow_lag, size)
         signed, dip = self._level + quick * values(self.radial), torch.zeros_like(size)
         if self.dip is not None:
             dip = quick * _fade(radii / self._dip_radius, size) * self.dip(values)
@@ -138,7 +140,11 @@ class RadialProfile(nn.Module):
 
 
 def _fade(values: Floats, like: Tensor) -> Tensor:
-    return torch.as_tensor(np.exp(-np.minimum(values**4, 30))).to(like)
+    return _fading(values).like(like)
+
+
+def _fading(values: Floats) -> Constant:
+    return Constant(np.exp(-np.minimum(values**4, 30)))
 
 
 def _smooth(axes: list[Axis], amplitude: float, *shapes: tuple[int, float]) -> GridGP:

@@ -10,7 +10,7 @@ from kstpp.compiling import compiled
 from kstpp.models.kstpp.likelihood.parents import crowding_factor
 
 _ONE_BITS = 0x3F800000
-_NEGLIGIBLE = 1e-4
+NEGLIGIBLE = 1e-4
 """Pairs that add less than this many mean intensities say nothing about direction."""
 
 
@@ -75,7 +75,7 @@ def count_pairs(points: Any, sources: Any, table: Any, radial: Any, turning: Any
                         marked[p, channel, m + 1] += amount * high
                 if turning.shape[3] and square > 0:
                     weight *= a * size[i, j] + b * size[i, j + 1] + c * size[i + 1, j] + d * size[i + 1, j + 1]
-                    if weight < _NEGLIGIBLE:
+                    if weight < NEGLIGIBLE:
                         continue
                     i, j = np.uint32(u * coarser_lag), np.uint32(v * coarser_radius)
                     late, far = u * coarser_lag - float32(i), v * coarser_radius - float32(j)

@@ -15,6 +15,8 @@ from kstpp.models.kstpp.influence.directions import Harmonics
 from kstpp.models.kstpp.influence.warped import WarpedKernel
 from kstpp.models.kstpp.learning.binning import count_pairs, octave_knots
 from kstpp.models.kstpp.likelihood.pairs import Pairs
+from kstpp.models.kstpp.resident import counting, serves
+from kstpp.models.kstpp.resident.tiles import Points
 
 _KNOTS = 28, 22
 _TURNING_KNOTS = 7, 8
@@ -43,13 +45,8 @@ class CountedInfluence:
             self._bases[gp].append(torch.eye(waves).to(table.values))
         size, shape = profile.pieces(self._values, self.lags[:, None], self.radii)[0], self.shape()
         shapes = _KNOTS, (*_TURNING_KNOTS, waves), (3, _MARK_KNOTS * (kernel.marks is not None))
-        counts = [np.zeros((count, *each), np.float32) for each in shapes]
-        tables = (part.float().cpu().numpy() for part in (profile.height * table.strength, table.shrink, size, shape))
-        points = pairs.times, *pairs.places, pairs.ranges, np.float32(pairs.core_radius**2)
-        sources = pairs.source_times, *pairs.source_places, pairs.source_levels, pairs.source_traits
-        factors = kernel.crowding.table() if kernel.crowding else np.ones((1, 1, 1, 1), np.float32)
-        count_pairs(points, sources, (*tables, factors, *map(np.float32, rates)), *counts)
-        radial, turning, marked = (torch.as_tensor(part).to(size) for part in counts)
+        tables = [profile.height * table.strength, table.shrink, size, shape]
+        radial, turning, marked = _count(kernel, pairs, tables, rates, [(count, *each) for each in shapes])
         self.radial, self._turning, self._marked = radial.flatten(1), turning.flatten(1), marked
         if kernel.marks is not None:
             self._first_logs = kernel.marks.logs_at(_MARK_KNOTS)
@@ -102,3 +99,20 @@ class CountedInfluence:
         for basis in self._bases[gp]:
             dense = torch.kron(dense, basis.contiguous())
         return dense
+
+
+def _count(
+    kernel: WarpedKernel, pairs: Pairs, tables: list[Tensor], rates: tuple[float, ...], shapes: list[tuple[int, ...]]
+) -> list[Tensor]:
+    """The crowding of an additive kernel has a compiled form only."""
+    like = tables[0]
+    if serves(like) and kernel.crowding is None:
+        found = [like.new_zeros(shape) for shape in shapes]
+        counting.count_pairs(Points.of(pairs, like), tables, rates, found)
+        return found
+    counts, arrays = [np.zeros(shape, np.float32) for shape in shapes], (part.float().cpu().numpy() for part in tables)
+    points = pairs.times, *pairs.places, pairs.ranges, np.float32(pairs.core_radius**2)
+    sources = pairs.source_times, *pairs.source_places, pairs.source_levels, pairs.source_traits
+    factors = kernel.crowding.table() if kernel.crowding else np.ones((1, 1, 1, 1), np.float32)
+    count_pairs(points, sources, (*arrays, factors, *map(np.float32, rates)), *counts)
+    return [torch.as_tensor(part).to(like) for part in counts]

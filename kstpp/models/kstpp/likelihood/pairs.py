@@ -1,20 +1,18 @@
-"""Sums of a tabulated kernel over pairs of points and earlier events, in portable torch.
+"""The tabulated kernel, and the pairs of points and earlier events over which it is summed.
 
-On the CPU the compiled loops of `compiled.py` do the same, and are tested against this.
+The sums are in `compiled.py` for the CPU, and in `resident/sums.py` for other devices.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import grid_sample
-from torch.utils.checkpoint import checkpoint
 
-from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
+from kstpp.arrays import Floats, Ints
 from kstpp.models.kstpp.influence.knots import Knots
-
-_PAIRS_A_BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -55,36 +53,5 @@ class Pairs:
     """Old sources count within this distance only."""
     source_traits: np.ndarray
     """(sources, GPs) of `Crowding`; without one, there are no columns."""
-
-
-def sum_pairs(table: Table, pairs: Pairs, rings: Floats, positive: bool = False) -> tuple[Tensor, Floats]:
-    """At each point, the sum of the kernel (or its positive part) and that of `rings`."""
-    totals, densities = [table.values.new_zeros(0)], [np.zeros(0)]
-    for rows in blocks_by_cost(np.diff(pairs.ranges).sum(axis=(1, 2)) + 1, _PAIRS_A_BLOCK):
-        # Each block is computed again in the backward pass, so that memory does not grow with the number of pairs.
-        total, density = checkpoint(_sum_block, table, pairs, rows, rings, positive, use_reentrant=False)
-        totals.append(total)
-        densities.append(density.cpu().numpy())
-    return torch.cat(totals), np.concatenate(densities)
-
-
-def _sum_block(table: Table, pairs: Pairs, rows: slice, rings: Floats, positive: bool) -> tuple[Tensor, Tensor]:
-    ranges = pairs.ranges[rows]
-    slot, source = expand_ranges(ranges[..., 0].ravel(), ranges[..., 1].ravel())
-    owner, column = np.divmod(slot, ranges.shape[1])
-    point, recent, level = (
-        torch.as_tensor(part, device=table.values.device)
-        for part in (owner, column == 0, pairs.source_levels[source].astype(np.int64))
-    )
-    lags = torch.as_tensor(pairs.times[rows][owner] - pairs.source_times[source]).to(table.values).clamp_min(0)
-    offsets = torch.as_tensor((pairs.places[:, rows][:, owner] - pairs.source_places[:, source]).T).to(table.values)
-    counted = recent | (offsets.square().sum(dim=1) <= pairs.core_radius**2)
-    offsets = offsets * table.shrink[level, None]
-    values = table.strength[level] * table.interpolate(lags, offsets) * counted
-    empty = values.new_zeros(len(ranges))
-    with torch.no_grad():
-        cell = table.lag_knots.index(lags).long().clamp_max(rings.shape[0] - 1)
-        ring = table.ring_knots.index(offsets.square().sum(dim=1)).long()
-        heights = torch.as_tensor(rings).to(values)[cell, ring.clamp_max(rings.shape[1] - 1)]
-        density = empty.index_add(0, point, table.strength[level] * heights * (counted & (ring < rings.shape[1])))
-    return empty.index_add(0, point, values.clamp_min(0) if positive else values), density
+    copies: dict[object, Any] = field(default_factory=dict)
+    """The sources on each device to which they have gone."""

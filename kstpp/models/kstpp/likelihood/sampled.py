@@ -35,6 +35,7 @@ from kstpp.models.kstpp.likelihood.places import Places
 from kstpp.models.kstpp.likelihood.sources import Sources
 from kstpp.models.kstpp.likelihood.thrift import sized_blocks
 from kstpp.models.kstpp.parts import WarpedParts
+from kstpp.models.kstpp.resident import serves, sums
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline, Windows
 
@@ -285,7 +286,7 @@ class Sampled(Integrator):
     def _sum(self, mixture: Mixture, found: pairs.Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
         """The summed influence at points in line time, and the summed rings in the data's units."""
         parts, values = self._parts, mixture.table.values
-        backend = compiled if values.device.type == "cpu" and values.dtype == torch.float32 else pairs
+        backend = sums if serves(values) else compiled
         total, density = backend.sum_pairs(mixture.table, found, mixture.rings.heights / parts.unit, positive)
         return total, density * parts.unit
 

@@ -1,5 +1,7 @@
 """Finds the earlier events that act on a point: all recent ones, and the old ones that are near it."""
 
+from typing import Any
+
 import numpy as np
 
 from kstpp.arrays import Floats, Ints
@@ -8,7 +10,7 @@ from kstpp.models.kstpp.influence.support import Support
 from kstpp.models.kstpp.likelihood.pairs import Pairs
 from kstpp.models.kstpp.timeline import Timeline
 
-_MOST_CELLS_A_SIDE = 1 << 14
+MOST_CELLS_A_SIDE = 1 << 14
 
 
 class Sources:
@@ -23,8 +25,9 @@ class Sources:
         self._corner, self._centre = corner, corner + sides / 2
         order = np.arange(len(line.times))
         self._keys: Ints | None = None
+        self._copies: dict[object, Any] = {}
         if support.wide_lag < support.max_lag:
-            self._cell = max(support.core_radius, sides.max() / _MOST_CELLS_A_SIDE)
+            self._cell = max(support.core_radius, sides.max() / MOST_CELLS_A_SIDE)
             self._shape = (sides // self._cell).astype(np.int64) + 3
             keys = self._cells(line.locations) * (len(order) + 1) + order
             self._keys = np.sort(keys)
@@ -53,7 +56,7 @@ class Sources:
             ranges = np.concatenate([ranges, count + found], axis=1)
         core = support.core_radius / support.offset_scale
         scaled = times / support.lag_scale, self._scaled(locations), np.ascontiguousarray(ranges)
-        return Pairs(*scaled, self._times, self._places, self._levels, core, self._traits)
+        return Pairs(*scaled, self._times, self._places, self._levels, core, self._traits, self._copies)
 
     def _scaled(self, locations: Floats) -> np.ndarray:
         return np.ascontiguousarray(((locations - self._centre) / self._support.offset_scale).T, dtype=np.float32)
