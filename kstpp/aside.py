@@ -43,10 +43,10 @@ def sharing_cores() -> Iterator[None]:
 class Aside(Generic[T]):
     """`work` must change nothing in memory that its caller needs. Without a spare core, `result` does it."""
 
-    def __init__(self, work: Callable[[], T], forks: bool = True) -> None:
+    def __init__(self, work: Callable[[], T]) -> None:
         self._work, self._done = work, list[T]()
         self._child: tuple[Any, Connection] | None = None
-        if forks and _spare.get():
+        if _spare.get():
             context = multiprocessing.get_context("fork")
             ours, theirs = context.Pipe()
             process = context.Process(target=_serve, args=(work, ours, theirs), daemon=True)

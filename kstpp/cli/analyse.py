@@ -55,7 +55,7 @@ def command(
 
         known = read_for_model(model, events, reading, quietly=True)
         forecast = stack.enter_context(Aside(lambda: _forecast(model, known, out / _FORECAST, duration, job.seed)))
-        found = findings_of(model, known, job.seed, pace.step, early[0].result)
+        found = findings_of(model, known, job.seed, pace.step, early[0].result())
         (out / _TABLE).unlink(missing_ok=True)
         explanation = write_report(model, found, events.name, (out / _PAGE, out / _TABLE), job.seed, pace.step)
         write_text(out / _NUMBERS, json.dumps(found.to_json(), indent=1, allow_nan=False) + "\n")

@@ -78,13 +78,13 @@ def findings_of(
     events: Events,
     seed: int,
     on_step: Callable[[str], None],
-    rivals: Callable[[], Rivals | None] | None = None,
+    rivals: Rivals | None = None,
 ) -> Findings:
-    """`rivals` waits for those that were started before."""
+    """`rivals` may have been fitted beside the model."""
     events = model.domain.align(events)
     if not events.count:
         raise KstppError("No events lie in the model's region. Check that it is the file that you meant.")
-    with Aside(lambda: run_trial(model, events, seed, rivals() if rivals else None), rivals is None) as apart:
+    with Aside(lambda: run_trial(model, events, seed, rivals)) as apart:
         on_step("Testing for influence")
         found = find_influences(model, events, seed)
         draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []

@@ -240,7 +240,8 @@ class Sampled(Integrator):
         parts = self._parts
         mixture, sources = self._current_mixture(), self._sources_of(line)
         nodes = times.shape[1]
-        for rows, size in sized_blocks(sources, times - line.shifts[0], seen, most):
+        lean = self._settings.harmonics is not None  # Models of format 1 keep their scores to the last digit.
+        for rows, size in sized_blocks(sources, times - line.shifts[0], seen, most, lean):
             # Keyed by the size of the history, so that the points depend neither on later events nor on other rows.
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
             at, known = times[rows].ravel() - line.shifts[0], np.repeat(seen[rows], nodes)

@@ -18,12 +18,16 @@ _OVERHEAD = 400
 _MOST_HALVINGS = 4
 _FEWEST_ALONE, _FEWEST_IN_A_BURST, _BURST = 128, 32, 2048
 """Noise lowers the logarithm of a rate that is used alone. In a burst the points follow the intensity closely."""
+_LEAN_ROWS, _LEANEST = 128, 4
 _RUN = 32
 _ITEMS_A_BLOCK = 1 << 16
 
 
-def sized_blocks(sources: Sources, times: Floats, seen: Ints, size: int) -> list[tuple[slice, int]]:
-    """Blocks of the rows of `times` (T, K), in line time, each with its points a time: `size`, or fewer."""
+def sized_blocks(sources: Sources, times: Floats, seen: Ints, size: int, lean: bool) -> list[tuple[slice, int]]:
+    """Blocks of the rows of `times` (T, K), in line time, each with its points a time: `size`, or fewer.
+
+    If `lean`, many rows get fewer points even where they are cheap.
+    """
     earliest, nodes = times.min(axis=1), times.shape[1]
     recent, sizes = seen - sources.recent(earliest, seen), np.full(len(seen), size)
     if len(seen) * (seen.max(initial=0) + _OVERHEAD) > _PAIRS and seen.any():
@@ -34,6 +38,8 @@ def sized_blocks(sources: Sources, times: Floats, seen: Ints, size: int) -> list
         sizes = np.minimum.reduceat(sizes, np.arange(0, len(sizes), _RUN)).repeat(_RUN)[: len(sizes)]
         fewest = np.where(recent < _BURST, _FEWEST_ALONE, _FEWEST_IN_A_BURST) if nodes == 1 else 2
         sizes = np.maximum(sizes, np.minimum(fewest, size))
+    if lean:
+        sizes = np.minimum(sizes, size // min(_LEANEST, 1 << (len(seen) // _LEAN_ROWS).bit_length()))
     starts = [rows.start for rows in blocks_by_cost(nodes * (sizes + recent // 8), _ITEMS_A_BLOCK)]
     edges = np.unique([*starts, *np.flatnonzero(np.diff(sizes)) + 1, len(seen)]).tolist()
     return [(slice(first, stop), int(sizes[first])) for first, stop in pairwise(edges)]
