@@ -49,4 +49,5 @@ def test_the_reference_lists_every_option():
         for parameter in command.params:
             home = "Reading" if parameter.name in ReadOptions.model_fields.keys() - {"seed"} else name
             home = "Device" if parameter.name == "device" else home
+            home = "fit" if home == "analyse" and parameter.name not in ("out", "duration") else home
             assert all(option in sections[home] for option in parameter.opts if option.startswith("--")), parameter.opts

@@ -30,7 +30,7 @@ _OLD_EVENTS = 384
 _FINEST_BACKGROUND = 256
 _MANY_EVENTS = 200_000
 _FEWEST_FOR_HEAD = 10_000
-_MOST_FOR_NEWTON = 50_000
+_MOST_FOR_NEWTON, _MOST_NODES = 100_000, 125_000
 _BATCH_SETTINGS = ("learning_rate", "schedule", "batch_size", "clip")
 _ROUNDS, _MARKED_ROUNDS = 4, 12
 _NODES, _NODES_AN_EVENT = 16_000, (2.5, 40.0)
@@ -138,7 +138,9 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     if solver == "newton":
         choices |= {
             "epochs": _MARKED_ROUNDS if domain.mark else _ROUNDS,
-            "samples": float(np.clip(_NODES / train.count, *_NODES_AN_EVENT).round(1)),
+            "samples": round(
+                min(float(np.clip(_NODES / train.count, *_NODES_AN_EVENT)), max(_MOST_NODES / train.count, 1.0)), 1
+            ),
             "influence_grid": (6, 7, 7),
             "radial_grid": (20, 14),
             "slow_lag": train.exposure * _SLOW_SHARE,

@@ -19,6 +19,8 @@ _UPDATES_A_PERIOD = 512
 _FEWEST_EVENTS = 4
 _FIRST_AGE = 1 / 16
 """The end of a smoothed curve is about as uncertain as this much of a period's wandering."""
+_LARGEST_STATE = 10.0
+"""Far beyond the training period, a knot that no event holds in place could wander until its factor overflows."""
 _LARGEST_MOVE = 1.0
 _MEMORY, _JUMP_SIGNAL, _JUMP_VARIANCE = 24, 4.0, 0.1
 """Where the latest updates all pull one way by so many deviations, the level has jumped, and is learned anew."""
@@ -132,12 +134,21 @@ class _Kalman:
         scores, information = -masses * slope, (masses * slope**2).ravel()
         scores[:, 0] = slope[:, 0]
         self._watch_for_jump(float(scores.sum()), float(information.sum()))
-        basis = np.zeros((len(knots), len(self.state)))
-        np.put_along_axis(basis, knots, shares, axis=1)
-        rows = (basis * np.sqrt(information)[:, None])[information > 0]
-        gain = rows @ self.covariance
-        self.covariance -= gain.T @ np.linalg.solve(np.eye(len(rows)) + gain @ rows.T, gain)
-        self.state = self.state + (self.covariance @ (scores.ravel() @ basis)).clip(-_LARGEST_MOVE, _LARGEST_MOVE)
+        size, live = len(self.state), information > 0
+        if live.sum() < size:
+            rows = np.zeros((live.sum(), size))
+            np.put_along_axis(rows, knots[live], shares[live] * np.sqrt(information[live, None]), axis=1)
+            gain = rows @ self.covariance
+            self.covariance -= gain.T @ np.linalg.solve(np.eye(len(rows)) + gain @ rows.T, gain)
+        else:
+            # The same update, at a cost that does not grow with the events.
+            cells, products = knots[:, :, None] * size + knots[:, None], shares[:, :, None] * shares[:, None]
+            fisher = np.bincount(cells.ravel(), (products * information[:, None, None]).ravel(), size**2)
+            narrower = np.linalg.solve(np.eye(size) + self.covariance @ fisher.reshape(size, size), self.covariance)
+            self.covariance = (narrower + narrower.T) / 2
+        pull = np.bincount(knots.ravel(), (shares * scores.reshape(-1, 1)).ravel(), size)
+        move = (self.covariance @ pull).clip(-_LARGEST_MOVE, _LARGEST_MOVE)
+        self.state = (self.state + move).clip(-_LARGEST_STATE, _LARGEST_STATE)
 
     def _watch_for_jump(self, score: float, information: float) -> None:
         self._pulls = [(score, information), *self._pulls[: _MEMORY - 1]]
