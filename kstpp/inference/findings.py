@@ -4,14 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from kstpp.aside import Aside
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
 from kstpp.evaluation.held_out import Rivals, Trial, headline, run_trial
 from kstpp.inference.background import Cycle, Level, clear_cycles, slow_level
 from kstpp.inference.covariates import CovariateEffects, covariate_effects
+from kstpp.inference.draws import posterior_draws
 from kstpp.inference.estimates import Estimate, as_json
 from kstpp.inference.influences import Influences, find_influences
 from kstpp.inference.offspring import Link, MarkEffect, find_links, links_to_json, mark_effects
@@ -20,7 +19,6 @@ from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 
 FORMAT_VERSION = 1
-_DRAWS = 40
 
 
 @dataclass(frozen=True)
@@ -107,9 +105,3 @@ def findings_of(
         links=find_links(model, events),
         mark_effects=mark_effects(model),
     )
-
-
-def posterior_draws(model: KernelModel, seed: int = 0) -> list[KernelModel]:
-    """Enough to give a deviation to about a tenth of itself; none for a model without a posterior."""
-    rng = np.random.default_rng(seed)
-    return [draw for _ in range(_DRAWS) if (draw := model.drawn(rng)) is not model]

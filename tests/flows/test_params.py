@@ -103,7 +103,8 @@ def test_every_shipped_study_is_valid_and_has_its_own_stages(tmp_path, monkeypat
         evaluations = {f"python -m flows evaluate {name} {label}" for label in study.models}
         sweeps = {f"python -m flows measure {name} {factor}" for factor in study.costs}
         worlds = {f"python -m flows calibrate {name}"} if study.calibration else set()
-        assert before_report == evaluations | sweeps | worlds | {f"python -m flows code {name}"}
+        backtests = {f"python -m flows backtest {name}"} if study.backtests else set()
+        assert before_report == evaluations | sweeps | worlds | backtests | {f"python -m flows code {name}"}
 
 
 def test_dvc_depends_on_the_covariates_of_each_study(tmp_path, monkeypatch):

@@ -138,9 +138,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     if solver == "newton":
         choices |= {
             "epochs": _MARKED_ROUNDS if domain.mark else _ROUNDS,
-            "samples": round(
-                min(float(np.clip(_NODES / train.count, *_NODES_AN_EVENT)), max(_MOST_NODES / train.count, 1.0)), 1
-            ),
+            "samples": _fixed_nodes_an_event(train.count),
             "influence_grid": (6, 7, 7),
             "radial_grid": (20, 14),
             "slow_lag": train.exposure * _SLOW_SHARE,
@@ -154,6 +152,11 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     if not settings.influence:
         choices |= dict.fromkeys(("max_lag", "wide_lag", "lag_scale"), 1e-6 * domain.gap) | {"harmonics": 0}
     return choices
+
+
+def _fixed_nodes_an_event(events: int) -> float:
+    affordable = max(_MOST_NODES / events, 1.0)
+    return float(np.minimum(np.clip(_NODES / events, *_NODES_AN_EVENT), affordable).round(1))
 
 
 def choose_solver(settings: KSTPPSettings, events: int) -> str:

@@ -20,7 +20,8 @@ from kstpp.data.frame import Frame
 from kstpp.errors import KstppError
 from kstpp.evaluation.fields import influence_table
 from kstpp.files import atomic_path
-from kstpp.inference.findings import Findings, posterior_draws
+from kstpp.inference.draws import posterior_draws
+from kstpp.inference.influences import Influences
 from kstpp.inference.reach import measure_reach
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
@@ -106,7 +107,7 @@ def kernel_slider(model: KernelModel, view: KernelView) -> Slider:
     )
 
 
-def overview_picture(model: KernelModel, view: KernelView, table: RadialTable, found: Findings) -> Picture:
+def overview_picture(model: KernelModel, view: KernelView, table: RadialTable, found: Influences) -> Picture:
     caption = "The same kernel, averaged over directions, for all lags at once. Both axes are logarithmic."
     medians = [
         (sign.median_lag.estimate, sign.median_distance.estimate, colour)

@@ -44,10 +44,10 @@ def changed_by(tmp_path_factory):
     [
         ("report/page/templates/*.*", "more", {"report"}),
         ("models/baselines/rmtpp.py", "x = 1", {"rmtpp"}),
-        ("gp/kernels.py", "x = 1", {"kstpp"}),
+        ("gp/kernels.py", "x = 1", {"kstpp", "report"}),
         ("training/loop.py", "x = 1", {"kstpp", "rmtpp", "poisson", "report"}),
         ("flows/machinery/jobs.py", "x = 1", {"kstpp", "rmtpp", "poisson", "evaluate", "report"}),
-        ("simulation/thinning.py", "x = 1", {"generate", "evaluate"}),
+        ("simulation/thinning.py", "x = 1", {"generate", "evaluate", "report"}),
         ("models/contract/model.py", '# A comment.\n"""A docstring."""', set()),
     ],
 )

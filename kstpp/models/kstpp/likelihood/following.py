@@ -139,13 +139,14 @@ class _Kalman:
             rows = np.zeros((live.sum(), size))
             np.put_along_axis(rows, knots[live], shares[live] * np.sqrt(information[live, None]), axis=1)
             gain = rows @ self.covariance
-            self.covariance -= gain.T @ np.linalg.solve(np.eye(len(rows)) + gain @ rows.T, gain)
+            narrower = self.covariance - gain.T @ np.linalg.solve(np.eye(len(rows)) + gain @ rows.T, gain)
         else:
             # The same update, at a cost that does not grow with the events.
             cells, products = knots[:, :, None] * size + knots[:, None], shares[:, :, None] * shares[:, None]
             fisher = np.bincount(cells.ravel(), (products * information[:, None, None]).ravel(), size**2)
             narrower = np.linalg.solve(np.eye(size) + self.covariance @ fisher.reshape(size, size), self.covariance)
-            self.covariance = (narrower + narrower.T) / 2
+        # Rounding leaves a part that is not symmetric, which later updates would amplify without bound.
+        self.covariance = (narrower + narrower.T) / 2
         pull = np.bincount(knots.ravel(), (shares * scores.reshape(-1, 1)).ravel(), size)
         move = (self.covariance @ pull).clip(-_LARGEST_MOVE, _LARGEST_MOVE)
         self.state = (self.state + move).clip(-_LARGEST_STATE, _LARGEST_STATE)

@@ -1,0 +1,13 @@
+"""Draws from a model's posterior, for the bands of curves and the fading of maps."""
+
+import numpy as np
+
+from kstpp.models.contract.kernel import KernelModel
+
+_DRAWS = 40
+
+
+def posterior_draws(model: KernelModel, seed: int = 0) -> list[KernelModel]:
+    """Enough to give a deviation to about a tenth of itself; none for a model without a posterior."""
+    rng = np.random.default_rng(seed)
+    return [draw for _ in range(_DRAWS) if (draw := model.drawn(rng)) is not model]
