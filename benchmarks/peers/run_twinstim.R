@@ -28,12 +28,11 @@ save_table(vertices(imdepi$W), "region.csv")
 save_table(subset(imdepi$stgrid, BLOCK == 1, c(tile, popdensity)), "density.csv")
 
 endemic <- addSeason2formula(~ offset(log(popdensity)) + I(start / 365 - 3.5), period = 365, timevar = "start")
-run <- function(data, ...) twinstim(endemic, data = data, verbose = FALSE, cumCIF = FALSE, ...)
 quietly <- list(control = list(trace = 0))
 
 # The vignette's model, on all years.
-whole <- run(cases, epidemic = ~ type + agegrp, siaf = siaf.gaussian(), subset = !is.na(agegrp), model = TRUE,
-             start = c("e.(Intercept)" = -12.5, "e.siaf.1" = 2.75), optim.args = quietly)
+whole <- twinstim(endemic, ~ type + agegrp, siaf.gaussian(), data = cases, subset = !is.na(agegrp), model = TRUE,
+                  start = c("e.(Intercept)" = -12.5, "e.siaf.1" = 2.75), optim.args = quietly, verbose = FALSE)
 ratios <- exp(cbind(coef(whole), confint(whole)))[c("h.I(start/365 - 3.5)", "e.typeC", "e.agegrp[3,19)"), ]
 offspring <- tapply(R0(whole), facts$type[!is.na(facts$agegrp)], mean)
 save_table(data.frame(name = c("trend a year", "C against B", "age 3-18 against 0-2", "B to B", "C to C"),
@@ -41,7 +40,10 @@ save_table(data.frame(name = c("trend a year", "C against B", "age 3-18 against 
 
 # The step kernel, which predicts better, on the first five years. A case's infectious period must end with them.
 knots <- exp(1:4 * log(100) / 5)
-stepped <- function(data, ...) run(data, epidemic = ~type, siaf = siaf.step(knots, maxRange = 100), ...)
+stepped <- function(data, ...) {
+  do.call(twinstim, list(endemic, ~type, siaf.step(knots, maxRange = 100), data = data, cumCIF = FALSE,
+                         verbose = FALSE, ...))
+}
 early <- cases
 early$events$.obsInfLength <- pmax(0, pmin(CUT - facts$time, 30))
 first <- c("e.(Intercept)" = -10, setNames(-(1:4), paste0("e.siaf.", 1:4)))
