@@ -132,7 +132,8 @@ def check_types(types: Category, labels: Values | None) -> Ints:
         known = ", ".join(map(repr, types.levels))
         raise KstppError(
             f"{types.name}: training never saw the type {labels[new][0]!r} ({(labels == labels[new][0]).sum():,} of "
-            f"these events). The model knows {known}. Rename or remove those events, or fit on events that hold it."
+            f"these events). The model knows {known}. Rename or remove those events, "
+            "or fit on events that hold it, as with --test-from none."
         )
     return codes
 

@@ -11,6 +11,7 @@ import torch
 
 from kstpp.data.events import Events
 from kstpp.data.splits import TEST_SHARE, hold_out, split_at
+from kstpp.data.traits import all_types
 from kstpp.evaluation.comparison import EventScores, Gain, gain
 from kstpp.evaluation.scores import integration_error
 from kstpp.models.baselines.poisson import Poisson, PoissonSettings
@@ -102,7 +103,9 @@ def run_trial(model: Model, events: Events, seed: int = 0, rivals: Rivals | None
     # Whole passes use no validation data, so nothing may be left to test them on. They are quick to repeat.
     if division.standing == "training" and model.solves and events.count >= enough:
         earlier, later = hold_out(events, TEST_SHARE)
-        if earlier.count and later.count >= FEWEST_TO_JUDGE:
+        # A fit cannot score a type that it never saw.
+        known = model.domain.types is None or set(all_types(earlier)) >= set(all_types(events))
+        if earlier.count and later.count >= FEWEST_TO_JUDGE and known:
             model = refit(model, earlier, seed)
             division = Division("refitted", later, earlier, earlier)
     tested = _tested(model, division.tested)

@@ -67,8 +67,10 @@ def find_links(model: Model, events: Events) -> list[Link]:
         if p_value <= LEVEL:
             p_value = max(p_value, test.p_value(labels == source, labels == target, sign)) if test else 1.0
         ends = own[at] - NORMAL_95 * deviations[at], own[at] + NORMAL_95 * deviations[at]
-        # As for the events as a whole, a size that the tests do not bear out only widens the interval.
-        ends = ends if p_value <= LEVEL else (min(ends[0], 0.0), max(ends[1], 0.0))
+        if p_value > LEVEL:  # As for the events as a whole, a size that the tests do not bear out only widens it.
+            ends = min(ends[0], 0.0), max(ends[1], 0.0)
+        else:  # Doubt about the common shape scales a link, and cannot turn its sign.
+            ends = (max(ends[0], 0.0), ends[1]) if sign > 0 else (ends[0], min(ends[1], 0.0))
         links.append(Link(source, target, Estimate.between(pooled[at], *ends), max(p_value, _SMALLEST_P), sign))
     return links
 

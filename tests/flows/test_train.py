@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import kstpp
-from flows.machinery.datasets import dataset_folder, store_dataset
+from flows.machinery.datasets import dataset_folder, load_split, store_dataset
 from flows.machinery.jobs import jobs_of
 from flows.machinery.tracking import tracked_run
 from flows.params import OwnFile, Study
@@ -107,3 +107,23 @@ def test_a_changed_exposure_reaches_the_fit(project, capsys):
         left, right = kstpp.load(job.folder("models")).background([[0.5, 0.5], [1.5, 0.5]])
         assert right / left == pytest.approx(ratio)
     assert "fitted without 'age'" in capsys.readouterr().out
+
+
+def test_a_study_reads_types_and_marks_beside_an_exposure(project):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.random((300, 4)) * [100, 2, 1, 80], columns=["t", "x", "y", "age"])
+    table.assign(kind=rng.choice([*"AB"], 300), sex=rng.choice([*"fm"], 300)).to_csv("typed.csv", index=False)
+    halves = [f"POLYGON (({x} 0, {x + 1} 0, {x + 1} 1, {x} 1, {x} 0))" for x in (0, 1)]
+    pd.DataFrame({"outline": halves, "density": [1, 1.5], "income": [30, 40]}).to_csv("wards.csv", index=False)
+    read = {"region": [0, 2, 0, 1], "type": "kind", "mark": ["age", "sex"]}
+    given = {"file": "typed.csv", "read": read, "exposure": "wards.csv:density", "covariate": "wards.csv:income"}
+    entry = {"model": "kstpp", "settings": {"epochs": 1, "samples": 10}}
+    study = {"seeds": [0], "datasets": {"files": {"typed": given}}, "models": {"it": entry}}
+    (job,) = jobs_of("study", Study.parse(study, "test"))
+    _read_file.fn("study", "typed", OwnFile.parse(given, "test"))
+    train_job(job)
+    model = kstpp.load(job.folder("models"))
+    assert model.domain.types.levels == ("A", "B") and model.domain.covariates.exposure is not None
+    assert [model.domain.mark.name, model.domain.traits[0].name] == ["age", "sex"]
+    scores = kstpp.score(model, load_split(job.events, "test"), predictions=False)
+    assert scores["typed_log_likelihood"] - scores["log_likelihood"] == pytest.approx(np.log(0.5), abs=0.1)
