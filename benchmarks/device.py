@@ -71,7 +71,10 @@ def compare(name: str, events: Events, device: torch.device, epochs: int) -> Non
         print(f"  {torch.cuda.get_device_name(device)}, peak {torch.cuda.max_memory_allocated(device) / 1e9:.2f} GB")
     elif device.type == "cpu":
         with on_the_cpu_too():
-            print(f"  outside torch's operators: {share_outside_operators(resident):.1%} of a step", flush=True)
+            shares = sorted(share_outside_operators(resident) for _ in range(epochs))
+        print(
+            "  outside torch's operators, in each profile:", ", ".join(f"{share:.1%}" for share in shares), flush=True
+        )
 
 
 def main() -> None:

@@ -20,7 +20,7 @@ Trial = Callable[[Model], Callable[[], object]]
 """Given a spare copy of the model, some work that is typical of what it will do."""
 
 _CPU = torch.device("cpu")
-_TRIAL_EVENTS = 200
+_TRIAL_EVENTS = 64
 _in_place_of_auto = ContextVar("device", default="auto")
 log = logging.getLogger(__name__)
 

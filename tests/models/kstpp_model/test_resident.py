@@ -10,6 +10,7 @@ import shapely
 import torch
 from scipy import stats
 from torch.overrides import TorchFunctionMode
+from torch.profiler import ProfilerActivity, profile
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
@@ -22,6 +23,7 @@ from kstpp.models.kstpp.detection import detected
 from kstpp.models.kstpp.learning.counted import CountedInfluence
 from kstpp.models.kstpp.resident import on_the_cpu_too, tiles
 from kstpp.models.kstpp.resident.ground import Outline
+from kstpp.models.kstpp.resident.sums import sweep
 from kstpp.training.loop import Trainer
 
 SHARP = {"lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0, "solver": "stochastic", "harmonics": 2}
@@ -231,3 +233,21 @@ def test_divergence_is_reported_though_the_losses_are_read_late(clusters, untrai
         model.parts.get_parameter(name).data.fill_(np.nan)
         with on_the_cpu_too(), pytest.raises(kstpp.KstppError, match=r"epoch 1: the (loss is nan|kernel is not)"):
             Trainer(model, events, None, 0).run()
+
+
+def peak_bytes(work):
+    with profile(activities=[ProfilerActivity.CPU], profile_memory=True) as profiler:
+        work()
+    events = sorted(profiler.profiler.kineto_results.events(), key=lambda event: event.start_ns())
+    return np.cumsum([event.nbytes() for event in events if event.name() == "[memory]"]).max()
+
+
+def test_memory_follows_the_block_and_not_the_pairs(clusters, untrained, monkeypatch):
+    monkeypatch.setattr(tiles, "pairs_a_block", lambda device: 100_000)
+    events = clusters(sequences=1, rate=40.0, branching=0.25, marks=True)
+    model = untrained(events, batch_size=1000, **MEMORY | {"wide_lag": 5.0})
+    step = steps_of(model, events)[0]
+    assert len(step.points.blocks) >= 8
+    table = model.parts.influence.table()
+    peak = peak_bytes(lambda: sweep(table, step.points, step.heights, lambda rows, total, rings: total))
+    assert 50 * 100_000 < peak - table.values.nbytes < 170 * 100_000

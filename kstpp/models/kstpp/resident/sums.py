@@ -103,6 +103,7 @@ def sweep(
         rings[rows] = tiles.by_point(found.rings(heights))
         if slope is not None:
             found.add_gradient(slope(rows, totals[rows], rings[rows]), by_values, by_logs)
+        del found  # Or two blocks would be held at once.
     if slope is None:
         return totals, rings, []
     return totals, rings, [by_values.view_as(table.values), by_logs[0] / table.strength, by_logs[1] / table.shrink]
