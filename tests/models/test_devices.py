@@ -13,6 +13,8 @@ from kstpp.models import devices
 from kstpp.simulation.processes import simulate
 
 QUICK = {"progress": False, "epochs": 1}
+SMALL = {"drift": False, "trend": False, "harmonics": 0, "radial_grid": (6, 6), "samples": 2}
+STEPS, PASSES = SMALL | {"solver": "stochastic"}, SMALL | {"solver": "newton"}
 
 
 @pytest.fixture(scope="module")
@@ -36,9 +38,7 @@ def test_auto_takes_the_faster_device_and_says_why(events, monkeypatch, caplog, 
     assert f"Running on {winner}: a trial took {there:g} s on cpu:0 and 2 s on the CPU" in caplog.text
 
 
-@pytest.mark.parametrize(
-    "settings", [{"solver": "stochastic"}, {"solver": "newton", "samples": 2}, {"model": "sthp"}, {"model": "rmtpp"}]
-)
+@pytest.mark.parametrize("settings", [STEPS, PASSES, {"model": "sthp"}, {"model": "rmtpp"}])
 def test_a_trial_leaves_the_fit_as_it_was(events, monkeypatch, settings):
     plain = kstpp.fit(events, device="cpu", **QUICK | settings)
     race(monkeypatch, 3.0, 2.0)

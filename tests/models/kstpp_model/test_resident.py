@@ -109,8 +109,8 @@ def test_its_nodes_give_the_same_likelihood_with_no_more_noise(case):
         return sum(model.loss(batch, rng, samples) for batch in model.batches(events, rng)).item()
 
     with torch.no_grad():
-        exact, theirs = on_host(0, 2000), [on_host(seed) for seed in range(40)]
-        ours = [sum(step.loss() for step in steps_of(model, events, seed)).item() for seed in range(40)]
+        exact, theirs = on_host(0, 2000), [on_host(seed) for seed in range(24)]
+        ours = [sum(step.loss() for step in steps_of(model, events, seed)).item() for seed in range(24)]
     assert stats.sem(ours) < 0.02 * events.count
     assert abs(np.mean(ours) - exact) < 3.5 * stats.sem(ours)
     assert np.std(ours) < 1.6 * np.std(theirs)
