@@ -13,6 +13,7 @@ from kstpp.models.contract.model import Model
 from kstpp.models.kstpp.typed.model import TypedKSTPP
 from kstpp.simulation.brood import Brood, as_rows
 from kstpp.simulation.crowd import Crowd
+from kstpp.simulation.draws import Draw, SharedDraws
 from kstpp.simulation.marks import GutenbergRichter, MarkLaw, mark_distribution
 from kstpp.simulation.productivity import Sequence, least_large, new_strengths, sequence_under_way
 from kstpp.simulation.recording import Recording
@@ -70,7 +71,12 @@ _WITH_KERNEL, _STEPWISE = _Limits(10_000, 5_000_000, 1_000_000), _Limits(1000, 2
 
 @torch.no_grad()
 def run_ensemble(
-    model: Model, history: EventSequence, end: float, options: Options, rng: np.random.Generator
+    model: Model,
+    history: EventSequence,
+    end: float,
+    options: Options,
+    rng: np.random.Generator,
+    shared: SharedDraws | None = None,
 ) -> Ensemble:
     """Continue `history` from the end of its window."""
     count, usual = options.simulations, max((end - history.end) / model.domain.gap, 1)
@@ -91,18 +97,27 @@ def run_ensemble(
     wanted = min(_CAP_FACTOR * max(usual, kernel.proposed if kernel else 0), budget / min(count, _ENOUGH))
     cap = options.max_events or int(max(wanted, _LEAST_CAP_FACTOR * usual, limits.least_cap))
 
-    drawn = present.drawn(rng)
+    def draw(number: int) -> tuple[Draw, Model]:
+        found = shared.get(model, number) if shared else Draw(present.drawn(rng))
+        if found.model is model or found.model is present:
+            return found, present
+        return found, present.as_draw(found.model, history) if shared else found.model
+
+    source, drawn = draw(0)
     draws = 0 if drawn is present else min(max(count // _SIMULATIONS_A_DRAW, _LEAST_DRAWS), MOST_DRAWS, count)
     parts: list[Simulations] = []
     done, events, made = 0, 0, 1
     while done < count and events < budget:
         if done * draws >= made * count:
-            drawn, made = present.drawn(rng), made + 1
+            (source, drawn), made = draw(made), made + 1
         # Once it is known that few run away, batches may be larger.
         room = limits.slots * (_ROOMY if _ROOMY * events < done * cap else 1)
         copies = max(min(room // cap, math.ceil(count / max(draws, 1)), count - done), 1)
         own = law and law.among(slice(done, done + copies))
-        parts.append(kernel(drawn, copies, cap, own) if kernel else step(drawn, history, end, copies, rng, cap, own))
+        if kernel:
+            parts.append(kernel(source, drawn, copies, cap, own))
+        else:
+            parts.append(step(drawn, history, end, copies, rng, cap, own))
         done, events = done + copies, events + len(parts[-1].owner)
     law = law and law.among(slice(done))
     return Ensemble(Simulations.join(parts), cap, min(made, draws), law, kernel.sequence if kernel else None)
@@ -137,15 +152,11 @@ class _KernelBatches:
             self.members = history.select(slice(self.sequence.first, None))
             self.proposed *= max(float(np.median(self.sequence.ahead)), 1)
 
-    def __call__(self, model: Model, copies: int, cap: int, law: MarkLaw | None) -> Simulations:
+    def __call__(self, source: Draw, model: Model, copies: int, cap: int, law: MarkLaw | None) -> Simulations:
         assert isinstance(model, KernelModel)
-        if model is not self.model:
-            self.model, self.yields = model, Yields(model, *self.extent)
-        rng = self.rng
+        rng, yields = self.rng, self.yields if model is self.model else source.yields(*self.extent)
         crowd = None if self.crowding is None else Crowd(model, self.history, self.crowding, self.end)
-        brood = Brood(
-            model, self.earlier, copies, self.earlier.end, self.end, cap, rng, yields=self.yields, crowd=crowd
-        )
+        brood = Brood(model, self.earlier, copies, self.earlier.end, self.end, cap, rng, yields=yields, crowd=crowd)
         if law is not None:
             brood.draw_marks = lambda owners, din: law.draw(owners, rng, din)
             brood.draw_strengths = lambda marks: new_strengths(marks, self.least, rng)

@@ -20,6 +20,7 @@ from kstpp.models.contract.model import Model
 from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.completeness import completeness_notices
+from kstpp.simulation.draws import SharedDraws
 from kstpp.simulation.ensemble import Ensemble, Options, run_ensemble
 from kstpp.simulation.marks import GutenbergRichter, check_above, reaching
 from kstpp.simulation.runs import Simulations
@@ -232,12 +233,18 @@ def check_request(model: Model, events: Events, seed: int) -> None:
 
 
 def forecast_window(
-    model: Model, sequence: EventSequence, start: float, end: float, options: Options, rng: np.random.Generator
+    model: Model,
+    sequence: EventSequence,
+    start: float,
+    end: float,
+    options: Options,
+    rng: np.random.Generator,
+    shared: SharedDraws | None = None,
 ) -> Forecast:
     """One forecast for a sequence that is in the model's frame. The model sees nothing from `start` on."""
     check_period(model.domain.covariates, start, end, model.domain.frame)
     history = known_before(sequence, start)
-    ensemble = run_ensemble(model, history, end, options, rng)
+    ensemble = run_ensemble(model, history, end, options, rng, shared)
     ensemble = replace(ensemble, runs=ensemble.runs.select(ensemble.runs.points[:, 0] >= start))
     observed, marks = recorded_within(sequence, start, end) or (None, None)
     types = None if observed is None or sequence.types is None else sequence.types[rows_within(sequence, start, end)]

@@ -26,6 +26,7 @@ from kstpp.models.contract.model import Model
 from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.completeness import completeness_notices
+from kstpp.simulation.draws import SharedDraws
 from kstpp.simulation.ensemble import Options
 from kstpp.simulation.forecast import check_request
 from kstpp.simulation.marks import mark_distribution
@@ -77,7 +78,8 @@ def backtest(
     for mark in marks or [None]:
         mark_distribution(mark, max_magnitude)
     quakes = csep and is_magnitude_name(events.mark)
-    setup = Setup(tested, histories, CellGrid.over(domain, cell), options, seed, quakes and pycsep.available())
+    grid = CellGrid.over(domain, cell)
+    setup = Setup(tested, histories, grid, options, seed, quakes and pycsep.available(), SharedDraws(seed))
     seen = {label: _seen(each, events, windows) for label, each in models.items()}
     notices = [pycsep.MISSING if quakes and not setup.csep else None, rounding_notice(tested, length)]
     notices += completeness_notices(tested, max(window.end for window in windows))

@@ -11,6 +11,7 @@ from kstpp.data.magnitudes import is_magnitude
 from kstpp.evaluation.backtest import pycsep, scores
 from kstpp.models.contract.model import Model
 from kstpp.simulation.cells import CellGrid
+from kstpp.simulation.draws import SharedDraws
 from kstpp.simulation.ensemble import Options
 from kstpp.simulation.forecast import QUANTILES, forecast_window
 from kstpp.simulation.windows import recorded_within, rows_within
@@ -41,13 +42,14 @@ class Setup:
     options: Options
     seed: int
     csep: bool
+    draws: SharedDraws
 
 
 def run_trial(setup: Setup, name: str, model: Model, window: Window) -> Row:
     grid, sequence = setup.grid, setup.histories[name][window.sequence]
     rng = window.generator(setup.seed)
     options = setup.options if is_magnitude(model.domain.mark) else replace(setup.options, max_magnitude=None)
-    runs = forecast_window(model, sequence, window.start, window.end, options, rng).simulations
+    runs = forecast_window(model, sequence, window.start, window.end, options, rng, setup.draws).simulations
     recorded = recorded_within(setup.events[window.sequence], window.start, window.end)
     assert recorded is not None
     (points, marks), cells = recorded, None

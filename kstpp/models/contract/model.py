@@ -158,6 +158,10 @@ class Model(nn.Module, ABC):
         """One draw from the posterior, as a model. A model without a posterior gives itself."""
         return self
 
+    def as_draw(self, draw: Self, history: EventSequence) -> Self:
+        """For a model that is `after(history)`: a `draw` that was made before, brought to the same point."""
+        return draw.after(history)
+
     def with_covariates(self, covariate: Any = None, exposure: Any = None) -> Self:
         """The same model, knowing further values of its dated covariates or exposure, given as to `kstpp.fit`."""
         if covariate is None and exposure is None:

@@ -228,6 +228,11 @@ class KSTPP(KernelModel):
         follower._history, follower._levels = line, self.integrator.levels(line)
         return follower
 
+    def as_draw(self, draw: Self, history: EventSequence) -> Self:
+        twin = copy(draw)
+        twin._history, twin._levels = self._history, self._levels
+        return twin
+
     @torch.no_grad()
     def drawn(self, rng: np.random.Generator) -> Self:
         if self.posterior.empty:

@@ -60,6 +60,14 @@ class Timeline:
         """How many events of the line lie strictly before each time."""
         return np.searchsorted(self.times, times)
 
+    def continues(self, other: "Timeline") -> bool:
+        """Whether both are one sequence, and this has the events of the other and perhaps later ones."""
+        count = len(other.times)
+        if len(self.sequences) != 1 or len(other.sequences) != 1 or self.shifts[0] != other.shifts[0]:
+            return False
+        ours, theirs = ((line.times, line.locations, line.recorded_places, line.marks) for line in (self, other))
+        return all(np.array_equal(a if a is None else a[:count], b) for a, b in zip(ours, theirs, strict=True))  # type: ignore[arg-type]
+
     def windows(self, size: int) -> Windows:
         """Cut each sequence's scored time, at events, into even parts of at most `size` events."""
         if size not in self._windows:

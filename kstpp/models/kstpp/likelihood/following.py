@@ -5,6 +5,7 @@ correction to the log background on a lattice. It moves every few events, and is
 """
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +64,8 @@ class Levels:
     firsts: Ints
     stops: Ints
     states: Floats
+    kalman: "_Kalman | None" = None
+    """After the last state, from where a longer record of the same events can go on."""
 
     def at(self, spots: Spots) -> Floats:
         assert spots.known is not None
@@ -85,14 +88,17 @@ def follow(
     wander: Floats,
     sharpness: float,
     stretch: Callable[[int, Ints, Floats], Stretch],
+    earlier: Levels | None = None,
 ) -> Levels:
     """`wander` is the covariance that the lattice gains in the length of the training `period`.
 
-    `stretch(sequence, events, since)` gives the rule for events of the line, each from a time in line time.
+    `stretch(sequence, events, since)` gives the rule for events of the line, each from a time in line time. `earlier`
+    are the levels of a line that this one continues.
     """
     length = period[1] - period[0]
     every = max(_FEWEST_EVENTS, int(length / gap / _UPDATES_A_PERIOD))
     firsts, stops, states = [-1], [0], [np.zeros(len(wander))]
+    kalman = None
     for index, (sequence, shift) in enumerate(zip(line.sequences, line.shifts, strict=True)):
         first = int(line.firsts[index])
         events = first + np.flatnonzero(sequence.times > period[1])
@@ -102,6 +108,10 @@ def follow(
         times, clock = line.times[events], period[1] - shift
         since = np.append(max(clock, sequence.origin - shift), times[:-1])
         kalman = _Kalman(wander * _FIRST_AGE, lattice, sharpness)
+        if earlier is not None and earlier.kalman is not None:
+            firsts, stops, states = earlier.firsts.tolist(), earlier.stops.tolist(), list(earlier.states)
+            kalman, clock, later = deepcopy(earlier.kalman), line.times[stops[-1] - 1], events >= stops[-1]
+            events, times, since = events[later], times[later], since[later]
         for block in blocks(len(events), 64 * every):
             found = stretch(index, events[block], since[block])
             for rows in blocks(block.stop - block.start, every):
@@ -112,7 +122,7 @@ def follow(
                 firsts.append(first)
                 stops.append(int(events[block][rows][-1]) + 1)
                 states.append(kalman.state)
-    return Levels(lattice, np.array(firsts), np.array(stops), np.array(states))
+    return Levels(lattice, np.array(firsts), np.array(stops), np.array(states), kalman)
 
 
 class _Kalman:

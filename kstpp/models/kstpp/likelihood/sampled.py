@@ -93,6 +93,7 @@ class Sampled(Integrator):
         self._parts, self._settings, self._domain = parts, settings, domain
         self.state = self._places = Places(domain.region, settings.background_grid, parts.background, domain.covariates)
         self._levels: dict[Timeline, Memo[Levels]] = {}
+        self._latest: Memo[dict[Timeline, Levels]] = Memo()
         self._detected = partial(detected, detection_of(settings))
         self._mixture: Memo[Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
@@ -171,7 +172,15 @@ class Sampled(Integrator):
             lattice = Lattice(self._domain.region, _FOLLOWING_KNOTS if drifts else 2)
             wander = np.sum([term.wander(lattice.places) for term in background.terms], axis=0)
             sharpness = float(self._parts.link.sharpness())
-            return follow(line, period, self._domain.gap, lattice, wander, sharpness, partial(self._stretch, line))
+            # A backtest asks for ever longer parts of one record.
+            latest = self._latest.get(self._parts.parameters(), dict)
+            earlier = next((found for other, found in latest.items() if line.continues(other)), None)
+            levels = follow(
+                line, period, self._domain.gap, lattice, wander, sharpness, partial(self._stretch, line), earlier
+            )
+            latest.clear()
+            latest[line] = levels
+            return levels
 
         if line not in self._levels:
             self._levels = dict([*self._levels.items()][-1:]) | {line: Memo()}
