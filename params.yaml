@@ -66,6 +66,7 @@ studies:
       them, so the sets are not independent.
     seeds: [0]
     datasets:
+      predictions: false
       benchmarks: [sanjac]
       files:  # docs/backtesting.md says where these come from.
         scedc-30: &scedc

@@ -39,7 +39,7 @@ def evaluate_job(job: Job) -> None:
         test = load_split(job.events, "test")
         count = min(job.test_sequences or len(test), len(test))
         test = test.with_sequences([test[index * len(test) // count] for index in range(count)])
-        metrics = evaluate_run(model, test, folder, truth, job.seed, source=job.source)
+        metrics = evaluate_run(model, test, folder, truth, job.seed, job.source, job.predictions)
         result = {"format_version": FORMAT_VERSION, "metrics": metrics, "record": model.record}
         write_text(folder / "result.json", json.dumps(result, indent=1))
         run.log_test(metrics, sorted(folder.glob("*.png")))

@@ -85,6 +85,8 @@ class Datasets(Settings):
     files: dict[Name, OwnFile] = Field(default_factory=dict)
     test_sequences: dict[str, PositiveInt] = Field(default_factory=dict)
     """By dataset: score only so many test sequences, evenly spread over the split."""
+    predictions: bool = True
+    """False leaves out the errors of next-event prediction, which take most of the time of scoring."""
 
     @property
     def names(self) -> list[str]:

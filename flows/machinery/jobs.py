@@ -26,6 +26,7 @@ class Job:
     reading: dict[str, Any]
     """The reading options of a user's file."""
     test_sequences: int | None
+    predictions: bool
     training_code: str
     scoring_code: str
     root: Path
@@ -52,7 +53,7 @@ class Job:
 
     def scoring_inputs(self) -> str:
         test = split_path(self.events, "test")
-        return digest(self.folder("models") / STAMP, test, self.test_sequences, self.scoring_code)
+        return digest(self.folder("models") / STAMP, test, self.test_sequences, self.predictions, self.scoring_code)
 
     def is_trained(self) -> bool:
         return is_current(self.folder("models"), self.training_inputs())
@@ -81,6 +82,7 @@ def jobs_of(name: str, study: Study, label: str | None = None) -> list[Job]:
             synthetic=dataset in study.datasets.synthetic,
             reading=files[dataset].read.given() if dataset in files else {},
             test_sequences=study.datasets.test_sequences.get(dataset),
+            predictions=study.datasets.predictions,
             training_code=model_code(entry.model),
             scoring_code=step_code("evaluate"),
             root=study_folder(name),

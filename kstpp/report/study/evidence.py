@@ -51,6 +51,7 @@ def evaluate_run(
     truth: KernelModel | None = None,
     seed: int = 0,
     source: str | None = None,
+    predictions: bool = True,
 ) -> dict[str, Any]:
     """Return all metrics of `model` on the test split `events`, and write `run.npz` and figures into `folder`.
 
@@ -58,7 +59,7 @@ def evaluate_run(
     """
     events, folder = model.domain.align(events), Path(folder)
     poisson = Poisson(PoissonSettings.model_validate({}), model.domain)
-    metrics, terms = score_with_terms(model, events, seed)
+    metrics, terms = score_with_terms(model, events, seed, predictions)
     lags = SLICE_LAGS.get(source or ("" if truth is None else truth.name))
     pictures: list[Picture] = []
     samples: Samples = {}
@@ -78,7 +79,7 @@ def evaluate_run(
     header = {
         "version": VERSION,
         "domain": model.domain.to_json(),
-        "constant": score(poisson, events, seed) | constant,
+        "constant": score(poisson, events, seed, predictions) | constant,
         "pictures": {picture.name: [picture.title, picture.caption, picture.half] for picture in pictures},
     }
     arrays = {key: value for key, value in vars(scores).items() if value is not None}

@@ -43,3 +43,17 @@ def test_an_earlier_forecast_stays(case):
     ours, theirs = (forecast(model, each, start=cut, duration=20.0, simulations=50) for each in (events, changed))
     assert len(ours.simulations.points) > 100
     np.testing.assert_array_equal(ours.simulations.points, theirs.simulations.points)
+
+
+def test_a_backtest_carries_nothing_from_one_window_to_the_next(case):
+    """It shares draws and resumes the filter. A window must not depend on that, even after other events."""
+    model, events, cut, changed = case
+
+    def last_row(each, starts):
+        return kstpp.backtest(model, each, starts, 20.0, simulations=4, progress=False).windows.iloc[-1]
+
+    resumed = last_row(events, [cut - 200, cut + 60])
+    other = last_row(changed, [cut + 59])
+    afresh = last_row(events, [cut + 60])
+    assert afresh["expected"] == resumed["expected"] != other["expected"]
+    assert afresh["log_score"] == pytest.approx(resumed["log_score"])
