@@ -120,7 +120,7 @@ studies:
       Are the findings true? Each simulated town is read, fitted and explained with no options, and what kstpp says is
       held against what happened.
     calibration:
-      seed: 0
+      seed: 1  # The worlds of seed 0 helped to set the defaults.
       workers: 2
       worlds:
         none-300: {count: 30, events: 300}

@@ -5,6 +5,7 @@ well. So the reach must come from what only influence does. Among pairs of event
 quickly with the lag under influence, and slowly or not at all under a trend, a season or a drift.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,13 @@ from kstpp.arrays import Floats, expand_ranges
 from kstpp.models.kstpp.timeline import Timeline
 
 _OCTAVES = 22
-_MOST_EVENTS, _PAIRS_AN_OCTAVE = 8000, 32
+_MOST_EVENTS, _PAIRS_AN_OCTAVE, _EVENTS_A_PAIR = 24_000, (32, 160), 250
+"""The denser the record, the more unrelated pairs dilute an influence, and the more must be looked at."""
 _NEIGHBOUR_SHARES = 0.25 / 3.0 ** np.arange(7)[::-1]
 _SLOWEST_START, _LONGEST = 1 / 24, 1 / 8
 """As shares of the record."""
-_STRONG, _CLEAR, _GOING_ON = 8.0, 3.0, 2.0
+USUAL_REACH_SHARE = 1 / 50
+_STRONG, _SURE, _CLEAR, _GOING_ON = 8.0, 4.0, 3.0, 2.0
 _CLEAR_RATIO = 1.3
 """At the slowest start. A background changes less within a shorter lag, so there a smaller ratio counts."""
 _LEAST_RATIO = 1.03
@@ -26,6 +29,8 @@ _MARGIN, _PEAK_MARGIN, _TAIL_MARGIN = 1.5, 3.0, 6.0
 _POWER_LAW_OCTAVES = 14
 """Earthquake catalogs show 18 or more, from 500 events on. An influence with a scale of its own shows at most 11."""
 _FEWEST_PAIRS = 5
+_LEVELS = 0.3, 0.03
+"""For a deficit alone, which the report will test on more events than the fit has; and for one beside an excess."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,13 @@ class Lasting:
     """Whether they are clearly too many within some lag and distance."""
 
 
-def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
-    """`unrelated` are distances between events taken at random."""
+def find_lasting(line: Timeline, span: float, unrelated: Floats, deficit_p: Callable[[], float]) -> Lasting:
+    """`unrelated` are distances between events taken at random.
+
+    Pairs at repeated addresses are far from independent, and show deficits by chance. A kernel with a dip that nothing
+    needs can cancel it by an excitation, and then misjudges both. So a deficit must be confirmed
+    by the test for influence, whose p-value `deficit_p` gives.
+    """
     lags, radii = span / 2.0 ** np.arange(_OCTAVES, 0, -1), np.quantile(unrelated, _NEIGHBOUR_SHARES)
     near, every, whole = _count(line, lags, radii)
     steps = np.array([_contrast(near, every, slice(band, band + 1), 0) for band in range(_OCTAVES - 1)])
@@ -55,7 +65,7 @@ def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
         far = np.array([_contrast(near, every, bands, skip) for bands, skip in zip(starts, skips, strict=True)])
         clear = (sign * close[:, 1] > needed) * np.minimum(sign * close[:, 0], sign * far[:, 0])
         row, column = np.unravel_index(clear.argmax(), clear.shape)
-        if clear[row, column] > _CLEAR:
+        if clear[row, column] > _CLEAR and (sign > 0 or deficit_p() <= _LEVELS[1 in found]):
             going = (sign * steps[:, 0, column] > _GOING_ON) & (sign * steps[:, 1, column] > ratios[:-1])
             # The clearest contrast lies about the median lag, but those beside it are nearly as clear.
             stop = max(
@@ -67,6 +77,8 @@ def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
             faint = sign > 0 and not starts[row].start and clear[row, column] < _STRONG
             margin = _TAIL_MARGIN if faint else _PEAK_MARGIN
             reach = max(_MARGIN * lags[last], margin * lags[starts[row].stop - 1])
+            # Among so many contrasts, one that is barely clear may be chance, and must not cut the kernel short.
+            reach = max(reach, USUAL_REACH_SHARE * span * (sign > 0 and clear[row, column] < _SURE))
             found[sign] = min(reach, _LONGEST * span), float(radii[column])
     lag = max((each[0] for each in found.values()), default=None)
     if _falling_octaves(near, near / np.maximum(every, 1)[:, None] * whole[:, None], lags) >= _POWER_LAW_OCTAVES:
@@ -77,11 +89,11 @@ def find_lasting(line: Timeline, span: float, unrelated: Floats) -> Lasting:
 def _count(line: Timeline, lags: Floats, radii: Floats) -> tuple[Floats, Floats, Floats]:
     """In each octave of lag: the pairs within each radius, the pairs looked at, and all pairs."""
     later, rng = np.arange(len(line.times))[:: len(line.times) // _MOST_EVENTS + 1], np.random.default_rng(0)
-    x, y = line.locations.T
+    (x, y), most = line.locations.T, np.clip(len(line.times) // _EVENTS_A_PAIR, *_PAIRS_AN_OCTAVE)
     near, every, whole, stop = [], [], [], line.before(line.times[later])
     for lag in lags:
         first = line.before(line.times[later] - lag)
-        taken = np.minimum(stop - first, _PAIRS_AN_OCTAVE)
+        taken = np.minimum(stop - first, most)
         owner, rank = expand_ranges(np.zeros_like(taken), taken)
         earlier = first[owner] + (
             (rank + rng.random(len(later))[owner]) * ((stop - first)[owner] / taken[owner])

@@ -4,6 +4,7 @@ Everything is measured in mean gaps and in the region's size, so the choices fol
 """
 
 import logging
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.splits import ENOUGH_SEQUENCES
+from kstpp.inference.significance import search_influence
 from kstpp.models.kstpp.background.sites import has_sites
 from kstpp.models.kstpp.closeness import PairCounts
-from kstpp.models.kstpp.lasting import find_lasting
+from kstpp.models.kstpp.lasting import USUAL_REACH_SHARE, find_lasting
 from kstpp.models.kstpp.learning.branching import PASSES
 from kstpp.models.kstpp.link import SHARP, SOFT
 from kstpp.models.kstpp.settings import KSTPPSettings, ResolvedSettings, resolved
@@ -36,7 +38,7 @@ _ROUNDS, _MARKED_ROUNDS = 4, 12
 _NODES, _NODES_AN_EVENT = 16_000, (2.5, 40.0)
 _COARSEST_LAG_GAPS = 2.0
 _SLOW_SHARE = 1 / 30
-_USUAL_REACH_SHARE, _LEAST_REACH_GAPS = 1 / 50, 10
+_LEAST_REACH_GAPS = 10
 _DEFICIT_MARGIN = 3.0
 _NEAR_PAIRS = 0.004
 _STOCHASTIC_HARMONICS, _MOST_NEWTON_HARMONICS = 6, 2
@@ -82,8 +84,8 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         lasting, deficit, excitation = counts.last_influence(), counts.deficit_radius(), True
         needed = domain.span if lasting >= affordable else min(max(2 * lasting, shortest), affordable)
     else:
-        found = find_lasting(line, domain.span, np.abs(counts.unrelated))
-        needed = min(max(found.lag or _USUAL_REACH_SHARE * domain.span, _LEAST_REACH_GAPS * domain.gap), domain.span)
+        found = find_lasting(line, domain.span, np.abs(counts.unrelated), partial(_deficit_p, train))
+        needed = min(max(found.lag or USUAL_REACH_SHARE * domain.span, _LEAST_REACH_GAPS * domain.gap), domain.span)
         # Beside an inhibition, an excitation that nothing shows would only stand in for the map.
         deficit, excitation = found.deficit_radius or 0.0, found.excess or not found.deficit_radius
         # Only a soft link lets influence land on the sites.
@@ -99,6 +101,9 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     additive = aftershocks and _may_add(settings) if settings.additive is None else settings.additive
     solver = "newton" if additive else solver
     harmonics = counts.harmonics() if solver == "newton" else _STOCHASTIC_HARMONICS
+    if solver == "newton" and not (repeats or additive):
+        # A hot spot that moves also lines its pairs up, and small steps would take it for influence.
+        harmonics = min(harmonics, _MOST_NEWTON_HARMONICS) * found.excess
     if harmonics > _MOST_NEWTON_HARMONICS and not settings.solver and not additive:
         # A kernel with narrow lobes learns where fixed nodes are missing. Fresh nodes at each step allow no such gain.
         solver, harmonics = "stochastic", _STOCHASTIC_HARMONICS
@@ -152,6 +157,11 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     if not settings.influence:
         choices |= dict.fromkeys(("max_lag", "wide_lag", "lag_scale"), 1e-6 * domain.gap) | {"harmonics": 0}
     return choices
+
+
+def _deficit_p(train: Events) -> float:
+    search = search_influence(train)
+    return 0.0 if search.unanswerable else search.inhibition.p_value
 
 
 def _fixed_nodes_an_event(events: int) -> float:

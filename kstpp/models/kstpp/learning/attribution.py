@@ -14,10 +14,12 @@ from kstpp.models.kstpp.learning.surrogate import Surrogate
 SHARES = (0.1, 0.5, 0.9)
 _PERIODS = 48
 _MOST_VARIANCE = 0.5
-_STEP_TAKEN, _STEP_DOUBT = 0.6, 0.3
+_STEP_TAKEN, _STEP_DOUBT = 0.5, 0.3
 """A background as rough as its prior calls for the whole step, and one that the prior smooths too much for less."""
 _NODE_NOISE = 1.3
 """The nodes of the integral add about this factor to the variance that the events leave."""
+_SHAPE_DOUBT, _SCALE_DOUBT = {1: 0.04, -1: 0.15}, 0.03
+"""Relative errors that the fixed reach, link and amplitudes leave: in each sign's size, and in a lag or distance."""
 
 
 def attribute(
@@ -57,9 +59,13 @@ def attribute(
             masses = ((amounts.to(own) / own.clamp_min(1e-9)) @ counted.radial[rows]).view_as(shape) * shape
             chance = float((amounts * (1 - amounts)).sum().detach().clamp_min(0)) if sign > 0 else 0.0
             sampling = (1 - part) * count * float(amounts.detach().var().nan_to_num())
-            size = measured(amounts.sum() / count, (chance + sampling) / count**2)
+            fixed = (_SHAPE_DOUBT[sign] * float(amounts.detach().sum())) ** 2
+            size = measured(amounts.sum() / count, (chance + sampling + fixed) / count**2)
             quantiles = [
-                {share: measured(_log_quantile(masses.sum(dim=1 - axis), knots, share)) for share in SHARES}
+                {
+                    share: measured(_log_quantile(masses.sum(dim=1 - axis), knots, share), _SCALE_DOUBT**2)
+                    for share in SHARES
+                }
                 for axis, knots in enumerate((counted.lags, counted.radii))
             ]
             return Effects(size, *quantiles)

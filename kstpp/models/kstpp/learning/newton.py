@@ -19,8 +19,8 @@ from kstpp.models.kstpp.learning.surrogate import Surrogate
 
 _DENSE = 900
 _NODES_A_PART = 6000
-_NODES_AN_EVENT, _FEWEST_NODES = 6, 2000
-"""For the curvature of a pass. Fewer events determine fewer directions."""
+_NODES_AN_EVENT, _FEWEST_NODES, _EVENTS_A_NODE = 6, 2000, 5
+"""For the curvature of a pass. Few events determine few directions, and very many also those that few nodes see."""
 _FIRST_PASSES = 3
 _STEPS = 12
 _DAMPING = (30.0, 10.0, 4.0, 2.0, 1.0)
@@ -28,6 +28,8 @@ _DAMPING = (30.0, 10.0, 4.0, 2.0, 1.0)
 _USUAL_SCALE = 2.0
 _TOLERANCE = 0.1
 _SETTLED = 1.0
+_LEAP_LOSS = 20.0
+"""Nats that the following steps easily win back."""
 _MARK_MOVES = (2.5, 0.7)
 """How far the log strength and the log range of a mark may go before the pairs must be counted again."""
 
@@ -55,17 +57,33 @@ def run_round(
         range(_FIRST_PASSES) if number == 1 else range(_FIRST_PASSES + 2 * number - 4, _FIRST_PASSES + 2 * number - 2)
     )
     worth, nodes = np.inf, int(np.clip(_NODES_AN_EVENT * surrogate.events, _FEWEST_NODES, _NODES_A_PART))
+    nodes = max(nodes, surrogate.events // _EVENTS_A_NODE)
     for count in passes[: 1 if marked else None]:
         free = by_coefficient(blocks, [block.delay <= count + 1 for block in blocks])
         curvature = curvature_of(surrogate, weight, nodes, rng).scaled(free)
-        if count >= _FIRST_PASSES - 1:
-            curvature, worth = tune_amplitudes(blocks, curvature)
         objective = partial(_objective, surrogate, blocks, weight, free)
+        if count >= _FIRST_PASSES - 1:
+            curvature, worth = _tune_safely(blocks, curvature, objective)
         damping, steps = _DAMPING[min(count, len(_DAMPING) - 1)], _STEPS if count else _STEPS // 2
         start, (point, value) = flatten(blocks), descend(objective, blocks, curvature, damping, steps, _TOLERANCE)
         if marked:
             restrain_marks(surrogate, blocks, start, point)
     return (value - float(point @ point) / 2) / weight, worth < _SETTLED and number > 2 + 2 * marked
+
+
+def _tune_safely(
+    blocks: list[Block], curvature: Curvature, objective: Callable[[Tensor], tuple[float, Tensor]]
+) -> tuple[Curvature, float]:
+    """The tuning also moves the coefficients, by a quadratic model. Where that fails, the functions stay put."""
+    values = flatten(blocks) * _amplitudes(blocks)
+    tuned = tune_amplitudes(blocks, curvature)
+    moved, kept = flatten(blocks), values / _amplitudes(blocks)
+    assign(blocks, moved if objective(moved)[0] <= objective(kept)[0] + _LEAP_LOSS else kept)
+    return tuned
+
+
+def _amplitudes(blocks: list[Block]) -> Tensor:
+    return by_coefficient(blocks, [_USUAL_SCALE if each.gp is None else each.gp.amplitude for each in blocks])
 
 
 def descend(
@@ -78,7 +96,7 @@ def descend(
 ) -> tuple[Tensor, float]:
     """Leave the blocks at the best point found, and return it with its value."""
     # A step in a logarithm is safe only while it is short, whatever the data and the prior allow.
-    scales = by_coefficient(blocks, [_USUAL_SCALE if each.gp is None else each.gp.amplitude for each in blocks])
+    scales = _amplitudes(blocks)
     damped = curvature.damped(damping * scales**2)
     point, value = minimise(
         objective, flatten(blocks), partial(damped.solve, damped.factor()), scales, steps, tolerance

@@ -3,14 +3,18 @@
 from copy import deepcopy
 from dataclasses import replace
 
+import geopandas
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 import torch
 
 import kstpp
 from kstpp.models.kstpp.background.term import CELLS, spots_of
 from kstpp.models.kstpp.background.total import TERMS
 from kstpp.models.kstpp.timeline import Timeline
+from kstpp.reading.covariates.joining import with_covariates
 from kstpp.simulation.worlds import draw_world
 
 EVERY_TERM = {"sites": True, "season": True, "rhythm": ("weekly",), "drift": True, "trend": True}
@@ -18,7 +22,15 @@ EVERY_TERM = {"sites": True, "season": True, "rhythm": ("weekly",), "drift": Tru
 
 @pytest.fixture(scope="module")
 def town():
-    return kstpp.read_events(draw_world("step+gap+addresses", 900, 1).table)
+    """With covariates by district, by month, and by both."""
+    table, rng = draw_world("step+gap+addresses", 900, 1).table, np.random.default_rng(0)
+    edges = np.linspace(table.longitude.min() - 0.1, table.longitude.max() + 0.1, 9)
+    strips = shapely.box(edges[:-1], table.latitude.min() - 0.1, edges[1:], table.latitude.max() + 0.1)
+    districts = geopandas.GeoDataFrame({"wealth": rng.random(8)}, geometry=strips, crs=4326)
+    months = pd.DataFrame({"date": pd.date_range("2007", "2027", freq="MS")})
+    both = districts.merge(months.iloc[::12], how="cross").assign(visits=lambda rows: rng.random(len(rows)))
+    given = [(districts, "wealth"), (months.assign(rain=rng.random(len(months))), "rain"), (both, "visits")]
+    return with_covariates(kstpp.read_events(table), given, None)
 
 
 @pytest.fixture(scope="module")
