@@ -9,6 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "kstpp"
 LEVELS = {
     "data": 0,
     "reading": 1,
+    "significance": 1,
     "gp": 1,
     "integration": 1,
     "models": 2,

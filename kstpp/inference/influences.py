@@ -9,10 +9,10 @@ import numpy as np
 from kstpp.data.events import Events
 from kstpp.inference.estimates import Estimate, as_json
 from kstpp.inference.reach import Effect, Reach, measure_reach
-from kstpp.inference.significance import Search, Verdict, search_influence
 from kstpp.models.contract.attribution import Course, Effects
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
+from kstpp.significance import Search, Verdict, search_influence
 
 _QUANTILES = (0.1, 0.5, 0.9)
 _LEAST_SIZE = 1e-4

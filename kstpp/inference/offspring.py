@@ -10,11 +10,11 @@ from kstpp.arrays import Floats
 from kstpp.data.events import Events
 from kstpp.data.traits import Category, Trait, all_types
 from kstpp.inference.estimates import NORMAL_95, Estimate
-from kstpp.inference.significance import FEWEST_EVENTS, LEVEL
-from kstpp.inference.significance.links import LinkTest
 from kstpp.models.contract.attribution import Measured
 from kstpp.models.contract.model import Model
 from kstpp.models.kstpp.typed.model import TypedKSTPP
+from kstpp.significance import FEWEST_EVENTS, LEVEL
+from kstpp.significance.links import LinkTest
 
 _SMALLEST_P = 1e-12
 

@@ -6,8 +6,8 @@ import pytest
 from scipy.signal import lfilter
 
 import kstpp
-from kstpp.inference.significance import search_influence
 from kstpp.reading.covariates.joining import with_covariates
+from kstpp.significance import search_influence
 
 DAYS = 730
 

@@ -8,10 +8,10 @@ from scipy.stats import norm, qmc
 
 import kstpp
 from kstpp.inference.offspring import holm
-from kstpp.inference.significance.links import LinkTest
 from kstpp.inference.typed_predecessors import typed_predecessors
 from kstpp.models.kstpp.typed import model as typed_model
 from kstpp.models.kstpp.typed import pooling
+from kstpp.significance.links import LinkTest
 from kstpp.simulation.typed import thin_typed
 
 

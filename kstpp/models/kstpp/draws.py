@@ -6,10 +6,12 @@ import numpy as np
 
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.region import Region
+from kstpp.errors import KstppError
 from kstpp.integration.raster import Raster
 from kstpp.integration.rings import Rings
 
 _CANDIDATES_A_BLOCK = 1 << 19
+_MOST_OFFSPRING = 30_000_000
 
 
 def draw_under_raster(
@@ -36,7 +38,12 @@ def draw_under_rings(
 ) -> tuple[Ints, Floats, Floats]:
     """For each parent a Poisson draw at `weights` times the rings, between two lags: parents, lags and heights."""
     first, last = rings.mass_until(low), rings.mass_until(np.maximum(high, low))
-    parents = np.repeat(np.arange(len(low)), rng.poisson(weights * (last - first)))
+    if not (expected := weights * (last - first)).sum() <= _MOST_OFFSPRING:
+        raise KstppError(
+            f"The model's kernel gives these events about {expected.sum():.1e} offspring, too many to draw. Its fit "
+            "has probably failed: fit it again with the default samples and epochs."
+        )
+    parents = np.repeat(np.arange(len(low)), rng.poisson(expected))
     cells, lags = rings.lags_at(rng.uniform(first[parents], last[parents]))
     offsets, heights = rings.draw_offsets(cells, rng.random((len(parents), 2)))
     return parents, np.column_stack([lags, offsets]), heights

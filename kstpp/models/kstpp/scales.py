@@ -14,7 +14,6 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.splits import ENOUGH_SEQUENCES
-from kstpp.inference.significance import search_influence
 from kstpp.models.kstpp.background.sites import has_sites
 from kstpp.models.kstpp.closeness import PairCounts
 from kstpp.models.kstpp.lasting import USUAL_REACH_SHARE, find_lasting
@@ -22,6 +21,7 @@ from kstpp.models.kstpp.learning.branching import PASSES
 from kstpp.models.kstpp.link import SHARP, SOFT
 from kstpp.models.kstpp.settings import KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.timeline import Timeline
+from kstpp.significance import search_influence
 
 log = logging.getLogger(__name__)
 
@@ -76,9 +76,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     shortest = min(_SHORTEST_REACH_GAPS * domain.gap, domain.span)
     affordable = _affordable_lag(line, shortest, domain.span)
     counts = PairCounts.of(line, origins, affordable, extent)
-    # Many undated sequences are repeats of one experiment. They have no common calendar for hot spots to move on, and
-    # each starts afresh, so their kernel cannot stand in for the map.
-    repeats = len(train) >= ENOUGH_SEQUENCES and not domain.frame.dated
+    repeats = _are_repeats(train)
     sites, sharpness, aftershocks = has_sites(train), None, False
     if repeats:
         lasting, deficit, excitation = counts.last_influence(), counts.deficit_radius(), True
@@ -97,16 +95,13 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     earlier = np.mean(np.arange(len(origins)) - line.before(np.maximum(origins, line.times - max_lag)))
     wide_lag = max_lag if earlier <= _RECENT_EVENTS + _OLD_EVENTS else min(affordable, max_lag)
     lag_scale, offset_scale = counts.core() or (shortest / 4, extent / 4)
-    solver, floors = choose_solver(settings, train.count), np.array(train.resolution)
+    solver, floors = choose_solver(settings, train.count, repeats), np.array(train.resolution)
     additive = aftershocks and _may_add(settings) if settings.additive is None else settings.additive
     solver = "newton" if additive else solver
     harmonics = counts.harmonics() if solver == "newton" else _STOCHASTIC_HARMONICS
     if solver == "newton" and not (repeats or additive):
-        # A hot spot that moves also lines its pairs up, and small steps would take it for influence.
+        # A hot spot that moves also lines its pairs up, and a kernel with narrow lobes learns where nodes are missing.
         harmonics = min(harmonics, _MOST_NEWTON_HARMONICS) * found.excess
-    if harmonics > _MOST_NEWTON_HARMONICS and not settings.solver and not additive:
-        # A kernel with narrow lobes learns where fixed nodes are missing. Fresh nodes at each step allow no such gain.
-        solver, harmonics = "stochastic", _STOCHASTIC_HARMONICS
     if solver == "newton":
         # The pairs that stand out most may be those of a trend. Influence must find room below them.
         lag_scale = min(lag_scale, _COARSEST_LAG_GAPS * domain.gap)
@@ -159,6 +154,15 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     return choices
 
 
+def _are_repeats(train: Events) -> bool:
+    """Many undated sequences are repeats of one experiment.
+
+    They have no common calendar for hot spots to move on, and each starts afresh, so their kernel cannot stand in for
+    the map.
+    """
+    return len(train) >= ENOUGH_SEQUENCES and not train.frame.dated
+
+
 def _deficit_p(train: Events) -> float:
     search = search_influence(train)
     return 0.0 if search.unanswerable else search.inhibition.p_value
@@ -169,14 +173,17 @@ def _fixed_nodes_an_event(events: int) -> float:
     return float(np.minimum(np.clip(_NODES / events, *_NODES_AN_EVENT), affordable).round(1))
 
 
-def choose_solver(settings: KSTPPSettings, events: int) -> str:
-    """Newton's passes hold a table for each node, which limits their size. Settings for batches ask for batches."""
+def choose_solver(settings: KSTPPSettings, events: int, repeats: bool = False) -> str:
+    """Newton's passes hold a table for each node, which limits their size. Settings for batches ask for batches.
+
+    Repeats tell the kernel from the background by themselves, and batches fit a kernel of any shape.
+    """
     batched = any(getattr(settings, key) != KSTPPSettings.model_fields[key].default for key in _BATCH_SETTINGS)
-    return settings.solver or ("stochastic" if batched or events > _MOST_FOR_NEWTON else "newton")
+    return settings.solver or ("stochastic" if batched or repeats or events > _MOST_FOR_NEWTON else "newton")
 
 
 def has_whole_passes(settings: KSTPPSettings, train: Events) -> bool:
-    if choose_solver(settings, train.count) == "newton":
+    if choose_solver(settings, train.count, _are_repeats(train)) == "newton":
         return True
     domain = Domain.of(train)
     return "additive" in _choose_warped(settings, train, domain, Timeline(train.sequences, domain.span))

@@ -156,7 +156,7 @@ class _Kalman:
             fisher = np.bincount(cells.ravel(), (products * information[:, None, None]).ravel(), size**2)
             narrower = np.linalg.solve(np.eye(size) + self.covariance @ fisher.reshape(size, size), self.covariance)
         # Rounding leaves a part that is not symmetric, which later updates would amplify without bound.
-        self.covariance = (narrower + narrower.T) / 2
+        self.covariance[:] = (narrower + narrower.T) / 2
         pull = np.bincount(knots.ravel(), (shares * scores.reshape(-1, 1)).ravel(), size)
         move = (self.covariance @ pull).clip(-_LARGEST_MOVE, _LARGEST_MOVE)
         self.state = (self.state + move).clip(-_LARGEST_STATE, _LARGEST_STATE)

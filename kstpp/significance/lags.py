@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kstpp.arrays import Floats
-from kstpp.inference.significance.record import YEAR, Record
+from kstpp.significance.record import YEAR, Record
 
 Lags = tuple[tuple[float, float], ...]
 """A union of intervals."""

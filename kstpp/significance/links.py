@@ -7,11 +7,11 @@ import numpy as np
 
 from kstpp.arrays import Bools
 from kstpp.data.events import Events
-from kstpp.inference.significance import local_evidence, p_value_of
-from kstpp.inference.significance.contrasts import Contrast, even_pairs
-from kstpp.inference.significance.lags import edges_of, lag_windows
-from kstpp.inference.significance.neighbours import Grid, grids, tally_pairs
-from kstpp.inference.significance.record import Record
+from kstpp.significance import local_evidence, p_value_of
+from kstpp.significance.contrasts import Contrast, even_pairs
+from kstpp.significance.lags import edges_of, lag_windows
+from kstpp.significance.neighbours import Grid, grids, tally_pairs
+from kstpp.significance.record import Record
 
 
 class LinkTest:

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from kstpp.data.events import Events
-from kstpp.inference.significance.contrasts import Contrast, even_pairs
-from kstpp.inference.significance.everywhere import bunching
-from kstpp.inference.significance.lags import Window, edges_of, lag_windows
-from kstpp.inference.significance.neighbours import Grid, grids, tally_pairs
-from kstpp.inference.significance.record import Record
-from kstpp.inference.significance.sensitivity import detectable
-from kstpp.inference.significance.spells import Spells
+from kstpp.significance.contrasts import Contrast, even_pairs
+from kstpp.significance.everywhere import bunching
+from kstpp.significance.lags import Window, edges_of, lag_windows
+from kstpp.significance.neighbours import Grid, grids, tally_pairs
+from kstpp.significance.record import Record
+from kstpp.significance.sensitivity import detectable
+from kstpp.significance.spells import Spells
 
 __all__ = ["FEWEST_EVENTS", "LEVEL", "Search", "Verdict", "search_influence"]
 

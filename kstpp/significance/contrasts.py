@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from kstpp.arrays import Floats
-from kstpp.inference.significance.lags import Lags, Window
-from kstpp.inference.significance.neighbours import Tally, within
-from kstpp.inference.significance.record import Record
+from kstpp.significance.lags import Lags, Window
+from kstpp.significance.neighbours import Tally, within
+from kstpp.significance.record import Record
 
 _CARRY = 0.3
 """A fall from the near lags to the far ones is carried back to the window by this power. A season needs 1/4."""

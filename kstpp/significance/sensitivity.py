@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from kstpp.inference.significance.contrasts import Contrast
-from kstpp.inference.significance.lags import Window
+from kstpp.significance.contrasts import Contrast
+from kstpp.significance.lags import Window
 
 _LEAST, _MOST = 1e-3, 0.7
 _HALVINGS = 8

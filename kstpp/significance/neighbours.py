@@ -11,8 +11,8 @@ import numpy as np
 from numba import njit
 
 from kstpp.arrays import Bools, Floats, Ints
-from kstpp.inference.significance.lags import Lags
-from kstpp.inference.significance.record import Record
+from kstpp.significance.lags import Lags
+from kstpp.significance.record import Record
 
 STRETCHES = 40
 """Counts are also kept by stretch of the record, to show how much they vary."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from kstpp.arrays import Floats, Ints
 from kstpp.data.events import Events
-from kstpp.inference.significance.record import Record
+from kstpp.significance.record import Record
 
 _POINTS_A_BIN = 8
 _STEPS, _LONGEST_STEP = 5, 1.0

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kstpp.arrays import Bools, Floats, Ints, expand_ranges
-from kstpp.inference.significance.record import Record
-from kstpp.inference.significance.spells import Spells, expected_shares, explained
+from kstpp.significance.record import Record
+from kstpp.significance.spells import Spells, expected_shares, explained
 
 _BINS, _FEWEST_BINS = 96, 24
 _MANY_PIECES, _MOST_PIECES = 300, 10_000

@@ -1,0 +1,50 @@
+"""Chance features of a record must not shape the kernel."""
+
+import numpy as np
+import pytest
+
+import kstpp
+from kstpp.data.domain import Domain
+from kstpp.data.splits import TEST_SHARE, hold_out
+from kstpp.integration.rings import Rings
+from kstpp.models.kstpp.draws import draw_under_rings
+from kstpp.models.kstpp.scales import resolve
+from kstpp.models.kstpp.settings import KSTPPSettings
+from kstpp.simulation.processes import simulate
+from kstpp.simulation.worlds import draw_world
+
+
+def chosen(events):
+    return resolve(KSTPPSettings(), events, Domain.of(events))
+
+
+def town(kind, seed):
+    return hold_out(kstpp.read_events(draw_world(kind, 5000, seed).table), TEST_SHARE)[0]
+
+
+def test_hot_spots_that_move_give_the_kernel_no_direction():
+    settings = chosen(town("moving", 3690867580))
+    assert (settings.solver, settings.harmonics) == ("newton", 0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "dips"),
+    [
+        ("trend+season+addresses+delayed10", 19466724, False),
+        ("addresses+delayed10", 1374558440, False),
+        ("trend+season+addresses+inhibit15", 4078054595, True),
+    ],
+)
+def test_at_addresses_only_a_real_deficit_gives_a_dip(kind, seed, dips):
+    settings = chosen(town(kind, seed))
+    assert (settings.inhibition_radius > 0, settings.excitation) == (dips, not dips)
+
+
+def test_repeats_are_fitted_in_batches():
+    assert chosen(simulate("syn2", 10)).solver == "stochastic"
+
+
+def test_a_kernel_that_has_blown_up_is_refused_before_memory_is_spent():
+    rings = Rings(np.array([0.0, 1.0]), np.array([0.0, 1.0]), np.full((1, 1), 1e12))
+    with pytest.raises(kstpp.KstppError, match="too many to draw"):
+        draw_under_rings(rings, np.zeros(1), np.ones(1), np.ones(1), np.random.default_rng(0))
