@@ -11,7 +11,7 @@ from kstpp.errors import KstppError
 from kstpp.models.contract.model import Terms
 
 Part = Literal["joint", "temporal", "spatial"]
-_ENOUGH_SEQUENCES = 20
+MANY_SEQUENCES = 20
 _RESAMPLES = 4000
 
 
@@ -70,7 +70,7 @@ def gain(model: EventScores, rival: EventScores, part: Part = "joint", seed: int
     if ours is None or theirs is None:
         return None
     gains = ours - theirs
-    if len(model.sizes) >= _ENOUGH_SEQUENCES:
+    if len(model.sizes) >= MANY_SEQUENCES:
         sums, sizes, draws = np.add.reduceat(gains, np.cumsum(model.sizes) - model.sizes), model.sizes, len(model.sizes)
     else:
         length = int(len(gains) ** 0.5)

@@ -15,7 +15,7 @@ import torch
 
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.region import Region
-from kstpp.evaluation.scores import prediction_scores
+from kstpp.evaluation.scores import prediction_misses
 from kstpp.models.devices import place
 from kstpp.models.registry import load, model_class, model_settings
 from kstpp.training.loop import Trainer
@@ -98,8 +98,8 @@ def _with_peak(job: Callable[..., float], *arguments: Any) -> tuple[float, float
 
 def _prediction_seconds(trial: Trial, folder: str) -> float:
     model = load(folder, "auto")
-    prediction_scores(model, trial.events(1).sequences, 0)
+    prediction_misses(model, trial.events(1).sequences, 0)
     sequences = trial.events(TEST_SEQUENCES).sequences
     began = time.perf_counter()
-    prediction_scores(model, sequences, 0)
+    prediction_misses(model, sequences, 0)
     return time.perf_counter() - began

@@ -38,11 +38,13 @@ def recovery_scores(model: Model, truth: KernelModel, events: Events) -> dict[st
 
     `marginal_error_noise` is the relative L2 change in the compared difference under a finer spatial rule.
     """
-    return recovery_of_each([model], truth, events)[0]
+    return recovery_of_each([model], truth, events)[0][0]
 
 
-def recovery_of_each(models: Sequence[Model], truth: KernelModel, events: Events) -> list[dict[str, float | None]]:
-    """`recovery_scores` of models that share a domain, with the truth evaluated once."""
+def recovery_of_each(
+    models: Sequence[Model], truth: KernelModel, events: Events
+) -> list[tuple[dict[str, float | None], dict[str, Floats]]]:
+    """`recovery_scores` of models that share a domain, and their errors by sequence. The truth is evaluated once."""
     sequences = [sequence for sequence in models[0].domain.align(events) if sequence.count]
     if not sequences:
         raise KstppError("There are no events at which to compare the intensities. Give a test split with events.")
@@ -51,24 +53,31 @@ def recovery_of_each(models: Sequence[Model], truth: KernelModel, events: Events
     fits = {index: Intensities(model, span) for index, model in enumerate(models) if isinstance(model, RateModel)}
     errors = [_errors(list(fits.values()), true, sequence) for sequence in sequences] if fits else []
     results: list[dict[str, float | None]] = [dict.fromkeys(_ERROR_KEYS) for _ in models]
+    by_sequence: list[dict[str, Floats]] = [{} for _ in models]
     for (index, fit), rows in zip(fits.items(), zip(*errors, strict=True), strict=True):
         for key, column in zip(("marginal_error", "full_error"), np.transpose(rows), strict=False):
             results[index] |= {key: float(column.mean()), f"{key}_deviation": float(column.std())}
+            by_sequence[index][key] = column
         results[index]["marginal_error_noise"] = _noise(fit, true, sequences[0])
     for model, scores in zip(models, results, strict=True):
         scores |= {
             lag_key("kernel_correlation", lag): kernel_correlation(model, truth, lag) for lag in CORRELATION_LAGS
         }
-    return results
+    return list(zip(results, by_sequence, strict=True))
 
 
 def sparsity_scores(model: Model) -> dict[str, float | None]:
-    """The shares of the offset grid where the influence is within the paper's threshold, and below it at lag 0."""
+    """The shares of the offset grid where the influence is within the paper's threshold, and below it at lag 0.
+
+    On Earthquake the paper's link is in effect exp, so its threshold is one on the change in the log intensity.
+    """
     keys = [*(lag_key("sparsity", lag) for lag in SPARSITY_LAGS), "inhibition_0"]
     if not isinstance(model, KernelModel):
         return dict.fromkeys(keys)
     table = influence_table(model, np.array(SPARSITY_LAGS), offset_grid(model.domain.region))
-    shares = np.vstack([np.abs(table) < SPARSITY_THRESHOLD, table[0] <= -SPARSITY_THRESHOLD]).mean(axis=1)
+    usual = np.full_like(table, model.domain.mean_intensity)
+    factors, least = model.link(usual, table) / usual, np.exp(SPARSITY_THRESHOLD)
+    shares = np.vstack([(1 / least < factors) & (factors < least), factors[0] <= 1 / least]).mean(axis=1)
     return dict(zip(keys, shares.tolist(), strict=True))
 
 

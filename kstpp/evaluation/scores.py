@@ -27,6 +27,13 @@ def score_with_terms(
     model: Model, events: Events, seed: int = 0, predictions: bool = True
 ) -> tuple[dict[str, Any], list[Terms]]:
     """`score`, and each sequence's likelihood event by event."""
+    return score_in_detail(model, events, seed, predictions)[:2]
+
+
+def score_in_detail(
+    model: Model, events: Events, seed: int = 0, predictions: bool = True
+) -> tuple[dict[str, Any], list[Terms], dict[str, list[Floats]]]:
+    """`score_with_terms`, and the `prediction_misses`."""
     if not isinstance(events, Events):
         raise KstppError("score takes Events. Read a file or a DataFrame with kstpp.read_events first.")
     events = model.domain.align(events)
@@ -34,11 +41,12 @@ def score_with_terms(
         raise KstppError("There are no events to score in the model's region. Check the file and the dates.")
     terms, error = accurate_terms(model, events, seed)
     scores = likelihood_scores(model, terms, events.count) | {"integration_error": error}
-    scores |= prediction_scores(model, events.sequences if predictions else (), seed)
+    misses = prediction_misses(model, events.sequences if predictions else (), seed)
+    scores |= _pooled(misses)
     for key, value in scores.items():
         if value is not None and not np.isfinite(value):
             raise KstppError(f"{model.name}: {key} is {value} on these events. Check that they share the fit's units.")
-    return scores | {"likelihood": model.likelihood, "events": events.count, "sequences": len(events)}, terms
+    return scores | {"likelihood": model.likelihood, "events": events.count, "sequences": len(events)}, terms, misses
 
 
 def accurate_terms(model: Model, events: Events, seed: int = 0) -> tuple[list[Terms], float]:
@@ -70,7 +78,8 @@ def likelihood_scores(model: Model, terms: list[Terms], count: int) -> dict[str,
     } | ({"typed_log_likelihood": temporal + spatial + sum(typed) / count} if typed else {})
 
 
-def prediction_scores(model: Model, sequences: tuple[EventSequence, ...], seed: int) -> dict[str, float | None]:
+def prediction_misses(model: Model, sequences: tuple[EventSequence, ...], seed: int) -> dict[str, list[Floats]]:
+    """By score and sequence, the error at each event; of a time, its square."""
     misses: dict[str, list[Floats]] = {"time_rmse": [], "distance": [], "distance_median": []}
     for sequence in sequences:
         seen = np.arange(max(sequence.first, 1), len(sequence))
@@ -82,5 +91,9 @@ def prediction_scores(model: Model, sequences: tuple[EventSequence, ...], seed: 
         for key, places in (("distance", predicted.mean), ("distance_median", predicted.median)):
             if places is not None:
                 misses[key].append(np.linalg.norm(places - sequence.locations[seen], axis=1))
+    return misses
+
+
+def _pooled(misses: dict[str, list[Floats]]) -> dict[str, float | None]:
     means = {key: float(np.concatenate(parts).mean()) if parts else None for key, parts in misses.items()}
     return means | {"time_rmse": None if means["time_rmse"] is None else means["time_rmse"] ** 0.5}

@@ -77,10 +77,11 @@ def test_a_kernel_of_the_wrong_sign_has_correlation_minus_one(events):
 
 def test_sparsity_is_the_area_outside_the_level_circle():
     scores = sparsity_scores(true_process("syn1"))
-    radius_squared = 2 * 0.09 * np.log(1 / (2 * np.pi * 0.09) / 0.05)
+    rise, fall = np.expm1([0.05, -0.05]) * [true_process(name).domain.mean_intensity for name in ("syn1", "syn2")]
+    radius_squared = 2 * 0.09 * np.log(1 / (2 * np.pi * 0.09) / rise)
     assert scores["sparsity_0"] == pytest.approx(1 - np.pi * radius_squared / (2 * 33 / 32) ** 2, abs=0.015)
     assert scores["sparsity_10_35"] == 1
     assert scores["inhibition_0"] == 0
     # SYN2's kernel is -0.3 / (2 pi 0.25) exp(-r^2 / 0.5) near the event.
-    inhibited = np.pi * 0.5 * np.log(0.3 / (0.5 * np.pi * 0.05)) / (2 * 33 / 32) ** 2
+    inhibited = np.pi * 0.5 * np.log(0.3 / (0.5 * np.pi * -fall)) / (2 * 33 / 32) ** 2
     assert sparsity_scores(true_process("syn2"))["inhibition_0"] == pytest.approx(inhibited, abs=0.015)

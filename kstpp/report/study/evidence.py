@@ -10,11 +10,13 @@ import numpy as np
 
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.overlap import distinct_share, without_overlap
 from kstpp.errors import KstppError
 from kstpp.evaluation.comparison import EventScores
 from kstpp.evaluation.diagnostics import time_rescaling
+from kstpp.evaluation.paired import Errors
 from kstpp.evaluation.recovery import recovery_of_each, sparsity_scores
-from kstpp.evaluation.scores import score, score_with_terms
+from kstpp.evaluation.scores import score, score_in_detail
 from kstpp.files import atomic_path
 from kstpp.inference.reach import measure_reach
 from kstpp.models.baselines.poisson import Poisson, PoissonSettings
@@ -27,6 +29,7 @@ from kstpp.report.figures.times import rescaling_picture
 from kstpp.report.figures.truth import Samples, sample_against_truth, truth_pictures
 from kstpp.report.page.document import Picture
 from kstpp.report.study.published import SLICE_LAGS
+from kstpp.significance import search_influence
 
 FILE = "run.npz"
 VERSION = 1
@@ -42,6 +45,8 @@ class Evidence:
     samples: Samples
     """Empty unless the truth is known."""
     pictures: dict[str, Picture]
+    errors: dict[str, Errors]
+    """By score."""
 
 
 def evaluate_run(
@@ -59,16 +64,22 @@ def evaluate_run(
     """
     events, folder = model.domain.align(events), Path(folder)
     poisson = Poisson(PoissonSettings.model_validate({}), model.domain)
-    metrics, terms = score_with_terms(model, events, seed, predictions)
+    metrics, terms, misses = score_in_detail(model, events, seed, predictions)
+    distinct = distinct_share(events)
+    errors = {key: Errors.of_events(parts, key == "time_rmse", distinct) for key, parts in misses.items() if parts}
     lags = SLICE_LAGS.get(source or ("" if truth is None else truth.name))
     pictures: list[Picture] = []
     samples: Samples = {}
     if truth is None:
         ours, constant = sparsity_scores(model), sparsity_scores(poisson)
     else:
-        ours, constant = recovery_of_each([model, poisson], truth, events)
+        (ours, by_sequence), (constant, _) = recovery_of_each([model, poisson], truth, events)
+        errors |= {key: Errors(values, np.ones(len(values), dtype=np.int64)) for key, values in by_sequence.items()}
         samples = sample_against_truth(model, truth, events, lags)
         pictures += truth_pictures({model.name: samples}, model.domain)
+    if source == "earthquake" and model.name == "kstpp":
+        search = search_influence(without_overlap(events))
+        ours["inhibition_p_value"] = None if search.unanswerable else search.inhibition.p_value
     if isinstance(model, KernelModel) and model.reach > 0:
         if truth is None:
             pictures.append(slices_picture(model, KernelView.of(model, measure_reach(model, events).either), lags))
@@ -81,8 +92,10 @@ def evaluate_run(
         "domain": model.domain.to_json(),
         "constant": score(poisson, events, seed, predictions) | constant,
         "pictures": {picture.name: [picture.title, picture.caption, picture.half] for picture in pictures},
+        "errors": {key: [each.squared, each.distinct] for key, each in errors.items()},
     }
     arrays = {key: value for key, value in vars(scores).items() if value is not None}
+    arrays |= {f"{key}_{part}": getattr(each, part) for key, each in errors.items() for part in ("sums", "sizes")}
     for name in _PICTURES:
         (folder / f"{name}.png").unlink(missing_ok=True)
     for picture in pictures:
@@ -107,7 +120,11 @@ def read_evidence(folder: Path) -> Evidence:
             for name in _PICTURES
             if name in header["pictures"]
         }
-        return Evidence(Domain.from_json(header["domain"]), scores, header["constant"], arrays, pictures)
+        errors = {
+            key: Errors(arrays.pop(f"{key}_sums"), arrays.pop(f"{key}_sizes"), *rest)
+            for key, rest in header.get("errors", {}).items()
+        }
+        return Evidence(Domain.from_json(header["domain"]), scores, header["constant"], arrays, pictures, errors)
     except KstppError:
         raise
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:

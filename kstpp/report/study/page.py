@@ -58,11 +58,14 @@ def write_study(
     for dataset in dict.fromkeys(run.dataset for run in runs):
         own = [run for run in runs if run.dataset == dataset]
         groups = [[run for run in own if run.label == label] for label in dict.fromkeys(run.label for run in own)]
-        rows, source = [Row.of(sorted(group, key=lambda run: run.seed)) for group in groups], own[0].source or dataset
+        groups = [sorted(group, key=lambda run: run.seed) for group in groups]
+        evidence = {group[0].label: [read_evidence(run.folder) for run in group] for group in groups}
+        rows = [Row.of(group, [each.errors for each in evidence[group[0].label]]) for group in groups]
+        source = own[0].source or dataset
         prefix = _unique(slug(dataset), prefixes)
         blocks = [
             replace(block, name=f"{prefix}-{block.name}") if isinstance(block, Table | Picture) else block
-            for block in _dataset_blocks(rows, source)
+            for block in _dataset_blocks(rows, source, evidence)
         ]
         sections.append(Section(dataset, blocks))
         judged.append((dataset, source, rows))
@@ -77,11 +80,9 @@ def write_study(
     return _write(page, Path(folder))
 
 
-def _dataset_blocks(rows: list[Row], source: str) -> list[Block]:
-    scores, first = {}, {}
-    for row in rows:
-        seeds = [read_evidence(run.folder) for run in row.runs]
-        scores[row.label], first[row.label] = EventScores.mean([each.scores for each in seeds]), seeds[0]
+def _dataset_blocks(rows: list[Row], source: str, evidence: dict[str, list[Evidence]]) -> list[Block]:
+    scores = {label: EventScores.mean([each.scores for each in seeds]) for label, seeds in evidence.items()}
+    first = {label: seeds[0] for label, seeds in evidence.items()}
     any_run = first[rows[0].label]
     sizes = f"{counted(any_run.constant['events'], 'event')} in {counted(any_run.constant['sequences'], 'sequence')}"
     about = published.DESCRIPTIONS.get(published.STAND_INS.get(source, source), "")

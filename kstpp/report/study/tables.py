@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from kstpp.evaluation.comparison import EventScores, Part, gain
+from kstpp.evaluation.paired import Errors
 from kstpp.evaluation.recovery import CORRELATION_LAGS, OFFSETS_A_SIDE, SAMPLED_TIMES, SPARSITY_LAGS, lag_key
 from kstpp.report.page.document import Cell, Column, Table
 from kstpp.report.page.wording import MINUS, decimals, number
@@ -18,7 +19,12 @@ CONSTANT = "constant rate"
 CLASSICAL = ("poisson", "sthp", "etas")
 OURS = "This study"
 STOPPED = "† A budget of time or epochs ended at least one seed's fit, which may not have converged."
-_BOUND = "≥ marks a lower bound on the log-likelihood, not the value itself."
+PRESETS = "Only rows of the paper preset judge the paper; the default preset is another model, with rows of its own."
+_BOUND = (
+    "≥ marks a lower bound on the joint log-likelihood, not the value itself. Its temporal and spatial parts are "
+    "neither bounds nor likelihoods, so they are not ranked."
+)
+_PARTS_OF_A_BOUND = ("temporal_log_likelihood", "spatial_log_likelihood")
 _PARTS: tuple[Part, ...] = ("joint", "temporal", "spatial")
 
 
@@ -31,10 +37,15 @@ class Row:
     metrics: list[Mapping[str, Any]]
     """One for each seed."""
     runs: Sequence[Run] = ()
+    errors: Mapping[str, Sequence[Errors]] = field(default_factory=dict)
+    """By score, then by seed."""
 
     @classmethod
-    def of(cls, runs: Sequence[Run]) -> "Row":
-        return cls(runs[0].label, runs[0].model, [{**run.metrics, **_training(run.record)} for run in runs], runs)
+    def of(cls, runs: Sequence[Run], errors: Sequence[Mapping[str, Errors]] = ({},)) -> "Row":
+        """`errors` holds each run's, by score."""
+        metrics = [{**run.metrics, **_training(run.record)} for run in runs]
+        shared = {key: [each[key] for each in errors] for key in errors[0] if all(key in each for each in errors)}
+        return cls(runs[0].label, runs[0].model, metrics, runs, shared)
 
     @property
     def stopped(self) -> bool:
@@ -86,7 +97,7 @@ def measured_cell(row: Row, score: Score) -> Cell:
         places = int(np.clip(2 - math.floor(math.log10(abs(mean) or 1)), 0, 5))
     deviation = float(np.std(values, ddof=1)) if len(values) > 1 else None
     text = decimals(mean, places) + ("" if deviation is None else f" ± {decimals(deviation, places)}")
-    return Cell(("≥ " if row.bound and score.key.endswith("log_likelihood") else "") + text, mean, deviation)
+    return Cell(("≥ " if row.bound and score.key == "log_likelihood" else "") + text, mean, deviation)
 
 
 def published_cell(text: str | None) -> Cell:
@@ -94,12 +105,12 @@ def published_cell(text: str | None) -> Cell:
 
 
 def by_preset(rows: Sequence[Row]) -> dict[str, Row]:
-    """The first row of each of KSTPP's presets, by which that preset is judged."""
+    """The first row of each of KSTPP's presets, by which that preset is judged. The paper's comes first."""
     presets: dict[str, Row] = {}
     for row in rows:
         if row.model == "kstpp":
             presets.setdefault(row.runs[0].preset, row)
-    return presets
+    return dict(sorted(presets.items(), key=lambda item: item[0] != "paper"))
 
 
 def score_table(name: str, title: str, caption: str, scores: list[Score], rows: list[Row], source: str) -> Table | None:
@@ -113,10 +124,15 @@ def score_table(name: str, title: str, caption: str, scores: list[Score], rows: 
     rows += [Row(f"{model} (not run)", model, []) for model in absent if model not in {row.model for row in rows}]
     ours = [[measured_cell(row, score) for row in rows] for score in scores]
     for score, cells in zip(scores, ours, strict=True):
-        ranked = [(score.best * cell.value, index) for index, cell in enumerate(cells) if cell.value is not None]
+        ranked = {
+            index: score.best * cell.value
+            for index, (row, cell) in enumerate(zip(rows, cells, strict=True))
+            if cell.value is not None and not (row.bound and score.key in _PARTS_OF_A_BOUND)
+        }
         if score.best and len(ranked) > 1:
-            winner = cells[max(ranked)[1]].text.partition(" ±")[0]
-            cells[:] = [replace(cell, best=cell.text.partition(" ±")[0] == winner) for cell in cells]
+            winner = cells[max(ranked, key=ranked.__getitem__)].text.partition(" ±")[0]
+            for index in ranked:
+                cells[index] = replace(cells[index], best=cells[index].text.partition(" ±")[0] == winner)
     columns = [Column("Model", numeric=False), Column("Seeds")]
     columns += [Column(score.name, OURS if theirs else "") for score in scores]
     columns += [Column(score.name, published.publisher(source), published=True) for score in theirs]
@@ -198,8 +214,8 @@ def dataset_tables(rows: list[Row], source: str, scores: Mapping[str, EventScore
         ),
     ]
     if source == "earthquake":
-        caption = f"The share of {grid} on which the influence is smaller in size than 0.05"
-        caption += f", and the share on which it is below {MINUS}0.05 at lag 0."
+        caption = f"The share of {grid} on which one event changes the mean intensity by less than 5%"
+        caption += ", and the share on which it lowers it by more at lag 0."
         sparsity = [Score(lag_key("sparsity", lag), f"Lag {lag:g}", 0, 3) for lag in SPARSITY_LAGS]
         sparsity.append(Score("inhibition_0", "Inhibiting", 0, 3))
         tables.append(score_table("sparsity", "Sparsity of the kernel", caption, sparsity, kernels, source))

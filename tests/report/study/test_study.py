@@ -8,8 +8,8 @@ import pytest
 
 import kstpp
 from kstpp.errors import KstppError
+from kstpp.report.study.evidence import read_evidence
 from kstpp.report.study.page import Run, evaluate_run, write_study
-from kstpp.report.study.verdicts import verdict
 from kstpp.simulation.processes import simulate, true_process
 
 
@@ -56,7 +56,7 @@ def test_only_a_benchmark_is_judged_against_the_papers_figures(runs, tmp_path):
     written([ours, quakes], tmp_path)
     words = table(tmp_path, "verdicts")["Verdict"]
     assert set(words["syn1"]) == {"not comparable"}
-    assert "exceeded" in set(words["earthquake"])
+    assert "holds" in set(words["earthquake"])
 
 
 def test_seeds_are_pooled_and_budgets_and_bounds_marked(runs, tmp_path):
@@ -66,7 +66,7 @@ def test_seeds_are_pooled_and_budgets_and_bounds_marked(runs, tmp_path):
     bounded = replace(first, label="dstpp", model="dstpp", metrics=first.metrics | {"likelihood": "bound"})
     markdown = written([*seeds, bounded], tmp_path, failures=["own, nhp, seed 0"])
     assert "| sthp † | 3 | 2.00 ± 1.00 |" in markdown
-    assert re.search(r"\| dstpp \| 1 \| \**≥ ", markdown)
+    assert re.search(r"\| dstpp \| 1 \| \**≥ [^|]*\|[^≥*\n]*\n", markdown)
     assert table(tmp_path, "own-likelihood").loc["dstpp", "Likelihood"] == "bound"
     assert "Missing from this report: own, nhp, seed 0" in markdown
     assert "Paper" not in markdown
@@ -86,7 +86,7 @@ def test_a_stand_in_is_never_compared_and_ablations_find_their_rows(runs, tmp_pa
     markdown = written(
         [*varied, replace(base, label="other", overrides={"quadrature": [6] * 3, "epochs": 1})], tmp_path
     )
-    assert set(table(tmp_path, "verdicts")["Verdict"]) == {"not testable here"}
+    assert set(table(tmp_path, "verdicts")["Verdict"]) == {"not comparable"}
     assert "not comparable" in (tmp_path / "tables" / "covid-small-prediction.tex").read_text("utf-8")
     assert "> covid-small trains on the validation split" in markdown
     ablation = table(tmp_path, "covid-small-ablation-quadrature")
@@ -109,12 +109,12 @@ def test_damaged_results_name_the_file_and_keep_the_old_report(runs, tmp_path):
     assert (tmp_path / "index.md").read_text("utf-8") == before
 
 
-@pytest.mark.parametrize(
-    ("ours", "better", "word"),
-    [(1.05, -1, "reproduced"), (0.8, -1, "exceeded"), (1.2, -1, "not reproduced"), (1.2, 1, "exceeded")],
-)
-def test_verdicts(ours, better, word):
-    assert verdict(ours, "1.0 ± 0.1", better) == word
+@pytest.mark.parametrize("index", range(3))
+def test_the_errors_that_are_kept_give_the_scores(runs, index):
+    errors = read_evidence(runs[index].folder).errors
+    assert errors.keys() >= {"distance", "time_rmse"} | ({"marginal_error", "full_error"} if index == 0 else set())
+    for key, each in errors.items():
+        assert each.score == pytest.approx(runs[index].metrics[key])
 
 
 def test_a_schedule_that_the_study_cut_short_is_marked(runs, tmp_path):
