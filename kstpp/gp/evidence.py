@@ -20,7 +20,7 @@ _AMPLITUDES = (1e-3, 30.0)
 
 
 @torch.no_grad()
-def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None) -> Tensor:
+def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None, doubt: float = 0.0) -> Tensor:
     """Move the hyperparameters one damped step up the evidence, leaving the grid values as they are.
 
     `information` is the diagonal of the likelihood's curvature in the whitened coefficients, after `rotations`.
@@ -37,7 +37,8 @@ def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None) 
         information = mode_products(information, [change.T.square().to(information) for change in turned])
         determined = information / (1 + information)
     # At the optimum, the coefficients' squared norm equals the number of directions that the data determines.
-    move = 0.25 * torch.log((gp.whitened.square().sum() + 0.1) / (determined.sum() + 0.1))
+    wanted = (determined * (1 + doubt * (1 - determined))).sum()
+    move = 0.25 * torch.log((gp.whitened.square().sum() + 0.1) / (wanted + 0.1))
     amplitude = (gp.log_amplitude + move.clamp(-_LARGEST_MOVE, _LARGEST_MOVE)).clamp(*map(math.log, _AMPLITUDES))
     growth = torch.exp(amplitude - gp.log_amplitude)
     gp.log_amplitude.copy_(amplitude)

@@ -80,7 +80,7 @@ class NaturalGradient(Uncompiled):
         if block.rotated and (within == 0 or state["steps"] == _STEPS_A_ROUND // 3):
             _realign(state)
         if within == 0 and rounds >= _ROUNDS_BEFORE_RETUNING + block.delay and block.gp is not None:
-            state["information"] = retune(block.gp, state["information"], state["rotations"])
+            state["information"] = retune(block.gp, state["information"], state["rotations"], block.doubt)
 
     def _step(self, state: dict[str, Any], lr: float) -> Tensor:
         rotations = state["rotations"]

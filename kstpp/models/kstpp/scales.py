@@ -15,6 +15,7 @@ from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.models.kstpp.background.sites import has_sites
+from kstpp.models.kstpp.background.trend import share_a_trend
 from kstpp.models.kstpp.closeness import PairCounts
 from kstpp.models.kstpp.lasting import USUAL_REACH_SHARE, find_lasting
 from kstpp.models.kstpp.learning.branching import PASSES
@@ -41,7 +42,7 @@ _SLOW_SHARE = 1 / 30
 _LEAST_REACH_GAPS = 10
 _DEFICIT_MARGIN = 3.0
 _NEAR_PAIRS = 0.004
-_STOCHASTIC_HARMONICS, _MOST_NEWTON_HARMONICS = 6, 2
+_STOCHASTIC_HARMONICS, _MOST_NEWTON_HARMONICS = (2, 6), 2
 _SHORTEST_FOR_SEASON = 730.0
 
 
@@ -98,7 +99,10 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     solver, floors = choose_solver(settings, train.count, repeats), np.array(train.resolution)
     additive = aftershocks and _may_add(settings) if settings.additive is None else settings.additive
     solver = "newton" if additive else solver
-    harmonics = counts.harmonics() if solver == "newton" else _STOCHASTIC_HARMONICS
+    harmonics = counts.harmonics()
+    if solver == "stochastic":
+        # Many events determine more directions than their pairs show.
+        harmonics = _STOCHASTIC_HARMONICS[bool(harmonics)]
     if solver == "newton" and not (repeats or additive):
         # A hot spot that moves also lines its pairs up, and a kernel with narrow lobes learns where nodes are missing.
         harmonics = min(harmonics, _MOST_NEWTON_HARMONICS) * found.excess
@@ -128,7 +132,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "samples": 4.0 if train.count < _MANY_EVENTS else 2.0,
         "rhythm": tuple(name for name, days in periods if 4 * train.resolution[0] < days < train.exposure / 4),
         "local_clock": True,
-        "trend": True,
+        "trend": not repeats or share_a_trend(train),
         "season": domain.frame.dated and record >= _SHORTEST_FOR_SEASON and "yearly" not in (settings.rhythm or ()),
         "drift": not repeats,
         "sites": sites,

@@ -1,5 +1,7 @@
 """Chance features of a record must not shape the kernel."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -42,6 +44,14 @@ def test_at_addresses_only_a_real_deficit_gives_a_dip(kind, seed, dips):
 
 def test_repeats_are_fitted_in_batches():
     assert chosen(simulate("syn2", 10)).solver == "stochastic"
+
+
+def test_repeats_get_a_trend_only_if_they_share_one():
+    steady = simulate("syn2", 30)
+    rising = steady.with_sequences(
+        replace(part, points=np.column_stack([50 * (part.times / 50) ** 0.7, part.locations])) for part in steady
+    )
+    assert (chosen(steady).trend, chosen(rising).trend) == (False, True)
 
 
 def test_a_kernel_that_has_blown_up_is_refused_before_memory_is_spent():

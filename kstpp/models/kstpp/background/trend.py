@@ -8,6 +8,7 @@ from torch import Tensor
 from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.gp.grid import GridGP
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.background.lattice import along, as_tensor, knots_between, slopes_of
@@ -23,6 +24,8 @@ _LEAST_WANDER = 0.05**2
 """Over one training period. A level that has been steady may still move."""
 _LEAST_AFTER_UPDATE = 1 / 3
 """Of the first amplitudes, for the same reason."""
+_SETTLING, _STRETCHES = 0.15, 8
+_LEAST_TREND, _CLEAR_TREND = 0.1, 0.01
 
 
 class Trend(SlowTerm):
@@ -68,3 +71,20 @@ class Trend(SlowTerm):
 
     def _table(self) -> Tensor:
         return sum((gp.on_knots() for gp in self.gps[1:]), self.gps[0].on_knots())
+
+
+def share_a_trend(repeats: Events) -> bool:
+    """Whether repeats of one experiment rise and fall together, once they have settled.
+
+    They begin with no history, so influence alone moves their early rate. A trend would take that from the kernel.
+    """
+    from scipy.stats import friedmanchisquare  # Slow to import, and seldom needed.
+
+    start, end = np.median([(part.start, part.end) for part in repeats], axis=0)
+    edges = np.linspace(start + _SETTLING * (end - start), end, _STRETCHES + 1)
+    counts = [np.histogram(part.times, edges)[0] for part in repeats if part.start <= start and part.end >= end]
+    if len(counts) < ENOUGH_SEQUENCES:
+        return True
+    totals = np.sum(counts, axis=0)
+    large = np.ptp(totals) > _LEAST_TREND * totals.mean()
+    return bool(large and friedmanchisquare(*np.transpose(counts)).pvalue < _CLEAR_TREND)

@@ -123,8 +123,9 @@ class RadialProfile(nn.Module):
 
     def blocks(self, after_cycles: bool) -> list[Block]:
         """A rhythm gets time to take what is its own."""
+        doubt = 0.0 if self.rise is None else DOUBT
         blocks = [Block(self.taper.whitened, self.taper, True, anchor=_ANCHOR)]
-        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=DOUBT))
+        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=doubt))
         return blocks + [block for decay in (self.rise, self.dip) if decay for block in decay.blocks()]
 
     def slopes(self, values: Values, basis: Values, lags: Floats, radii: Floats) -> list[Tensor]:
