@@ -24,7 +24,7 @@ def imported_parts(path):
             yield from (parts[2] for parts in paths if parts[:2] == ["kstpp", "reading"])
 
 
-@pytest.mark.parametrize("stage", MAY_IMPORT)
+@pytest.mark.parametrize("stage", sorted(MAY_IMPORT))
 def test_stages_import_one_way(stage):
     files = list((FOLDER / stage).glob("*.py")) or [FOLDER / f"{stage}.py"]
     assert {path.name: wrong for path in files if (wrong := set(imported_parts(path)) - MAY_IMPORT[stage])} == {}
