@@ -30,7 +30,7 @@ studies:
       benchmarks: [earthquake]
     models:
       kstpp: {model: kstpp}
-      kstpp-paper: {model: kstpp, preset: paper}
+      kstpp-paper: {model: kstpp, preset: paper, settings: {sharpness: 1}}  # The paper's beta.
       sthp: {model: sthp}
       poisson: {model: poisson}
 
@@ -153,12 +153,13 @@ studies:
       kstpp-paper:
         model: kstpp
         preset: paper
-        per_dataset:
+        per_dataset:  # For the benchmarks, the paper's own table of settings, and its beta.
           syn1: {max_lag: 4, quadrature: [12, 12, 12]}
           syn2: {max_lag: 4, quadrature: [12, 12, 12]}
           nonseparable: {max_lag: 4, quadrature: [12, 12, 12]}
+          earthquake: {sharpness: 1}
           covid19: {kernel: matern52, background_grid: [16, 16], quadrature: [8, 16, 16], time_head: gelu}
-          citibike: {kernel: matern52, time_head: gelu, learning_rate: 0.2, hyperparameter_rate: 0.1}
+          citibike: {kernel: matern52, time_head: gelu}
       poisson: {model: poisson, seeds: [0]}
       sthp: {model: sthp}
       rmtpp: {model: rmtpp, preset: paper, datasets: [earthquake, covid19, citibike]}
@@ -201,7 +202,7 @@ studies:
     description: >-
       The paper study cut down for two cores. Default KSTPP has five seeds on Earthquake, and all else has one. The
       synthetic sets have 200 training and 10 test sequences, where the paper has 2,300 and 100. The neural models are
-      small, and they and the paper preset have the epochs that each Training table lists. The sets covid-small and
+      small, and have the epochs that each Training table lists. The sets covid-small and
       citibike-small train on the published validation splits and are scored on 10 and 16 of their test sequences, so
       their figures are not comparable with the paper's.
     seeds: [0]
@@ -222,13 +223,12 @@ studies:
         model: kstpp
         preset: paper
         per_dataset:
-          syn1: &small {max_lag: 3, influence_grid: [16, 16, 16], quadrature: [2, 10, 10], learning_rate: 0.02,
-            epochs: 8, patience: 8, time_head: "off"}
+          syn1: &small {max_lag: 3, influence_grid: [16, 16, 16], quadrature: [2, 10, 10], time_head: "off"}
           syn2: *small
           nonseparable: *small
-          covid-small: {kernel: matern52, background_grid: [16, 16], quadrature: [8, 16, 16], time_head: gelu,
-            learning_rate: 0.15, epochs: 12, patience: 12}
-          citibike-small: {kernel: matern52, time_head: "off", learning_rate: 0.2, hyperparameter_rate: 0.1, epochs: 6}
+          earthquake: {sharpness: 1}
+          covid-small: {kernel: matern52, background_grid: [16, 16], quadrature: [8, 16, 16], time_head: gelu}
+          citibike-small: {kernel: matern52, time_head: gelu}
       poisson: {model: poisson}
       sthp: {model: sthp}
       rmtpp:
@@ -263,38 +263,29 @@ studies:
         per_dataset: {earthquake: {epochs: 50}, covid-small: {epochs: 400, patience: 200}, citibike-small: {epochs: 60}}
       quadrature-4:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         background_grid: [16, 16], quadrature: [4, 4, 4]}}
+         kernel: matern52, background_grid: [16, 16], quadrature: [4, 4, 4]}}
       quadrature-8:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         background_grid: [16, 16], quadrature: [8, 8, 8]}}
+         kernel: matern52, background_grid: [16, 16], quadrature: [8, 8, 8]}}
       quadrature-12:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         background_grid: [16, 16], quadrature: [12, 12, 12]}}
+         kernel: matern52, background_grid: [16, 16], quadrature: [12, 12, 12]}}
       quadrature-16:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         background_grid: [16, 16], quadrature: [16, 16, 16]}}
+         kernel: matern52, background_grid: [16, 16], quadrature: [16, 16, 16]}}
       grid-4:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         influence_grid: [4, 4, 4], background_grid: [4, 4], quadrature: [16, 16, 16]}}
+         kernel: matern52, influence_grid: [4, 4, 4], background_grid: [4, 4], quadrature: [16, 16, 16]}}
       grid-8:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         influence_grid: [8, 8, 8], background_grid: [8, 8], quadrature: [16, 16, 16]}}
+         kernel: matern52, influence_grid: [8, 8, 8], background_grid: [8, 8], quadrature: [16, 16, 16]}}
       grid-12:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         influence_grid: [12, 12, 12], background_grid: [12, 12], quadrature: [16, 16, 16]}}
+         kernel: matern52, influence_grid: [12, 12, 12], background_grid: [12, 12], quadrature: [16, 16, 16]}}
       grid-16:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: matern52,
-         influence_grid: [16, 16, 16], background_grid: [16, 16], quadrature: [16, 16, 16]}}
+         kernel: matern52, influence_grid: [16, 16, 16], background_grid: [16, 16], quadrature: [16, 16, 16]}}
       kernel-se:
         {model: kstpp, preset: paper, datasets: [covid-small], settings: {time_head: gelu,
-         learning_rate: 0.15, epochs: 12, patience: 12, kernel: se,
-         background_grid: [16, 16], quadrature: [8, 16, 16]}}
+         kernel: se, background_grid: [16, 16], quadrature: [8, 16, 16]}}
     costs: {length: [50, 100, 150, 200, 250], quadrature: [4, 8, 12, 16, 24], grid: [4, 12, 16, 24]}

@@ -46,24 +46,26 @@ def _grid_values(gp: GridGP) -> tuple[Tensor, list[Interpolation]]:
 
 
 def direct_loss(model: KSTPP, sequence: EventSequence) -> Tensor:
-    """The negative log-likelihood of one sequence, with softplus of beta 1."""
+    """The negative log-likelihood of one sequence."""
     background, region = model.parts.background, model.domain.region
     assert isinstance(background, LatentBackground)
     f, (eta_t, eta_x, eta_y) = _grid_values(model.parts.influence.gp)
     g, (rho_x, rho_y) = _grid_values(background.gp)
+    unit, constant = model.parts.unit, background.constant(model.parts.link)
+    beta = model.parts.link.sharpness() / unit
 
     def rule(low: float, high: float, order: int) -> tuple[Tensor, Tensor]:
         nodes, weights = np.polynomial.legendre.leggauss(order)
         return model.tensor((high - low) / 2 * nodes + (high + low) / 2), model.tensor((high - low) / 2 * weights)
 
     def intensity(t: Tensor, x: Tensor, y: Tensor, past: Tensor) -> Tensor:
-        latent = (background.mean + rho_x(x) @ g @ rho_y(y).T).expand(len(t), -1, -1)
+        latent = (constant + rho_x(x) @ g @ rho_y(y).T).expand(len(t), -1, -1)
         if len(past):
             lags = t - past[:, :1]
             each = torch.einsum("abc,nia->nibc", f, eta_t(lags) * (lags <= model.reach)[..., None])
             each = torch.einsum("nibc,njb->nijc", each, eta_x(x - past[:, 1:2]))
             latent = latent + torch.einsum("nijc,nkc->nijk", each, eta_y(y - past[:, 2:])).sum(dim=0)
-        return torch.nn.functional.softplus(latent)
+        return torch.nn.functional.softplus(beta * unit * latent) / beta
 
     orders, points = model.settings.quadrature, model.tensor(sequence.points)
     (x, x_weights), (y, y_weights) = rule(region.x0, region.x1, orders[1]), rule(region.y0, region.y1, orders[2])

@@ -39,6 +39,8 @@ class Axis(nn.Module):
     """Positions and the length-scale are measured in spacings: inducing point k stands at position k."""
 
     tunable = True
+    shortest = 0.7
+    """The evidence takes the length-scale no lower."""
 
     def __init__(
         self, span: Span, size: int, kernel: KernelName, lengthscale: float, knots: Floats | None = None

@@ -15,8 +15,6 @@ from kstpp.gp.grid import GridGP
 from kstpp.gp.kronecker import mode_products, unfold
 
 _LARGEST_MOVE = 0.15
-_SHORTEST_LENGTHSCALE = 0.7
-_AMPLITUDES = (1e-3, 30.0)
 
 
 @torch.no_grad()
@@ -39,7 +37,7 @@ def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None, 
     # At the optimum, the coefficients' squared norm equals the number of directions that the data determines.
     wanted = (determined * (1 + doubt * (1 - determined))).sum()
     move = 0.25 * torch.log((gp.whitened.square().sum() + 0.1) / (wanted + 0.1))
-    amplitude = (gp.log_amplitude + move.clamp(-_LARGEST_MOVE, _LARGEST_MOVE)).clamp(*map(math.log, _AMPLITUDES))
+    amplitude = (gp.log_amplitude + move.clamp(-_LARGEST_MOVE, _LARGEST_MOVE)).clamp(*map(math.log, gp.amplitudes))
     growth = torch.exp(amplitude - gp.log_amplitude)
     gp.log_amplitude.copy_(amplitude)
     gp.whitened.div_(growth)
@@ -55,7 +53,7 @@ def _retune_axis(gp: GridGP, mode: int, determined: Tensor, rotation: Tensor) ->
     move = _lengthscale_slope(axis, (rows @ rows.T - expected).double()) / (6 * determined.sum() + 12)
     before = axis.cholesky()
     axis.log_lengthscale.add_(move.clamp(-_LARGEST_MOVE / 2, _LARGEST_MOVE / 2).to(rows))
-    axis.log_lengthscale.clamp_(math.log(_SHORTEST_LENGTHSCALE), math.log(axis.size))
+    axis.log_lengthscale.clamp_(math.log(axis.shortest), math.log(axis.size))
     return torch.linalg.solve_triangular(axis.cholesky(), before, upper=False)
 
 

@@ -210,10 +210,6 @@ def test_the_compensator_is_the_integral_of_the_rate(model):
 def test_training_in_other_units_changes_results_by_the_jacobian_alone(variant, model, time, length):
     scaled = fit(variant, in_units(TRAIN, time, length), in_units(VAL, time, length))
     scored, expected = kstpp.score(scaled, in_units(TEST, time, length)), scores(variant)
-    if variant == "kstpp-paper":
-        # Its softplus has a fixed sharpness in the data's units, so only the scale of its results carries over.
-        assert scored["time_rmse"] / time < 5 * expected["time_rmse"]
-        return
     jacobian = np.log(time) + 2 * np.log(length) * model.spatial
     assert likelihood(scored) + jacobian == pytest.approx(likelihood(expected), abs=0.02)
     assert scored["time_rmse"] / time == pytest.approx(expected["time_rmse"], rel=0.01)

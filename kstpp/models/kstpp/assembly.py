@@ -1,16 +1,16 @@
 """The two ways in which KSTPP is put together: the paper's, on even grids, and the default, on warped ones."""
 
+import math
 from dataclasses import dataclass
-
-import torch
 
 from kstpp.data.domain import Domain
 from kstpp.models.kstpp.background.latent import LatentBackground
 from kstpp.models.kstpp.background.total import TermSum
 from kstpp.models.kstpp.influence.kernel import EvenKernel
 from kstpp.models.kstpp.influence.warped import WarpedKernel
+from kstpp.models.kstpp.learning.even import EvenEvidence, JointDensity
 from kstpp.models.kstpp.learning.evidence import Evidence
-from kstpp.models.kstpp.learning.priors import JointDensity, Learning
+from kstpp.models.kstpp.learning.priors import Learning
 from kstpp.models.kstpp.likelihood.additive import Additive
 from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.quadrature import Quadrature
@@ -35,11 +35,13 @@ def assemble(settings: ResolvedSettings, domain: Domain) -> Assembly:
 
 
 def _even(settings: ResolvedSettings, domain: Domain) -> Assembly:
-    """The paper works in the data's units."""
-    link = Link(settings.sharpness)
-    start = link.inverse(torch.tensor(domain.mean_intensity)).item()
-    parts = EvenParts(1.0, link, EvenKernel(settings, domain), LatentBackground(settings, domain.region, start))
-    return Assembly(parts, Quadrature(parts, settings, domain), JointDensity(parts, settings))
+    """The unit is the mean intensity over the link's slope there, so that the priors mean the same under any link."""
+    mean, beta = domain.mean_intensity, settings.sharpness
+    unit = mean / -math.expm1(-beta * mean) if beta else mean
+    background = LatentBackground(settings, domain.region, mean / unit)
+    parts = EvenParts(unit, Link(beta and beta * unit), EvenKernel(settings, domain), background)
+    learning = JointDensity if settings.hyperparameter_rate else EvenEvidence
+    return Assembly(parts, Quadrature(parts, settings, domain), learning(parts, settings))
 
 
 def _warped(settings: WarpedSettings, domain: Domain) -> Assembly:

@@ -25,6 +25,10 @@ class Link(nn.Module):
     def sharpness(self) -> Tensor:
         return torch.exp(self._centre + _PRIOR_DEVIATION * self.whitened)
 
+    @torch.no_grad()
+    def sharpen(self, factor: float) -> None:
+        self.whitened.add_(math.log(factor) / _PRIOR_DEVIATION)
+
     def forward(self, latent: Tensor) -> Tensor:
         beta = self.sharpness()
         return softplus(beta * latent) / beta

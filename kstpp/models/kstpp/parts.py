@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from kstpp.arrays import Floats
 from kstpp.gp.grid import GridGP
+from kstpp.models.kstpp.background.latent import LatentBackground
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.background.total import Background, TermSum
 from kstpp.models.kstpp.influence.kernel import EvenKernel, Influence
@@ -36,6 +37,7 @@ class Parts(nn.Module):
 
 class EvenParts(Parts):
     influence: EvenKernel
+    background: LatentBackground
 
 
 class WarpedParts(Parts):

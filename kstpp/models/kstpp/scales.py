@@ -8,15 +8,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
+from kstpp.data.overlap import distinct_share
 from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.models.kstpp.background.sites import has_sites
 from kstpp.models.kstpp.background.trend import share_a_trend
 from kstpp.models.kstpp.closeness import PairCounts
+from kstpp.models.kstpp.even_scales import choose_even
 from kstpp.models.kstpp.lasting import USUAL_REACH_SHARE, find_lasting
 from kstpp.models.kstpp.learning.branching import PASSES
 from kstpp.models.kstpp.link import SHARP, SOFT
@@ -27,7 +28,6 @@ from kstpp.significance import search_influence
 log = logging.getLogger(__name__)
 
 _SHORTEST_REACH_GAPS = 40
-_EVEN_REACH_GAPS = 20
 _RECENT_EVENTS = 192
 _OLD_EVENTS = 384
 _FINEST_BACKGROUND = 256
@@ -48,16 +48,14 @@ _SHORTEST_FOR_SEASON = 730.0
 
 def resolve(settings: KSTPPSettings, train: Events, domain: Domain) -> ResolvedSettings:
     """Fill in every setting that was left to the data."""
-    reach = min(_EVEN_REACH_GAPS * domain.gap, domain.span)
-    choices: dict[str, Any] = {"max_lag": reach, "influence_grid": (32, 32, 32), "background_grid": (12, 12)}
+    choices: dict[str, Any] = {}
     line = Timeline(train.sequences, domain.span)
     # Short windows spread a cluster over many batches, so that the noise of a batch measures the curvature.
     choices["window"] = 4 if train.count < _MANY_EVENTS else 16
     steps = np.clip(train.count // 4096, 16, 32)
     choices["batch_size"] = max(1, round(len(line.windows(settings.window or choices["window"])) / steps))
     choices["epochs"] = 30 if train.count < _MANY_EVENTS else 16
-    if settings.grids == "warped":
-        choices |= _choose_warped(settings, train, domain, line)
+    choices |= (_choose_warped if settings.grids == "warped" else choose_even)(settings, train, domain, line)
     chosen = {key: value for key, value in choices.items() if getattr(settings, key) is None and value is not None}
     if chosen:
         log.info("kstpp chose from the data: %s", " ".join(f"{key}={_shown(value)}" for key, value in chosen.items()))
@@ -126,7 +124,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "influence_grid": (int(np.clip(2 * along, 12, 24)), around, around),
         "radial_grid": (48, 32),
         "background_grid": _background_grid(train),
-        "data_weight": _distinct_share(train),
+        "data_weight": distinct_share(train),
         # The head mends what is lost where a sequence begins and ends, which matters if they are many and short.
         "time_head": "relu" if len(train) >= 50 and _FEWEST_FOR_HEAD <= train.count < 200 * len(train) else "off",
         "samples": 4.0 if train.count < _MANY_EVENTS else 2.0,
@@ -222,10 +220,3 @@ def _background_grid(train: Events) -> tuple[int, int]:
             best = 2 * size
     x, y = np.maximum(np.round(max(min(best, finest), 6) * sides / sides.max()), 3)
     return int(x), int(y)
-
-
-def _distinct_share(train: Events) -> float:
-    """Below one if sequences are overlapping windows of one record, so that the same two events recur in them."""
-    places = train.scored_points()[:, 1:]
-    steps = pd.DataFrame(np.column_stack([places[1:], places[:-1]]))
-    return 1.0 if len(train) == 1 else round(max(1 - float(steps.duplicated().sum()) / len(places), 0.1), 2)

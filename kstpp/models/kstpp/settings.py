@@ -16,6 +16,7 @@ from kstpp.gp.kernels import KernelName
 from kstpp.models.contract.settings import ModelSettings
 
 Size = Annotated[int, Field(ge=2, le=1024)]
+LEARNING_RATE = 0.15
 NAMED_PERIODS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.2425}
 _WARPED_ONLY: tuple[str, ...] = (
     "radial_grid",
@@ -33,7 +34,7 @@ class KSTPPSettings(ModelSettings):
     epochs: NonNegativeInt | None = None
     patience: PositiveInt = 100
     tolerance: float = Field(0.005, ge=0)
-    learning_rate: PositiveFloat = 0.15
+    learning_rate: PositiveFloat | None = LEARNING_RATE  # type: ignore[assignment]
     schedule: Literal["constant", "cosine", "plateau"] = "cosine"
     batch_size: PositiveInt | None = None  # type: ignore[assignment]
     """Windows in a step."""
@@ -51,15 +52,15 @@ class KSTPPSettings(ModelSettings):
     max_lag: PositiveFloat | None = None
     """Events have no influence after this time."""
     sharpness: PositiveFloat | None = None
-    """A fixed beta for the softplus, per unit of intensity. None learns it, unless the pairs show just one sign."""
+    """A fixed beta for the softplus, per unit of intensity. None leaves it to the data."""
     time_head: Literal["relu", "gelu", "off"] | None = None
     """The activation of a small network, trained afterwards, that corrects the predicted time."""
 
     quadrature: tuple[Size, Size, Size] = (8, 12, 12)
     """Even grids: Gauss-Legendre nodes along t, x and y on each interval in training."""
-    hyperparameter_rate: PositiveFloat = 1e-4
-    """Even grids: the learning rate of amplitudes and length-scales. The joint density favours a flat kernel without
-    limit, so they must move more slowly than the grid values."""
+    hyperparameter_rate: PositiveFloat | None = None
+    """Even grids: train as the paper does, by Adam on the joint density, with amplitudes and length-scales at this
+    rate. That density favours a kernel of zero without limit. None sets them by the evidence."""
 
     radial_grid: tuple[Size, Size] | None = None
     """Warped grids: inducing points of the kernel's radial part along lag and distance."""
@@ -79,7 +80,7 @@ class KSTPPSettings(ModelSettings):
     samples: PositiveFloat | None = None
     """Warped grids: points of the sampled integral for each event in training."""
     data_weight: PositiveFloat | None = None
-    """Warped grids: what an event counts for against the prior; less than one where sequences overlap."""
+    """What an event counts for against the prior; less than one where sequences overlap."""
     rhythm: tuple[Literal["daily", "weekly", "yearly"] | PositiveFloat, ...] | None = None
     """Warped grids: periods of the background. None is daily and weekly for dated events, and else nothing."""
     local_clock: bool | None = None
@@ -135,6 +136,7 @@ class ResolvedSettings(KSTPPSettings):
     """The settings of a model that exists: nothing is left to the data."""
 
     epochs: NonNegativeInt
+    learning_rate: PositiveFloat = LEARNING_RATE
     batch_size: PositiveInt
     window: PositiveInt
     influence_grid: tuple[Size, Size, Size]
@@ -172,12 +174,6 @@ PAPER = {
     "kernel": "se",
     "influence_grid": (32, 32, 32),
     "background_grid": (12, 12),
-    "sharpness": 1.0,
     "time_head": "relu",
-    "epochs": 5,
-    "patience": 3,
-    "tolerance": 0.0,
-    "learning_rate": 2e-3,
-    "batch_size": 2,
-    "window": 1024,
+    "learning_rate": None,
 }

@@ -43,7 +43,7 @@ class Row:
     @classmethod
     def of(cls, runs: Sequence[Run], errors: Sequence[Mapping[str, Errors]] = ({},)) -> "Row":
         """`errors` holds each run's, by score."""
-        metrics = [{**run.metrics, **_training(run.record)} for run in runs]
+        metrics: list[Mapping[str, Any]] = [{**run.metrics, **_training(run.record)} for run in runs]
         shared = {key: [each[key] for each in errors] for key in errors[0] if all(key in each for each in errors)}
         return cls(runs[0].label, runs[0].model, metrics, runs, shared)
 

@@ -20,10 +20,10 @@ from kstpp.models.kstpp.settings import ResolvedSettings
 
 _LAG_CELLS = 64
 _OFFSET_CELLS = 36
-# Features in space must be as wide as the gaps between quadrature nodes, or they hide in them.
 _EVEN_LENGTHSCALES = [2.0, 2.0, 2.0]
-# A cluster of hundreds of events multiplies any noise in the kernel's tails, so the prior must hold them near zero.
-_EVEN_AMPLITUDE = 0.015
+_EVEN_AMPLITUDE = 0.05
+_EVEN_AMPLITUDES = (0.01, 100.0)
+"""From the least, the kernel can still grow when the data asks for it."""
 
 
 class Influence(nn.Module, ABC):
@@ -98,6 +98,7 @@ class EvenKernel(Influence):
         super().__init__(Support(reach, float(sides.max()), reach, reach, float(sides.max())), domain)
         spans = [Span(0, reach), *(Span(-side, side) for side in sides)]
         self.gp = self.grid_gp(spans, settings, _EVEN_LENGTHSCALES, _EVEN_AMPLITUDE)
+        self.gp.amplitudes = _EVEN_AMPLITUDES
 
     def exact(self, lags: Floats) -> Tensor:
         return self.gp.at(lags)

@@ -1,4 +1,4 @@
-"""What a way of learning supplies; and the paper's way."""
+"""What a way of learning supplies."""
 
 from abc import ABC, abstractmethod
 
@@ -7,8 +7,6 @@ import torch
 from torch import Tensor
 
 from kstpp.gp.laplace import Curvature
-from kstpp.models.kstpp.parts import Parts
-from kstpp.models.kstpp.settings import ResolvedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
 
@@ -30,22 +28,3 @@ class Learning(ABC):
     def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature | None:
         """The likelihood's, for the posterior; None if this way of learning has none."""
         return None
-
-
-class JointDensity(Learning):
-    """The paper's: Adam on the joint density of the grid values and the hyperparameters."""
-
-    def __init__(self, parts: Parts, settings: ResolvedSettings) -> None:
-        self.parts, self.settings = parts, settings
-
-    def penalty(self) -> Tensor:
-        return -torch.stack([gp.log_prior() for gp in self.parts.gps()]).sum()
-
-    def optimiser(self, events: int, batches: int) -> torch.optim.Optimizer:
-        # The learning rate is in units of the GPs' values.
-        rate = self.settings.learning_rate
-        rates = dict.fromkeys(self.parts.trained(), rate)
-        for gp in self.parts.gps():
-            rates |= dict.fromkeys(gp.hyperparameters(), self.settings.hyperparameter_rate)
-            rates[gp.whitened] = rate / gp.first_amplitude
-        return torch.optim.Adam([{"params": [weights], "lr": lr} for weights, lr in rates.items()])

@@ -1,5 +1,7 @@
 """The paper's likelihood: exact GP interpolation, and tensor-product Gauss-Legendre on every interval."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -27,7 +29,11 @@ class Quadrature(Integrator):
 
     def loss(self, windows: Windows, rng: np.random.Generator, samples: float) -> Tensor:
         # A model can gain on a fixed rule by putting its mass between the nodes. Validation must not reward that.
-        rule = self.grid_rule(0, 1) if samples else region_rule(self._domain.region, *self._orders[1:])
+        # Nor must training: the nodes of successive orders interlace, so a step may take one node more on each axis.
+        x, y = (order + int(rng.integers(2)) for order in self._orders[1:])
+        return self.loss_on(windows, self.grid_rule(0, 1) if samples else region_rule(self._domain.region, x, y))
+
+    def loss_on(self, windows: Windows, rule: GridRule) -> Tensor:
         return _loss(self._parts, windows, self._orders[0], rule)
 
     def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
@@ -56,9 +62,9 @@ def _loss(parts: EvenParts, windows: Windows, time_order: int, rule: GridRule) -
     latent = parts.latent_background(Spots(times, locations)) + _summed(
         parts, line, times, locations, line.before(times)
     )
-    total = -parts.link.log(latent).sum()
+    total = -(parts.link.log(latent) + math.log(parts.unit)).sum()
     background = _background_on_grid(parts, rule)
-    space_weights = torch.as_tensor(rule.weights).to(total)
+    space_weights = torch.as_tensor(parts.unit * rule.weights).to(total)
     for start, end, first, stop in zip(windows.start, windows.end, windows.first, windows.stop, strict=True):
         edges = np.concatenate([[start], line.times[first:stop], [end]])
         nodes, time_weights = gauss_legendre(edges[:-1], edges[1:], time_order)

@@ -57,6 +57,8 @@ class _AtPairs(torch.autograd.Function):
             x, y = (covariance @ whitener for covariance, whitener in zip(covariances, whiteners, strict=True))
             outer = (t[:, :, None] * y[:, None, :]).flatten(1)
             by_weights[:, band].flatten(1).addmm_(x.T, outer)
+            if not any(ctx.needs_input_grad[4:]):
+                continue
             for i, by_basis in enumerate((outer @ weights[:, band].flatten(1).T, by_y[rows] * upstream[rows, None])):
                 by_whiteners[i].addmm_(covariances[i].T, by_basis)
                 stretch = axes[i].kernel.stretch(distances[i], covariances[i])

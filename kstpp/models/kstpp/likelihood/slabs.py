@@ -68,8 +68,9 @@ class _CausalSum(torch.autograd.Function):
         for rows, columns, distances, covariances in ctx.lags.tiles(ctx.axis):
             block = upstream[rows].flatten(0, 1)
             by_slabs[columns].flatten(0, 1).addmm_(covariances.T, block)
-            by_covariances = block @ slabs[columns].flatten(0, 1).T
-            by_lengthscale += by_covariances.flatten() @ ctx.axis.kernel.stretch(distances, covariances).flatten()
+            if ctx.needs_input_grad[1]:
+                by_covariances = block @ slabs[columns].flatten(0, 1).T
+                by_lengthscale += by_covariances.flatten() @ ctx.axis.kernel.stretch(distances, covariances).flatten()
         return by_slabs, by_lengthscale, None, None
 
 
