@@ -24,6 +24,7 @@ from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import last_times, to_numpy
 from kstpp.models.kstpp.assembly import assemble
+from kstpp.models.kstpp.background.clumps import evened
 from kstpp.models.kstpp.background.lattice import cell_maxima
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.detection import detected, detection_of, with_detection
@@ -186,7 +187,9 @@ class KSTPP(KernelModel):
     def _line(self, data: Events | EventSequence) -> Timeline:
         """The two latest time lines are kept: those of the training and the validation data."""
         if data not in self._lines:
-            line = Timeline(data.sequences if isinstance(data, Events) else [data], self.settings.max_lag)
+            width = self.settings.clump_width
+            parts = (evened(data, width) if width else data).sequences if isinstance(data, Events) else [data]
+            line = Timeline(parts, self.settings.max_lag)
             self._lines = dict([*self._lines.items()][-1:]) | {data: line}
         return self._lines[data]
 

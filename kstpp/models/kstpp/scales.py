@@ -14,6 +14,7 @@ from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.overlap import distinct_share
 from kstpp.data.splits import ENOUGH_SEQUENCES
+from kstpp.models.kstpp.background.clumps import clump_width
 from kstpp.models.kstpp.background.sites import has_sites
 from kstpp.models.kstpp.background.trend import share_a_trend
 from kstpp.models.kstpp.closeness import PairCounts
@@ -76,7 +77,10 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     affordable = _affordable_lag(line, shortest, domain.span)
     counts = PairCounts.of(line, origins, affordable, extent)
     repeats = _are_repeats(train)
-    sites, sharpness, aftershocks = has_sites(train), None, False
+    sites, clumps, sharpness, aftershocks = has_sites(train), settings.clump_width, None, False
+    if clumps is None:
+        clumps = 0.0 if sites or repeats or settings.sites is False or is_magnitude(domain.mark) else clump_width(train)
+    sites = sites or bool(clumps)
     if repeats:
         lasting, deficit, excitation = counts.last_influence(), counts.deficit_radius(), True
         needed = domain.span if lasting >= affordable else min(max(2 * lasting, shortest), affordable)
@@ -110,7 +114,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         offset_scale = min(offset_scale, float(np.interp(_NEAR_PAIRS, counts.nearer, counts.radii)))
         floors = floors / 2
     lag_scale = settings.lag_scale or max(lag_scale, floors[0])
-    offset_scale = settings.offset_scale or max(offset_scale, floors[1], 1e-7 * extent)
+    offset_scale = settings.offset_scale or max(offset_scale, floors[1], clumps / 2, 1e-7 * extent)
     along, across = np.log1p(max_lag / lag_scale), np.arcsinh(extent / offset_scale)
     around = int(np.clip(4 * across, 13, 25)) | 1
     periods = (("daily", 1), ("weekly", 7)) if domain.frame.dated else ()
@@ -123,7 +127,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "offset_scale": float(offset_scale),
         "influence_grid": (int(np.clip(2 * along, 12, 24)), around, around),
         "radial_grid": (48, 32),
-        "background_grid": _background_grid(train),
+        "background_grid": _background_grid(train, max(train.resolution[1], clumps)),
         "data_weight": distinct_share(train),
         # The head mends what is lost where a sequence begins and ends, which matters if they are many and short.
         "time_head": "relu" if len(train) >= 50 and _FEWEST_FOR_HEAD <= train.count < 200 * len(train) else "off",
@@ -134,6 +138,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "season": domain.frame.dated and record >= _SHORTEST_FOR_SEASON and "yearly" not in (settings.rhythm or ()),
         "drift": not repeats,
         "sites": sites,
+        "clump_width": clumps or None,
         "harmonics": harmonics,
         "solver": solver,
     }
@@ -204,11 +209,11 @@ def _affordable_lag(line: Timeline, lag: float, span: float) -> float:
     return min(lag, span)
 
 
-def _background_grid(train: Events) -> tuple[int, int]:
+def _background_grid(train: Events, resolution: float) -> tuple[int, int]:
     """Halve a histogram's cells while that helps each half of the events to predict the other; then once more."""
     sides, places = train.region.sides, train.scored_points()[:, 1:]
     places = np.clip((places - train.region.corner) / sides.max(), 0, 1 - 1e-9)
-    finest = min(_FINEST_BACKGROUND, sides.max() / train.resolution[1] if train.resolution[1] else np.inf)
+    finest = min(_FINEST_BACKGROUND, sides.max() / resolution if resolution else np.inf)
     halves, size, best = np.array_split(places, 2), 1, 4
     while (size := 2 * size) <= finest:
         counts = np.array([np.histogramdd(half, size, [(0, 1), (0, 1)])[0] for half in halves])

@@ -27,7 +27,8 @@ _WARPED_ONLY: tuple[str, ...] = (
     "samples",
     "rhythm",
 )
-_WARPED_ONLY += ("trend", "season", "drift", "sites", "influence", "harmonics", "solver", "detection", "additive")
+_WARPED_ONLY += ("trend", "season", "drift", "sites", "clump_width")
+_WARPED_ONLY += ("influence", "harmonics", "solver", "detection", "additive")
 
 
 class KSTPPSettings(ModelSettings):
@@ -93,6 +94,8 @@ class KSTPPSettings(ModelSettings):
     """Warped grids: let the map change slowly. None is yes, unless there are many undated sequences."""
     sites: bool | None = None
     """Warped grids: weights for repeated addresses. None is yes where reading found some."""
+    clump_width: NonNegativeFloat | None = None
+    """Warped grids: the side of a site, where the places of one address differ a little. 0 looks for no clumps."""
     influence: bool = True
     """Warped grids: False fits the background alone."""
     harmonics: Annotated[int, Field(ge=0, le=16)] | None = None
@@ -152,6 +155,7 @@ class WarpedSettings(ResolvedSettings):
     season: bool = False
     drift: bool = False
     sites: bool = False
+    clump_width: float = 0.0
     excitation: bool = True
     additive: bool = False
     solver: Literal["newton", "stochastic"] = "stochastic"

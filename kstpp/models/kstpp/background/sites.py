@@ -18,6 +18,7 @@ from kstpp.data.events import Events
 from kstpp.data.region import Region
 from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
+from kstpp.models.kstpp.background.clumps import founders
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import CELLS, Spots, Term
 from kstpp.models.kstpp.background.urn import Urn
@@ -52,9 +53,9 @@ class Sites(Term):
 
     name, varies = "sites", "both"
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, clump_width: float = 0.0) -> None:
         super().__init__()
-        self._region = region
+        self._region, self._clumps = region, clump_width
         self.register_buffer("box", torch.ones(2, dtype=torch.float64))
         self.logs = nn.Parameter(torch.zeros(2))
         """Of the sites' rate and of their evenness, whitened."""
@@ -62,15 +63,19 @@ class Sites(Term):
 
     @classmethod
     def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
-        return cls(domain.region) if settings.sites else None
+        return cls(domain.region, settings.clump_width) if settings.sites else None
 
     def prime(self, train: Events) -> None:
-        box = np.maximum(jitter_box(train), 1e-4 * self._region.sides.max())
+        box = np.maximum(
+            np.full(2, self._clumps) if self._clumps else jitter_box(train), 1e-4 * self._region.sides.max()
+        )
         self.get_buffer("box").copy_(torch.as_tensor(box))
 
     def peaks(self, line: Timeline) -> Urn:
         if line not in self._urns:
-            self._urns = dict([*self._urns.items()][-1:]) | {line: Urn(line, to_numpy(self.get_buffer("box")))}
+            places = founders(line.locations, self._clumps) if self._clumps else line.recorded_places
+            urn = Urn(line, to_numpy(self.get_buffer("box")), places)
+            self._urns = dict([*self._urns.items()][-1:]) | {line: urn}
         return self._urns[line]
 
     def prepare(self, spots: Spots) -> Tensor | None:

@@ -17,8 +17,8 @@ class Urn:
     `known` is (P, 2): the first and the stop of the events that each point knows.
     """
 
-    def __init__(self, line: Timeline, box: Floats) -> None:
-        self.box, self.recorded = box, line.recorded_places
+    def __init__(self, line: Timeline, box: Floats, recorded: Floats) -> None:
+        self.box, self.recorded = box, recorded
         self.places, site = np.unique(self.recorded, axis=0, return_inverse=True)
         self.stride = len(site) + 1
         self.visit_keys = np.sort(site * self.stride + np.arange(len(site)))

@@ -145,6 +145,7 @@ class _Kalman:
         scores[:, 0] = slope[:, 0]
         self._watch_for_jump(float(scores.sum()), float(information.sum()))
         size, live = len(self.state), information > 0
+        narrower: np.ndarray
         if live.sum() < size:
             rows = np.zeros((live.sum(), size))
             np.put_along_axis(rows, knots[live], shares[live] * np.sqrt(information[live, None]), axis=1)
