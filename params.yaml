@@ -100,8 +100,15 @@ studies:
       kstpp: {model: kstpp, fit_on: train+val}
       etas: {model: etas, settings: {background: smoothed}, fit_on: train+val}
     backtests:
-      daily: {duration: 1d, windows: 100, simulations: 200}
       after-largest: {duration: 1d, after_largest: 20, delay: 1h, simulations: 200, csep: false}
+      comcat-days: {duration: 1d, windows: 100, simulations: 200, datasets: [comcat]}
+      other-days:
+        duration: 1d
+        windows: 60
+        simulations: 100
+        csep: false
+        datasets: [sanjac, scedc-30, scedc-25, saltonsea, scedc-20]
+        models: [kstpp]
 
   citibike-small:
     description: >-
