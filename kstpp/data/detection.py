@@ -64,6 +64,9 @@ class Detection:
             total += np.bincount(point, values, len(total))
         return total
 
+    def louder(self, factor: float) -> "Detection":
+        return replace(self, duration=self.duration * factor ** (1 / self.fading))
+
     def _loudness(self, magnitudes: Floats) -> Floats:
         return np.minimum(self.growth * (magnitudes - self.least), LOUDEST)
 

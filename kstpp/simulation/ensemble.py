@@ -160,8 +160,8 @@ class _KernelBatches:
         if law is not None:
             brood.draw_marks = lambda owners, din: law.draw(owners, rng, din)
             brood.draw_strengths = lambda marks: new_strengths(marks, self.least, rng)
-        if model.detection is not None:
-            brood.recording = Recording(model.detection, self.history, self.end)
+        if self.model.detection is not None:
+            brood.recording = Recording(self.model.detection, self.history, self.end)
         if self.sequence is not None:
             brood.under_way = self.members, rng.choice(self.sequence.ahead, copies)
         return simulate(brood)

@@ -128,7 +128,10 @@ def _expected(
     if not len(points):
         return 0.0, 1.0
     probes = rng.permutation(points)[:_PROBES]
-    chances = model.intensities(history, probes, history.seen_before(probes[:, 0])) / _envelope(model, history, probes)
+    influence = model.summed_influence(history, probes, history.seen_before(probes[:, 0]))
+    chances = model.link(model.background_at(probes), influence) / _envelope(model, history, probes)
+    if model.detection is not None and history.marks is not None:
+        chances *= recorded_share(model.detection.din(probes[:, 0], history.times, history.marks))
     return len(points) / copies, float(np.clip(chances.mean(), 1e-3, 1))
 
 

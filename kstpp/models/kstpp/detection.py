@@ -35,10 +35,10 @@ def detection_of(settings: KSTPPSettings) -> Detection | None:
     return Detection(*settings.detection) if isinstance(settings.detection, tuple) else None
 
 
-def detected(detection: Detection | None, spots: Spots) -> Floats:
-    """The share of the events at each spot that would be recorded."""
+def detected(detection: Detection | None, spots: Spots, factors: Floats | float = 1.0) -> Floats:
+    """The share of the events at each spot that would be recorded, with `factors` on the din."""
     line, known = spots.line, spots.known
     if detection is None or line is None or line.marks is None or known is None:
         return np.ones(len(spots))
     shifts = line.shifts[np.searchsorted(line.firsts, known[:, 0], side="right") - 1]
-    return recorded_share(detection.din(spots.times - shifts, line.times, line.marks, known))
+    return recorded_share(factors * detection.din(spots.times - shifts, line.times, line.marks, known))

@@ -27,7 +27,7 @@ from kstpp.models.kstpp.assembly import assemble
 from kstpp.models.kstpp.background.clumps import evened
 from kstpp.models.kstpp.background.lattice import cell_maxima
 from kstpp.models.kstpp.background.term import Spots, spots_of
-from kstpp.models.kstpp.detection import detected, detection_of, with_detection
+from kstpp.models.kstpp.detection import detection_of, with_detection
 from kstpp.models.kstpp.draws import draw_under_raster, draw_under_rings
 from kstpp.models.kstpp.influence.rings import ceiling
 from kstpp.models.kstpp.learning.attribution import attribute
@@ -220,7 +220,8 @@ class KSTPP(KernelModel):
         line = self._line(sequence)
         spots = spots_of(line, points[:, 0], points[:, 1:], seen)
         background = self._background(spots, self.integrator.levels(line))
-        return self.link(background, self.summed_influence(sequence, points, seen)) * detected(self.detection, spots)
+        influence = self.summed_influence(sequence, points, seen) * self.integrator.strengths(line, seen)
+        return self.link(background, influence) * self.integrator.detected(spots)
 
     def _background(self, spots: Spots, levels: Levels | None) -> Floats:
         logs = to_numpy(self.parts.background.log_value(spots, self.parts.link))
@@ -229,6 +230,8 @@ class KSTPP(KernelModel):
     def after(self, history: EventSequence) -> Self:
         follower, line = copy(self), self._line(history)
         follower._history, follower._levels = line, self.integrator.levels(line)
+        if detection := detection_of(self.settings):
+            follower.detection = detection.louder(self.integrator.loudness(line, np.array([len(history)])).item())
         return follower
 
     def as_draw(self, draw: Self, history: EventSequence) -> Self:

@@ -42,8 +42,8 @@ _COARSEST_LAG_GAPS = 2.0
 _SLOW_SHARE = 1 / 30
 _LEAST_REACH_GAPS = 10
 _DEFICIT_MARGIN = 3.0
-_NEAR_PAIRS = 0.004
 _STOCHASTIC_HARMONICS, _MOST_NEWTON_HARMONICS = (2, 6), 2
+_NEAR_PAIRS, _SHORT_WAITS = 0.004, 0.05
 _SHORTEST_FOR_SEASON = 730.0
 
 
@@ -113,6 +113,9 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         lag_scale = min(lag_scale, _COARSEST_LAG_GAPS * domain.gap)
         offset_scale = min(offset_scale, float(np.interp(_NEAR_PAIRS, counts.nearer, counts.radii)))
         floors = floors / 2
+    if additive and is_magnitude(domain.mark):
+        # Swarms hold most pairs, and last for hours. They hide what happens within seconds of each event.
+        lag_scale = min(lag_scale, _short_wait(line))
     lag_scale = settings.lag_scale or max(lag_scale, floors[0])
     offset_scale = settings.offset_scale or max(offset_scale, floors[1], clumps / 2, 1e-7 * extent)
     along, across = np.log1p(max_lag / lag_scale), np.arcsinh(extent / offset_scale)
@@ -168,6 +171,11 @@ def _are_repeats(train: Events) -> bool:
     the map.
     """
     return len(train) >= ENOUGH_SEQUENCES and not train.frame.dated
+
+
+def _short_wait(line: Timeline) -> float:
+    waits = np.diff(line.times)
+    return float(np.quantile(waits[waits > 0], _SHORT_WAITS)) if (waits > 0).any() else np.inf
 
 
 def _deficit_p(train: Events) -> float:

@@ -4,26 +4,35 @@ The integral is then the background's plus each event's own. A node needs no sum
 drew it. So nodes are cheap enough to make the integral's noise negligible, and a burst costs no more than a calm.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Floats, Ints, blocks, expand_ranges
+from kstpp.arrays import Bools, Floats, Ints, blocks, expand_ranges
+from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.magnitudes import is_magnitude
+from kstpp.gp.memo import Memo
+from kstpp.integration.gauss import logarithmic_rule
 from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.influence.crowding import Crowding
+from kstpp.models.kstpp.likelihood import wake
 from kstpp.models.kstpp.likelihood.pairs import Pairs, Table
 from kstpp.models.kstpp.likelihood.parents import distinct, sum_and_draw
 from kstpp.models.kstpp.likelihood.sampled import MAP_SHARE, Mixture, Sampled
+from kstpp.models.kstpp.parts import WarpedParts
+from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline, Windows
 
 _POINTS_A_BLOCK = 1 << 16
 _CANDIDATES_A_LINK, _SPARED = 4, 0.3
+_WAIT_NODES, _WAIT_POINTS = 6, 16
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,11 @@ class Links:
 
 
 class Additive(Sampled):
+    def __init__(self, parts: WarpedParts, settings: WarpedSettings, domain: Domain) -> None:
+        super().__init__(parts, settings, domain)
+        self._loudness: dict[Timeline, Floats] = {}
+        self._strengths: Memo[dict[Timeline, Floats]] = Memo()
+
     @property
     def crowding(self) -> Crowding:
         assert self._parts.influence.crowding is not None
@@ -114,7 +128,7 @@ class Additive(Sampled):
         spots = self._spots(windows, home[chosen], line.times[parent] + waits, line.locations[parent] + lags[:, 1:])
         kept = np.flatnonzero(self._domain.region.contains(spots.places) & support.holds(lags))
         density = count / max(edges[-1], 1e-300) * heights * to_numpy(mixture.table.strength)[levels]
-        weights = self._parts.unit * self._detected(spots[kept]) / density[kept]
+        weights = self._parts.unit * self.detected(spots[kept]) / density[kept]
         return self._links(
             lags[kept] / self._scales(), levels[kept], self._sources_of(line).traits[parent[kept]], weights
         )
@@ -127,7 +141,7 @@ class Additive(Sampled):
         times = windows.start[home] + within * np.diff(edges)[home]
         places = self._places.draw(line, np.column_stack([windows.origin[home], line.before(times)]), uniforms[:, 1:])
         spots = self._spots(windows, home, times, places)[np.flatnonzero(self._domain.region.contains(places))]
-        return spots, self._parts.unit * self._detected(spots) * edges[-1] / count / self._places.density(spots)
+        return spots, self._parts.unit * self.detected(spots) * edges[-1] / count / self._places.density(spots)
 
     def influence_at(self, spots: Spots) -> Tensor:
         line, known = spots.line, spots.known
@@ -136,7 +150,54 @@ class Additive(Sampled):
         found = self._sources_of(line).pairs(spots.times - shifts, spots.places, known[:, 1])
         return self._sum(self._current_mixture(), found)[0]
 
+    def loudness(self, line: Timeline, seen: Ints) -> Floats:
+        if self._detection is None or self._domain.mark is None or line.marks is None:
+            return super().loudness(line, seen)
+        if line not in self._loudness:
+            factors = wake.din_factors(self._detection, self._domain.mark, line)
+            self._loudness = dict([*self._loudness.items()][-1:]) | {line: factors}
+        return self._loudness[line][seen]
+
+    @torch.no_grad()
+    def strengths(self, line: Timeline, seen: Ints) -> Floats:
+        """Like the slow background, the strength follows the events from the end of the training period."""
+        period, mark, (sequence,) = self._parts.background.known_period(), self._domain.mark, line.sequences
+        if period is None or mark is None or not is_magnitude(mark) or line.marks is None:
+            return super().strengths(line, seen)
+        first = int(np.searchsorted(sequence.times, period[1], side="right"))
+        if seen.max(initial=0) <= first:
+            return super().strengths(line, seen)
+        latest = self._strengths.get(self._parts.parameters(), dict)
+        if line not in latest:
+            latest.clear()
+            since, large = max(period[1], sequence.origin), line.marks[first:] > mark.quantiles[-2]
+            latest[line] = np.append(np.ones(first), wake.strengths(*self._outcomes(line, first, since), large))
+        return latest[line][seen]
+
+    def _outcomes(self, line: Timeline, first: int, since: float) -> tuple[Floats, Floats]:
+        """From event `first` on: the influence's share of the intensity, and its integral over the wait before."""
+        (sequence,), seen = line.sequences, np.arange(first, len(line.times))
+        times = sequence.times[first:]
+        spots = spots_of(line, times, sequence.locations[first:], sequence.seen_before(times))
+        influence, starts = to_numpy(self.influence_at(spots)), np.append(since, times[:-1])
+        shares = influence / np.maximum(influence + self._background(spots), 1e-300)
+        lags, weights = logarithmic_rule(0 * times, times - starts, self._scales()[0], _WAIT_NODES)
+        parts = self._parted_slices(line, starts[:, None] + lags, seen, 0, _WAIT_POINTS)
+        rates = np.concatenate([(masses * on_ring).sum(axis=2) for _, _, masses, on_ring in parts])
+        return shares, np.vecdot(rates, weights)
+
+    def _background(self, spots: Spots) -> Floats:
+        return np.exp(to_numpy(self._parts.background.log_value(spots, self._parts.link)) + self.followed(spots))
+
     def _slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int) -> Slices:
+        strengths = self.strengths(line, seen)
+        for rows, places, masses, on_ring in self._parted_slices(line, times, seen, seed, most):
+            yield rows, places, masses * np.where(on_ring, strengths[rows, None, None], 1)
+
+    def _parted_slices(
+        self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int
+    ) -> Iterator[tuple[slice, Floats, Floats, Bools]]:
+        """At strength one, and with which nodes are the influence's."""
         parts, mixture, sources, nodes = self._parts, self._current_mixture(), self._sources_of(line), times.shape[1]
         for rows in blocks(len(times), max(_POINTS_A_BLOCK // (nodes * most), 1)):
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
@@ -150,13 +211,13 @@ class Additive(Sampled):
             if (on_map := inside & ~draws.on_ring).any():
                 row = np.nonzero(on_map)[0]
                 spots = spots_of(line, at[row], draws.places[on_map], known[row])
-                logs = to_numpy(parts.background.log_value(spots, parts.link)) + self.followed(spots)
                 ratios[on_map] = (
-                    parts.unit * np.exp(logs) * self._domain.gap / (MAP_SHARE * self._places.density(spots))
+                    parts.unit * self._background(spots) * self._domain.gap / (MAP_SHARE * self._places.density(spots))
                 )
-            factors = draws.totals / most * self._detected(spots_of(line, at, draws.places[:, 0], known))
+            factors = draws.totals / most * self.detected(spots_of(line, at, draws.places[:, 0], known))
             masses = np.maximum(inside * ratios * factors[:, None], np.finfo(float).tiny)
-            yield rows, draws.places.reshape(-1, nodes, most, 2), masses.reshape(-1, nodes, most)
+            shape = -1, nodes, most
+            yield rows, draws.places.reshape(*shape, 2), masses.reshape(shape), draws.on_ring.reshape(shape)
 
     def _sum(self, mixture: Mixture, found: Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
         """Without a gradient: `Links` have that."""

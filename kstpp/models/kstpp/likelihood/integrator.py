@@ -10,6 +10,7 @@ from kstpp.data.events import Events
 from kstpp.integration.gauss import GridRule
 from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.intensity import Slices
+from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.likelihood.following import Levels
 from kstpp.models.kstpp.timeline import Timeline, Windows
 
@@ -40,6 +41,18 @@ class Integrator(ABC):
     def levels(self, line: Timeline) -> Levels | None:
         """How the slow background has followed the events of the line since training; None if it has not moved."""
         return None
+
+    def detected(self, spots: Spots) -> Floats:
+        """The share of the events at each spot that would be recorded."""
+        return np.ones(len(spots))
+
+    def loudness(self, line: Timeline, seen: Ints) -> Floats:
+        """The factor on the din, after so many events of the line."""
+        return np.ones(len(seen))
+
+    def strengths(self, line: Timeline, seen: Ints) -> Floats:
+        """The factor on the kernel, after so many events of a line of one sequence."""
+        return np.ones(len(seen))
 
     def waiting_rule(self) -> WaitingRule | None:
         """None leaves the rule to the contract."""

@@ -94,7 +94,7 @@ class Sampled(Integrator):
         self.state = self._places = Places(domain.region, settings.background_grid, parts.background, domain.covariates)
         self._levels: dict[Timeline, Memo[Levels]] = {}
         self._latest: Memo[dict[Timeline, Levels]] = Memo()
-        self._detected = partial(detected, detection_of(settings))
+        self._detection = detection_of(settings)
         self._mixture: Memo[Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
 
@@ -105,7 +105,7 @@ class Sampled(Integrator):
         parts, nodes = self._parts, self.nodes(windows, max(samples, self._settings.samples), rng)
         latent = self._latent_background(nodes.spots) + nodes.influence
         compensator = parts.link(latent[nodes.events :]) @ torch.as_tensor(nodes.weights).to(latent)
-        constant = np.log(parts.unit * self._detected(nodes.spots[: nodes.events])).sum()
+        constant = np.log(parts.unit * self.detected(nodes.spots[: nodes.events])).sum()
         return compensator - parts.link.log(latent[: nodes.events]).sum() - float(constant)
 
     def nodes(self, windows: Windows, samples: float, rng: np.random.Generator) -> Nodes:
@@ -158,7 +158,7 @@ class Sampled(Integrator):
         total, ring_density = self._sum(mixture, found)
         density = counts[0] / max(time_edges[-1], 1e-300) * self._places.density(spots[len(events) :])
         density += rate * ring_density[len(events) :]
-        return Nodes(spots, len(events), parts.unit * self._detected(spots[len(events) :]) / density, total, found)
+        return Nodes(spots, len(events), parts.unit * self.detected(spots[len(events) :]) / density, total, found)
 
     @torch.no_grad()
     def levels(self, line: Timeline) -> Levels | None:
@@ -186,6 +186,11 @@ class Sampled(Integrator):
             self._levels = dict([*self._levels.items()][-1:]) | {line: Memo()}
         return self._levels[line].get(self._parts.parameters(), run)
 
+    def detected(self, spots: Spots) -> Floats:
+        if spots.line is None or spots.known is None:
+            return np.ones(len(spots))
+        return detected(self._detection, spots, self.loudness(spots.line, spots.known[:, 1]))
+
     def followed(self, spots: Spots) -> Floats:
         """What the events since training add to the log background."""
         levels = None if spots.line is None else self.levels(spots.line)
@@ -212,7 +217,7 @@ class Sampled(Integrator):
         background = np.exp(to_numpy(parts.background.log_value(spots, parts.link))).reshape(times.shape)
         density = np.maximum(self._places.density(spots).reshape(times.shape)[:, 1:], 1e-300)
         weights = parts.unit * (ends - since)[:, None] / size * self._domain.region.contains(nodes) / density
-        weights *= self._detected(spots).reshape(times.shape)[:, 1:]
+        weights *= self.detected(spots).reshape(times.shape)[:, 1:]
         return Stretch(places, background, influence, weights)
 
     def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
@@ -263,7 +268,7 @@ class Sampled(Integrator):
             density = (MAP_SHARE / self._domain.gap * self._places.density(spots) + ring_density) / totals[row]
             masses = np.full(inside.shape, np.finfo(float).tiny)
             if own is None:
-                values = parts.intensity(self._latent_background(spots) + total) * self._detected(spots)
+                values = parts.intensity(self._latent_background(spots) + total) * self.detected(spots)
             else:
                 values = own(np.column_stack([spots.times, where]), known[row])
             masses[inside] = values / (size * density)
