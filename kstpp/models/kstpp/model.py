@@ -247,7 +247,8 @@ class KSTPP(KernelModel):
         twin.parts.load_state_dict(self.parts.state_dict())
         twin.sampled.load_state_dict(self.sampled.state_dict())
         assert isinstance(twin.learning, Evidence)
-        move_to_draw(twin.parts, self.parts, twin.learning.blocks(), self.posterior.deviation(rng))
+        deviation = self.posterior.deviation(rng, twin.learning.drawn_coefficients())
+        move_to_draw(twin.parts, self.parts, twin.learning.blocks(), deviation)
         twin.record, twin._history, twin._levels = self.record, self._history, self._levels
         return twin.eval()
 

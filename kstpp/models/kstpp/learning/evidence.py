@@ -7,7 +7,7 @@ from torch import Tensor
 from kstpp.gp.laplace import Curvature
 from kstpp.gp.natural import Block, NaturalGradient
 from kstpp.models.kstpp.learning.branching import Branching, run_pass
-from kstpp.models.kstpp.learning.newton import curvature_of, run_round
+from kstpp.models.kstpp.learning.newton import by_coefficient, curvature_of, run_round
 from kstpp.models.kstpp.learning.priors import Learning
 from kstpp.models.kstpp.learning.surrogate import Surrogate
 from kstpp.models.kstpp.likelihood.additive import Additive
@@ -39,6 +39,18 @@ class Evidence(Learning):
             blocks
             + [Block(self.parts.link.whitened, delay=3 * self.whole_passes)] * self.parts.link.whitened.requires_grad
         )
+
+    def drawn_coefficients(self) -> Tensor | None:
+        """Those that posterior draws move; None for all.
+
+        The curvature is of first order in an additive kernel's bracket, which is far from one along faults. Draws of
+        the bracket would move the total of all offspring by a quarter, which the data knows to a few percent.
+        """
+        if not self.settings.additive:
+            return None
+        kernel, blocks = self.parts.influence, self.blocks()
+        bracket = [kernel.profile.radial, *([kernel.directions.gp] if kernel.directions else [])]
+        return by_coefficient(blocks, [block.gp not in bracket for block in blocks]).bool()
 
     def penalty(self) -> Tensor:
         squares = torch.stack([weights.square().sum() for weights in self.parts.trained()])

@@ -40,13 +40,19 @@ class Posterior(nn.Module):
         matrix = factor @ factor.T - torch.diag(torch.ones_like(factor.diagonal()))
         return Curvature(self.dense, matrix, self.diagonal.double()), factor
 
-    def deviation(self, rng: np.random.Generator) -> Tensor:
-        """A draw less the mean, in the coefficients that the data determines. The others stay at their mean."""
-        lower = self._lower()
+    def deviation(self, rng: np.random.Generator, free: Tensor | None = None) -> Tensor:
+        """A draw less the mean, in the coefficients that the data determines. The others stay at their mean.
+
+        With `free`, a mask of all coefficients, the draw is conditional on the rest being at their mean.
+        """
+        lower, dense = self._lower(), self.dense
         factor = torch.zeros_like(lower, dtype=self.triangle.dtype).masked_scatter(lower, self.triangle)
+        if free is not None:
+            rows, dense = factor[free[dense]].double(), dense[free[dense]]
+            factor = torch.linalg.cholesky(rows @ rows.T).to(factor)
         noise = torch.as_tensor(rng.standard_normal((len(factor), 1))).to(factor)
         solved = torch.linalg.solve_triangular(factor.T, noise, upper=True)[:, 0]
-        return torch.zeros_like(self.diagonal).index_copy(0, self.dense, solved).double()
+        return torch.zeros_like(self.diagonal).index_copy(0, dense, solved).double()
 
     def _lower(self) -> Tensor:
         return torch.ones((len(self.dense),) * 2, dtype=torch.bool, device=self.dense.device).tril()
