@@ -83,6 +83,14 @@ def recorded_ranks(din: Floats, uniforms: Floats) -> Floats:
     return np.expm1(uniforms * np.log1p(din)) / din
 
 
+def usual_ranks(marks: Floats, usual: MarkSummary) -> Floats:
+    """The share of the usual magnitudes above each. Equal ones share the middle, and the top is exponential."""
+    quantiles = np.array(usual.quantiles[:-1])
+    logs, tie = np.log1p(-np.arange(len(quantiles)) / len(quantiles)), 1e-9
+    ranks = np.exp([np.interp(marks + side, quantiles, logs) for side in (-tie, tie)]).mean(axis=0)
+    return ranks * 10 ** -(marks - quantiles[-1]).clip(0)
+
+
 def fit_detection(events: Events, domain: Domain) -> Detection | None:
     """The most probable law; None unless magnitudes are clearly higher after large events."""
     assert domain.mark is not None

@@ -106,7 +106,9 @@ class Brood:
         if self.recording:
             self.recording.add(owners, points[:, 0], marks)
         strengths = self.draw_strengths(marks) if self.draw_strengths else np.ones(len(owners))
-        crowding = self.crowd.add(owners, points) if self.crowd else np.zeros(len(owners))
+        crowding = (
+            self.crowd.add(owners, points) + self.model.missed(marks, din) if self.crowd else np.zeros(len(owners))
+        )
         return np.column_stack([points, marks, strengths, crowding])
 
     def recorded(self, owners: Ints, points: Floats) -> Floats:

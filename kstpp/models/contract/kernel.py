@@ -58,6 +58,10 @@ class KernelModel(IntensityModel):
         rows = np.arange(len(sequence))
         return self.crowding(sequence.points, rows, np.zeros_like(rows), np.empty((0, 3)))
 
+    def missed(self, marks: Floats | None, din: Floats | None) -> Ints | int:
+        """What to add to the codes of events that were recorded through `din`, and so stand for missed ones too."""
+        return 0
+
     def crowded(self, crowding: Ints | None) -> Self:
         """For one call of `kernel` or `draw_offspring`, with a code for each row. Without, crowding is as usual."""
         return self

@@ -276,6 +276,15 @@ class KSTPP(KernelModel):
         crowding = self.parts.influence.crowding
         return None if crowding is None else crowding.codes(points, rows, first, before)
 
+    def crowding_of(self, sequence: EventSequence) -> Ints | None:
+        if (codes := super().crowding_of(sequence)) is None:
+            return None
+        return codes + self.missed(sequence.marks, self.integrator.din_at_events(self._line(sequence)))
+
+    def missed(self, marks: Floats | None, din: Floats | None) -> Ints | int:
+        crowding = self.parts.influence.crowding
+        return 0 if crowding is None else crowding.missed_codes(marks, din)
+
     def crowded(self, crowding: Ints | None) -> Self:
         twin = copy(self)
         twin._crowding = crowding

@@ -3,6 +3,10 @@
 An event in a burst shows where the burst is now, so its influence is strong and short. An isolated one marks a place
 for years. Crowding is measured on the 128 events before: in time, in space, and in both at once. Each measure, and the
 mark, has a GP over its own level, the lag and the distance. The factor is the exponential of their sum.
+
+An event that was recorded through a din also stands for those that were missed, and whose offspring still come. Their
+weight is one more measure, and is the mean of its GP. Without it the crowding would take their part, and a simulated
+burst, in which nothing is missed, would feed itself.
 """
 
 from typing import Any
@@ -13,6 +17,7 @@ from torch import Tensor, nn
 
 from kstpp.arrays import Floats, Ints, expand_ranges
 from kstpp.compiling import compiled
+from kstpp.data.detection import recorded_share, usual_ranks
 from kstpp.data.domain import Domain
 from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
@@ -26,6 +31,8 @@ LEVELS, _MEASURES = 21, 3
 """One more level stands for the usual crowding, at which the factor is one."""
 _SIZES, _LENGTHSCALE, _AMPLITUDE = (5, 8, 6), 2.0, 0.6
 _OUTLIERS = 0.002
+_HEAVIEST = 3.5
+"""The log of the most events that one stands for."""
 _CELLS_A_PIECE = 8
 
 
@@ -40,8 +47,9 @@ def ring_cells(squares: Floats) -> Ints:
 
 
 class Crowding(nn.Module):
-    def __init__(self, support: Support, domain: Domain) -> None:
+    def __init__(self, support: Support, domain: Domain, misses: bool) -> None:
         super().__init__()
+        self._coded = _MEASURES + misses
         self._scales, self._mark = np.array([support.lag_scale, *[support.offset_scale] * 2]), domain.mark
         extents = np.array([support.max_lag, *domain.region.sides]) / self._scales
         self.cells = (
@@ -57,21 +65,24 @@ class Crowding(nn.Module):
                 ],
                 _AMPLITUDE,
             )
-            for _ in range(_MEASURES + (domain.mark is not None))
+            for _ in range(self._coded + (domain.mark is not None))
         ]
         self.layers = nn.ModuleList(self.gps)
         self.register_buffer("bounds", torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, _MEASURES))
         self.register_buffer("shares", torch.full((len(self.gps), LEVELS), 1 / LEVELS))
         """Of the training events at each level. The GPs are centred on them."""
+        means = torch.zeros(len(self.gps), LEVELS, 1, 1)
+        means[_MEASURES : self._coded] = torch.linspace(0, _HEAVIEST, LEVELS)[:, None, None]
+        self.register_buffer("means", means, persistent=False)
         self._logs: Memo[Tensor] = Memo()
 
-    def prime(self, line: Timeline) -> None:
+    def prime(self, line: Timeline, din: Floats | None) -> None:
         points, rows, first = _laid_out(line)
         # The first event of a sequence has no neighbours at all.
         rows = rows[rows > first] if (rows > first).any() else rows
         measures = self._measure(points, rows, first[rows], np.empty((0, 3)))
         self.get_buffer("bounds").copy_(torch.as_tensor(np.quantile(measures, [_OUTLIERS, 1 - _OUTLIERS], axis=0)))
-        traits = self.traits_of(line)
+        traits = self.traits_of(line, din)
         if self._mark is not None:
             traits[:, -1] = self.traits(None, np.array([self._mark.median]), 1)[0, -1]
         counts = np.array([np.bincount(each, minlength=LEVELS) for each in traits.T])
@@ -83,17 +94,26 @@ class Crowding(nn.Module):
         fractions = (self._measure(points, rows, first, before) - low) / np.maximum(high - low, 1e-9)
         return np.ravel_multi_index(tuple(_levels(fractions).T), (LEVELS,) * _MEASURES)
 
+    def missed_codes(self, marks: Floats | None, din: Floats | None) -> Ints | int:
+        """As `KernelModel.missed`. The missed are the smallest, and offspring grow about as the root of 1 / rank."""
+        if self._coded == _MEASURES or self._mark is None or marks is None or din is None:
+            return 0
+        weights = np.log1p((1 / recorded_share(din) - 1) * np.sqrt(usual_ranks(marks, self._mark)))
+        return LEVELS**_MEASURES * _levels(weights / _HEAVIEST)
+
     def traits(self, codes: Ints | None, marks: Floats | None, count: int) -> Ints:
         """Each event's level in each GP: (count, GPs). What is not given is the usual."""
         traits = np.full((count, len(self.gps)), LEVELS)
         if codes is not None:
-            traits[:, :_MEASURES] = np.transpose(np.unravel_index(codes, (LEVELS,) * _MEASURES))
+            missed, *measures = np.unravel_index(codes, (LEVELS,) * (1 + _MEASURES))
+            traits[:, : self._coded] = np.column_stack([*measures, missed])[:, : self._coded]
         if marks is not None and self._mark is not None:
             traits[:, -1] = _levels(Span(self._mark.quantiles[0], self._mark.quantiles[-1]).fraction(marks))
         return traits
 
-    def traits_of(self, line: Timeline) -> Ints:
-        return self.traits(self.codes(*_laid_out(line), np.empty((0, 3))), line.marks, len(line.times))
+    def traits_of(self, line: Timeline, din: Floats | None) -> Ints:
+        codes = self.codes(*_laid_out(line), np.empty((0, 3))) + self.missed_codes(line.marks, din)
+        return self.traits(codes, line.marks, len(line.times))
 
     def logs(self) -> Tensor:
         """(GPs, levels, lag cells, ring cells)"""
@@ -101,7 +121,7 @@ class Crowding(nn.Module):
         def tabulate() -> Tensor:
             values = torch.stack([gp.on_knots() for gp in self.gps])
             centres = torch.einsum("gl,glij->gij", self.get_buffer("shares"), values)[:, None]
-            return torch.cat([values - centres, torch.zeros_like(centres)], dim=1)
+            return torch.cat([values - centres + self.get_buffer("means"), torch.zeros_like(centres)], dim=1)
 
         return self._logs.get(self.parameters(), tabulate)
 

@@ -35,7 +35,7 @@ class WarpedKernel(Influence):
             self.directions = Cartesian(self.grid_gp(spans, settings, [n / 6 for n in settings.influence_grid], 0.1))
         elif settings.harmonics:
             self.directions = Harmonics(settings, self.profile.spans, lags, offsets)
-        self.crowding = Crowding(self.support, domain) if settings.additive else None
+        self.crowding = Crowding(self.support, domain, bool(settings.detection)) if settings.additive else None
         self._mark_delay = 4 * (settings.solver == "newton")
         self.acts = settings.influence
         self.requires_grad_(self.acts)

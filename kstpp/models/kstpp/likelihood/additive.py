@@ -55,7 +55,7 @@ class Links:
 class Additive(Sampled):
     def __init__(self, parts: WarpedParts, settings: WarpedSettings, domain: Domain) -> None:
         super().__init__(parts, settings, domain)
-        self._loudness: dict[Timeline, Floats] = {}
+        self._dins: dict[Timeline, tuple[Floats, Floats]] = {}
         self._strengths: Memo[dict[Timeline, Floats]] = Memo()
 
     @property
@@ -65,7 +65,8 @@ class Additive(Sampled):
 
     def prime(self, train: Events) -> None:
         super().prime(train)
-        self.crowding.prime(Timeline(train.sequences, self._settings.max_lag))
+        line = Timeline(train.sequences, self._settings.max_lag)
+        self.crowding.prime(line, self.din_at_events(line))
 
     def follow_map(self) -> None:
         self._places.follow_map()
@@ -151,12 +152,18 @@ class Additive(Sampled):
         return self._sum(self._current_mixture(), found)[0]
 
     def loudness(self, line: Timeline, seen: Ints) -> Floats:
+        return found[0][seen] if (found := self._din(line)) else super().loudness(line, seen)
+
+    def din_at_events(self, line: Timeline) -> Floats | None:
+        return found[1] if (found := self._din(line)) else None
+
+    def _din(self, line: Timeline) -> tuple[Floats, Floats] | None:
         if self._detection is None or self._domain.mark is None or line.marks is None:
-            return super().loudness(line, seen)
-        if line not in self._loudness:
-            factors = wake.din_factors(self._detection, self._domain.mark, line)
-            self._loudness = dict([*self._loudness.items()][-1:]) | {line: factors}
-        return self._loudness[line][seen]
+            return None
+        if line not in self._dins:
+            found = wake.follow_din(self._detection, self._domain.mark, line)
+            self._dins = dict([*self._dins.items()][-1:]) | {line: found}
+        return self._dins[line]
 
     @torch.no_grad()
     def strengths(self, line: Timeline, seen: Ints) -> Floats:

@@ -50,6 +50,10 @@ class Integrator(ABC):
         """The factor on the din, after so many events of the line."""
         return np.ones(len(seen))
 
+    def din_at_events(self, line: Timeline) -> Floats | None:
+        """None unless events stand for those that were missed."""
+        return None
+
     def strengths(self, line: Timeline, seen: Ints) -> Floats:
         """The factor on the kernel, after so many events of a line of one sequence."""
         return np.ones(len(seen))

@@ -320,7 +320,8 @@ class Sampled(Integrator):
         """The indexes of the two latest time lines are kept: those of the training and the validation data."""
         if line not in self._sources:
             influence, count = self._parts.influence, len(line.times)
-            traits = influence.crowding.traits_of(line) if influence.crowding else np.empty((count, 0), np.int64)
+            crowding, din = influence.crowding, self.din_at_events(line)
+            traits = crowding.traits_of(line, din) if crowding else np.empty((count, 0), np.int64)
             built = Sources(line, influence.support, influence.levels(line.marks, count), traits, self._domain.region)
             self._sources = dict([*self._sources.items()][-1:]) | {line: built}
         return self._sources[line]

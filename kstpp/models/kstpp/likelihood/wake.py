@@ -12,7 +12,7 @@ import numpy as np
 
 from kstpp.arrays import Bools, Floats
 from kstpp.compiling import compiled
-from kstpp.data.detection import Detection, recorded_share
+from kstpp.data.detection import Detection, recorded_share, usual_ranks
 from kstpp.data.domain import MarkSummary
 from kstpp.models.kstpp.timeline import Timeline
 
@@ -26,8 +26,8 @@ _USUAL_SPREAD, _ODD_SPREAD, _ODD_SHARE = 0.12, 0.8, 0.01
 """The crowding already follows most sequences. A few are far from any that training saw."""
 
 
-def din_factors(detection: Detection, mark: MarkSummary, line: Timeline) -> Floats:
-    """On the din, for a point that knows the first i events of the line: (N + 1,)."""
+def follow_din(detection: Detection, mark: MarkSummary, line: Timeline) -> tuple[Floats, Floats]:
+    """The factor on the din for a point that knows the first i events, (N + 1,); and with it, each event's din."""
     assert line.marks is not None
     times, marks, rows = line.times, line.marks, np.arange(len(line.times))
     known = np.column_stack([line.firsts[np.searchsorted(line.firsts, rows, side="right") - 1], rows])
@@ -39,9 +39,10 @@ def din_factors(detection: Detection, mark: MarkSummary, line: Timeline) -> Floa
     renewals[line.firsts[line.firsts > 0] - 1] = 1
     heard = (din > 0) | (renewals > _DIN_RENEWAL[0])
     dins = np.outer(din[heard], np.exp(_DIN_LOGS))
-    likelihoods = 1 / ((1 + dins * _ranks(marks[heard], mark)[:, None]) * recorded_share(dins))
+    likelihoods = 1 / ((1 + dins * usual_ranks(marks[heard], mark)[:, None]) * recorded_share(dins))
     means = _filter(likelihoods, renewals[heard], _normal(_DIN_LOGS, _DIN_SPREAD), _DIN_WANDER, _DIN_LOGS)
-    return np.exp(means)[np.append(0, np.cumsum(heard))]
+    factors = np.exp(means)[np.append(0, np.cumsum(heard))]
+    return factors, factors[:-1] * din
 
 
 def strengths(shares: Floats, expected: Floats, large: Bools) -> Floats:
@@ -57,14 +58,6 @@ def strengths(shares: Floats, expected: Floats, large: Bools) -> Floats:
     likelihoods = (1 + np.outer(shares, factors - 1)) * np.exp(-np.outer(expected.clip(max=30), factors - factors[0]))
     renewals = np.where(large, _STRENGTH_RENEWAL[1], _STRENGTH_RENEWAL[0])
     return _filter(likelihoods, renewals, prior, 0.0, factors)
-
-
-def _ranks(marks: Floats, usual: MarkSummary) -> Floats:
-    """The share of the usual magnitudes above each. Equal ones share the middle, and the top is exponential."""
-    quantiles = np.array(usual.quantiles[:-1])
-    logs, tie = np.log1p(-np.arange(len(quantiles)) / len(quantiles)), 1e-9
-    ranks = np.exp([np.interp(marks + side, quantiles, logs) for side in (-tie, tie)]).mean(axis=0)
-    return ranks * 10 ** -(marks - quantiles[-1]).clip(0)
 
 
 def _normal(grid: Floats, deviation: float) -> Floats:
