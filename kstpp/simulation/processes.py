@@ -44,7 +44,7 @@ class TrueProcess(KernelModel):
         """The summed influence at each of `times` (T,) and each of `locations` (S, 2): (T, S)."""
 
     @abstractmethod
-    def draw_lags(self, parents: int, copies: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    def draw_lags(self, parents: int, copies: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """A Poisson draw from a density that equals the kernel wherever the kernel is positive."""
 
     def loss(self, batch: list[EventSequence], rng: np.random.Generator) -> Tensor:
@@ -73,7 +73,7 @@ class TrueProcess(KernelModel):
         return np.column_stack([rng.uniform(start, end, count), REGION.sample(count, rng)])
 
     def draw_offspring(
-        self, low: Floats, high: Floats, marks: Floats | None, copies: int, rng: np.random.Generator
+        self, low: Floats, high: Floats, marks: Floats | None, copies: float, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         parent, lags = self.draw_lags(len(low), copies, rng)
         keep = (lags[:, 0] >= low[parent]) & (lags[:, 0] < high[parent]) & (self.kernel(lags, None) > 0)
@@ -107,7 +107,7 @@ class _ExponentialGaussian(TrueProcess):
 
         return separable_sum(sequence, times, seen, self.reach, self.in_time, in_space, len(locations))
 
-    def draw_lags(self, parents: int, copies: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    def draw_lags(self, parents: int, copies: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
         parent = np.repeat(np.arange(parents), rng.poisson(copies / self.decay, parents))
         offsets = rng.normal(0, self.spread, (len(parent), 2))
         return parent, np.column_stack([rng.exponential(1 / self.decay, len(parent)), offsets])
@@ -167,7 +167,7 @@ class Nonseparable(TrueProcess):
             total[rows] = by_time @ by_place * (self.peak * np.exp(-now * (locations @ coupling)))
         return total
 
-    def draw_lags(self, parents: int, copies: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    def draw_lags(self, parents: int, copies: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
         parent = np.repeat(np.arange(parents), rng.poisson(copies, parents))
         return parent, rng.standard_normal((len(parent), 3)) @ np.linalg.cholesky(self.covariance).T
 

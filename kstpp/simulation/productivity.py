@@ -28,7 +28,7 @@ EARLIEST = 0.125
 _NOTABLE = 0.05
 """A large event starts a sequence while its direct offspring are this share of a usual window's events."""
 _MOST_AFTERSHOCKS, _FEWEST_AFTERSHOCKS = 256, 5
-_CANDIDATES, _PROBES = 2000, 128
+_PILOT, _CANDIDATES, _PROBES = 40, 2000, 128
 _DRAWS = 2000
 _LOGS = np.linspace(-4.0, 4.0, 161)
 
@@ -119,9 +119,12 @@ def _expected(
     rough = float(yields.between(members.marks, low, high).sum())
     if not 0 < rough < _CANDIDATES**2:
         return rough, 1.0
-    copies = int(np.clip(_CANDIDATES / rough, 1, _CANDIDATES))
     crowding = model.crowding_of(history)
     crowded = model.crowded(None if crowding is None else crowding[-len(members) :])
+    # In a burst, crowded events propose far more than `rough` says. A small draw shows how many.
+    copies = min(_PILOT / rough, _CANDIDATES)
+    pilot = crowded.draw_offspring(low, high, members.marks, copies, rng)[0]
+    copies = min(copies * _CANDIDATES / max(len(pilot), _PILOT / 2), _CANDIDATES)
     parent, lags = crowded.draw_offspring(low, high, members.marks, copies, rng)
     points = members.points[parent] + lags
     points = points[model.domain.region.contains(points[:, 1:])]
@@ -129,10 +132,10 @@ def _expected(
         return 0.0, 1.0
     probes = rng.permutation(points)[:_PROBES]
     influence = model.summed_influence(history, probes, history.seen_before(probes[:, 0]))
-    chances = model.link(model.background_at(probes), influence) / _envelope(model, history, probes)
+    kept = np.mean(model.link(model.background_at(probes), influence) / _envelope(model, history, probes))
     if model.detection is not None and history.marks is not None:
-        chances *= recorded_share(model.detection.din(probes[:, 0], history.times, history.marks))
-    return len(points) / copies, float(np.clip(chances.mean(), 1e-3, 1))
+        kept *= recorded_share(model.detection.din(points[:, 0], history.times, history.marks)).mean()
+    return len(points) / copies, float(np.clip(kept, 1e-4, 1))
 
 
 def _recorded_share(marks: Floats, weights: Floats, law: GutenbergRichter, rng: np.random.Generator) -> Floats:

@@ -189,8 +189,8 @@ class _Thinning:
         for kind in np.unique(events["kind"]):
             own = np.flatnonzero(events["kind"] == kind)
             low, high, weights = (self.history.end - times[own]).clip(0), until - times[own], self._weights(events[own])
-            chosen, lags, _ = draw_under_rings(self.rings[kind], low, high, copies * weights, self.rng)
-            found.append((own[chosen], lags))
+            drawn = draw_under_rings(self.rings[kind], low, high, copies * weights, self.rng)
+            found += [(own[chosen], lags) for chosen, lags, _ in drawn]
         parents, lags = map(np.concatenate, zip(*found, strict=True))
         shrink, sources = events["shrink"][parents], events["kind"][parents]
         lags[:, 1:] /= shrink[:, None]

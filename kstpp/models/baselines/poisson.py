@@ -76,6 +76,6 @@ class Poisson(Exposed):
         return np.column_stack([rng.uniform(start, end, count), self.domain.region.sample(count, rng)])
 
     def draw_offspring(
-        self, low: Floats, high: Floats, marks: Floats | None, copies: int, rng: np.random.Generator
+        self, low: Floats, high: Floats, marks: Floats | None, copies: float, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         return np.empty(0, dtype=np.int64), np.empty((0, 3))

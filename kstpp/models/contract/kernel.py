@@ -76,7 +76,7 @@ class KernelModel(IntensityModel):
 
     @abstractmethod
     def draw_offspring(
-        self, low: Floats, high: Floats, marks: Floats | None, copies: int, rng: np.random.Generator
+        self, low: Floats, high: Floats, marks: Floats | None, copies: float, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         """For each parent, a Poisson draw at `copies` times the positive part of its kernel, with low <= dt < high.
 

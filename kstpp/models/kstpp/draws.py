@@ -1,6 +1,6 @@
 """Exact Poisson draws from KSTPP's background and from the positive part of its kernel, each by thinning a bound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -35,15 +35,20 @@ def draw_under_raster(
 
 def draw_under_rings(
     rings: Rings, low: Floats, high: Floats, weights: Floats, rng: np.random.Generator
-) -> tuple[Ints, Floats, Floats]:
-    """For each parent a Poisson draw at `weights` times the rings, between two lags: parents, lags and heights."""
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """For each parent a Poisson draw at `weights` times the rings, between two lags.
+
+    Yields blocks of parents, lags and heights.
+    """
     first, last = rings.mass_until(low), rings.mass_until(np.maximum(high, low))
     if not (expected := weights * (last - first)).sum() <= _MOST_OFFSPRING:
         raise KstppError(
             f"The model's kernel gives these events about {expected.sum():.1e} offspring, too many to draw. Its fit "
             "has probably failed: fit it again with the default samples and epochs."
         )
-    parents = np.repeat(np.arange(len(low)), rng.poisson(expected))
-    cells, lags = rings.lags_at(rng.uniform(first[parents], last[parents]))
-    offsets, heights = rings.draw_offsets(cells, rng.random((len(parents), 2)))
-    return parents, np.column_stack([lags, offsets]), heights
+    ends = np.cumsum(rng.poisson(expected))
+    for block in blocks(int(ends.max(initial=0)), _CANDIDATES_A_BLOCK):
+        parents = np.searchsorted(ends, np.arange(block.start, block.stop), side="right")
+        cells, lags = rings.lags_at(rng.uniform(first[parents], last[parents]))
+        offsets, heights = rings.draw_offsets(cells, rng.random((len(parents), 2)))
+        yield parents, np.column_stack([lags, offsets]), heights

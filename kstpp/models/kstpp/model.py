@@ -340,7 +340,7 @@ class KSTPP(KernelModel):
 
     @torch.no_grad()
     def draw_offspring(
-        self, low: Floats, high: Floats, marks: Floats | None, copies: int, rng: np.random.Generator
+        self, low: Floats, high: Floats, marks: Floats | None, copies: float, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         influence = self.parts.influence
         table, levels = influence.table(), influence.levels(marks, len(low))
@@ -349,10 +349,12 @@ class KSTPP(KernelModel):
         own, bounds, high = np.arange(len(low)), np.ones(len(low)), np.minimum(high, self.reach)
         if influence.crowding:
             own, low, high, bounds = influence.crowding.pieces(low, high, self._crowding, marks)
-        pieces, lags, heights = draw_under_rings(rings, low, high, copies * bounds * (strength / shrink**2)[own], rng)
-        parents = own[pieces]
-        lags[:, 1:] /= shrink[parents, None]
-        crowded = self.crowded(None if self._crowding is None else self._crowding[parents])
-        values = crowded.kernel(lags, None if marks is None else marks[parents])
-        kept = rng.random(len(parents)) * heights * strength[parents] * bounds[pieces] < values
-        return parents[kept], lags[kept]
+        weights, found = copies * bounds * (strength / shrink**2)[own], [(np.empty(0, np.int64), np.empty((0, 3)))]
+        for pieces, lags, heights in draw_under_rings(rings, low, high, weights, rng):
+            parents = own[pieces]
+            lags[:, 1:] /= shrink[parents, None]
+            crowded = self.crowded(None if self._crowding is None else self._crowding[parents])
+            values = crowded.kernel(lags, None if marks is None else marks[parents])
+            kept = rng.random(len(parents)) * heights * strength[parents] * bounds[pieces] < values
+            found.append((parents[kept], lags[kept]))
+        return np.concatenate([parents for parents, _ in found]), np.concatenate([lags for _, lags in found])

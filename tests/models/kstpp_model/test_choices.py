@@ -57,4 +57,4 @@ def test_repeats_get_a_trend_only_if_they_share_one():
 def test_a_kernel_that_has_blown_up_is_refused_before_memory_is_spent():
     rings = Rings(np.array([0.0, 1.0]), np.array([0.0, 1.0]), np.full((1, 1), 1e12))
     with pytest.raises(kstpp.KstppError, match="too many to draw"):
-        draw_under_rings(rings, np.zeros(1), np.ones(1), np.ones(1), np.random.default_rng(0))
+        next(draw_under_rings(rings, np.zeros(1), np.ones(1), np.ones(1), np.random.default_rng(0)))

@@ -263,7 +263,7 @@ class Hawkes(Exposed):
 
     @torch.no_grad()
     def draw_offspring(
-        self, low: Floats, high: Floats, marks: Floats | None, copies: int, rng: np.random.Generator
+        self, low: Floats, high: Floats, marks: Floats | None, copies: float, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         known = self.tensor(np.zeros(len(low)) if marks is None else marks)
         return draw_offspring(self.triggering(), low, high, known, copies, diameter(self.domain.region), rng)

@@ -22,7 +22,7 @@ def draw_offspring(
     low: Floats,
     high: Floats,
     marks: Tensor,
-    copies: int,
+    copies: float,
     farthest: float,
     rng: np.random.Generator,
 ) -> tuple[Ints, Floats]:

@@ -4,9 +4,9 @@ An event in a burst shows where the burst is now, so its influence is strong and
 for years. Crowding is measured on the 128 events before: in time, in space, and in both at once. Each measure, and the
 mark, has a GP over its own level, the lag and the distance. The factor is the exponential of their sum.
 
-An event that was recorded through a din also stands for those that were missed, and whose offspring still come. Their
-weight is one more measure, and is the mean of its GP. Without it the crowding would take their part, and a simulated
-burst, in which nothing is missed, would feed itself.
+An event that was recorded through a din also stands for those that were missed, and whose offspring still come. That is
+a further weight, with nothing to learn. Without it the crowding would take their part, and a simulated burst in which
+little is missed would feed itself.
 """
 
 from typing import Any
@@ -33,6 +33,7 @@ _SIZES, _LENGTHSCALE, _AMPLITUDE = (5, 8, 6), 2.0, 0.6
 _OUTLIERS = 0.002
 _HEAVIEST = 3.5
 """The log of the most events that one stands for."""
+_LOG_WEIGHTS = np.append(np.linspace(0, _HEAVIEST, LEVELS), 0)
 _CELLS_A_PIECE = 8
 
 
@@ -49,7 +50,7 @@ def ring_cells(squares: Floats) -> Ints:
 class Crowding(nn.Module):
     def __init__(self, support: Support, domain: Domain, misses: bool) -> None:
         super().__init__()
-        self._coded = _MEASURES + misses
+        self._misses = misses
         self._scales, self._mark = np.array([support.lag_scale, *[support.offset_scale] * 2]), domain.mark
         extents = np.array([support.max_lag, *domain.region.sides]) / self._scales
         self.cells = (
@@ -65,26 +66,23 @@ class Crowding(nn.Module):
                 ],
                 _AMPLITUDE,
             )
-            for _ in range(self._coded + (domain.mark is not None))
+            for _ in range(_MEASURES + (domain.mark is not None))
         ]
         self.layers = nn.ModuleList(self.gps)
         self.register_buffer("bounds", torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, _MEASURES))
         self.register_buffer("shares", torch.full((len(self.gps), LEVELS), 1 / LEVELS))
         """Of the training events at each level. The GPs are centred on them."""
-        means = torch.zeros(len(self.gps), LEVELS, 1, 1)
-        means[_MEASURES : self._coded] = torch.linspace(0, _HEAVIEST, LEVELS)[:, None, None]
-        self.register_buffer("means", means, persistent=False)
         self._logs: Memo[Tensor] = Memo()
 
-    def prime(self, line: Timeline, din: Floats | None) -> None:
+    def prime(self, line: Timeline) -> None:
         points, rows, first = _laid_out(line)
         # The first event of a sequence has no neighbours at all.
         rows = rows[rows > first] if (rows > first).any() else rows
         measures = self._measure(points, rows, first[rows], np.empty((0, 3)))
         self.get_buffer("bounds").copy_(torch.as_tensor(np.quantile(measures, [_OUTLIERS, 1 - _OUTLIERS], axis=0)))
-        traits = self.traits_of(line, din)
+        traits = self.traits_of(line, None)[:, : len(self.gps)]
         if self._mark is not None:
-            traits[:, -1] = self.traits(None, np.array([self._mark.median]), 1)[0, -1]
+            traits[:, _MEASURES] = self.traits(None, np.array([self._mark.median]), 1)[0, _MEASURES]
         counts = np.array([np.bincount(each, minlength=LEVELS) for each in traits.T])
         self.get_buffer("shares").copy_(torch.as_tensor(counts / len(traits)))
 
@@ -96,32 +94,38 @@ class Crowding(nn.Module):
 
     def missed_codes(self, marks: Floats | None, din: Floats | None) -> Ints | int:
         """As `KernelModel.missed`. The missed are the smallest, and offspring grow about as the root of 1 / rank."""
-        if self._coded == _MEASURES or self._mark is None or marks is None or din is None:
+        if not self._misses or self._mark is None or marks is None or din is None:
             return 0
         weights = np.log1p((1 / recorded_share(din) - 1) * np.sqrt(usual_ranks(marks, self._mark)))
         return LEVELS**_MEASURES * _levels(weights / _HEAVIEST)
 
     def traits(self, codes: Ints | None, marks: Floats | None, count: int) -> Ints:
-        """Each event's level in each GP: (count, GPs). What is not given is the usual."""
-        traits = np.full((count, len(self.gps)), LEVELS)
+        """Each event's level in each GP, then that of any weight: (count, traits). What is not given is the usual."""
+        traits = np.full((count, len(self.gps) + self._misses), LEVELS)
         if codes is not None:
             missed, *measures = np.unravel_index(codes, (LEVELS,) * (1 + _MEASURES))
-            traits[:, : self._coded] = np.column_stack([*measures, missed])[:, : self._coded]
+            traits[:, :_MEASURES], traits[:, len(self.gps) :] = np.transpose(measures), missed[:, None]
         if marks is not None and self._mark is not None:
-            traits[:, -1] = _levels(Span(self._mark.quantiles[0], self._mark.quantiles[-1]).fraction(marks))
+            traits[:, _MEASURES] = _levels(Span(self._mark.quantiles[0], self._mark.quantiles[-1]).fraction(marks))
         return traits
+
+    def weights(self, traits: Ints) -> Floats:
+        """How many events each stands for."""
+        return np.exp(_LOG_WEIGHTS[traits[:, len(self.gps) :]].sum(axis=1))
 
     def traits_of(self, line: Timeline, din: Floats | None) -> Ints:
         codes = self.codes(*_laid_out(line), np.empty((0, 3))) + self.missed_codes(line.marks, din)
         return self.traits(codes, line.marks, len(line.times))
 
     def logs(self) -> Tensor:
-        """(GPs, levels, lag cells, ring cells)"""
+        """(traits, levels, lag cells, ring cells)"""
 
         def tabulate() -> Tensor:
             values = torch.stack([gp.on_knots() for gp in self.gps])
             centres = torch.einsum("gl,glij->gij", self.get_buffer("shares"), values)[:, None]
-            return torch.cat([values - centres + self.get_buffer("means"), torch.zeros_like(centres)], dim=1)
+            logs = torch.cat([values - centres, torch.zeros_like(centres)], dim=1)
+            weights = torch.as_tensor(_LOG_WEIGHTS).to(logs)[:, None, None].expand_as(logs[:1])
+            return torch.cat([logs, weights]) if self._misses else logs
 
         return self._logs.get(self.parameters(), tabulate)
 
@@ -130,11 +134,11 @@ class Crowding(nn.Module):
         return self.logs().detach().exp().float().cpu().numpy()
 
     def entries(self, traits: Ints, lags: Floats) -> Tensor:
-        """Where pairs stand in `logs`: (GPs, P). Their `lags` (P, 3) are in units of the kernel's scales."""
+        """Where pairs stand in `logs`: (traits, P). Their `lags` (P, 3) are in units of the kernel's scales."""
         along, across = self.cells
         cell = lag_cells(lags[:, 0]).clip(0, along - 1) * across
         cell += ring_cells(lags[:, 1] ** 2 + lags[:, 2] ** 2).clip(0, across - 1)
-        rows = traits.T + (LEVELS + 1) * np.arange(len(self.gps))[:, None]
+        rows = traits.T + (LEVELS + 1) * np.arange(traits.shape[1])[:, None]
         return torch.as_tensor(rows * along * across + cell, device=self.gps[0].whitened.device)
 
     def factors(self, entries: Tensor) -> Tensor:
@@ -167,7 +171,7 @@ class Crowding(nn.Module):
     def slopes(self, entries: Tensor) -> list[list[Tensor]]:
         """For each GP, the log factor's derivative as the Kronecker product of three (P, size) matrices."""
         (along, across), slopes = self.cells, []
-        for gp, own, shares in zip(self.gps, entries, self.get_buffer("shares"), strict=True):
+        for gp, own, shares in zip(self.gps, entries[: len(self.gps)], self.get_buffer("shares"), strict=True):
             levels, lags, rings = (axis.knot_basis() for axis in gp.axes)
             levels = gp.amplitude * (levels - shares @ levels)
             slopes.append(

@@ -65,8 +65,7 @@ class Additive(Sampled):
 
     def prime(self, train: Events) -> None:
         super().prime(train)
-        line = Timeline(train.sequences, self._settings.max_lag)
-        self.crowding.prime(line, self.din_at_events(line))
+        self.crowding.prime(Timeline(train.sequences, self._settings.max_lag))
 
     def follow_map(self) -> None:
         self._places.follow_map()
@@ -117,7 +116,8 @@ class Additive(Sampled):
             rings.mass_until(np.minimum(edge[home] - line.times[source], support.max_lag))
             for edge in (windows.start, windows.end)
         )
-        edges = np.append(0, np.cumsum((high - low) * mixture.productivity[levels]))
+        boosts = self.crowding.weights(self._sources_of(line).traits[source])
+        edges = np.append(0, np.cumsum((high - low) * mixture.productivity[levels] * boosts))
         # Each source has a run of the first coordinate, so its lags are evenly spread too.
         uniforms = shifted_points(count, rng.random(3))
         uniforms = uniforms[np.argsort(uniforms[:, 0])]
@@ -128,7 +128,7 @@ class Additive(Sampled):
         lags = np.column_stack([waits, offsets * mixture.stretch[levels, None]])
         spots = self._spots(windows, home[chosen], line.times[parent] + waits, line.locations[parent] + lags[:, 1:])
         kept = np.flatnonzero(self._domain.region.contains(spots.places) & support.holds(lags))
-        density = count / max(edges[-1], 1e-300) * heights * to_numpy(mixture.table.strength)[levels]
+        density = count / max(edges[-1], 1e-300) * heights * to_numpy(mixture.table.strength)[levels] * boosts[chosen]
         weights = self._parts.unit * self.detected(spots[kept]) / density[kept]
         return self._links(
             lags[kept] / self._scales(), levels[kept], self._sources_of(line).traits[parent[kept]], weights
@@ -206,13 +206,16 @@ class Additive(Sampled):
     ) -> Iterator[tuple[slice, Floats, Floats, Bools]]:
         """At strength one, and with which nodes are the influence's."""
         parts, mixture, sources, nodes = self._parts, self._current_mixture(), self._sources_of(line), times.shape[1]
+        boosts = self.crowding.weights(sources.traits)
         for rows in blocks(len(times), max(_POINTS_A_BLOCK // (nodes * most), 1)):
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
             at, known = times[rows].ravel(), np.repeat(seen[rows], nodes)
-            draws = self._draw_slices(mixture, sources, at - line.shifts[0], known, shifted_points(most, shifts))
+            draws = self._draw_slices(
+                mixture, sources, at - line.shifts[0], known, shifted_points(most, shifts), boosts
+            )
             inside, ratios = self._domain.region.contains(draws.places) & draws.held, np.zeros(draws.held.shape)
             levels = sources.levels[draws.sources]
-            weights = parts.unit / (draws.heights * to_numpy(mixture.table.strength)[levels])
+            weights = parts.unit / (draws.heights * to_numpy(mixture.table.strength)[levels] * boosts[draws.sources])
             links = self._links(draws.lags / self._scales(), levels, sources.traits[draws.sources], weights)
             ratios[draws.on_ring] = to_numpy(links.values(mixture.table, self.crowding)).clip(0)
             if (on_map := inside & ~draws.on_ring).any():

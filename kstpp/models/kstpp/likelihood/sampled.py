@@ -274,12 +274,23 @@ class Sampled(Integrator):
             masses[inside] = values / (size * density)
             yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
 
-    def _draw_slices(self, mixture: Mixture, sources: Sources, times: Floats, seen: Ints, uniforms: Floats) -> _Draws:
+    def _draw_slices(
+        self,
+        mixture: Mixture,
+        sources: Sources,
+        times: Floats,
+        seen: Ints,
+        uniforms: Floats,
+        boosts: Floats | None = None,
+    ) -> _Draws:
+        """`boosts` scale the rings of each event of the line."""
         line, rings, support = sources.line, mixture.rings, self._parts.influence.support
         # The sources in one cell of lag are a run of the line, so running sums give the cell's mass at any size.
         edges = np.minimum(line.before(times[:, None] - rings.lag_edges.clip(max=support.max_lag)), seen[:, None])
         edges[:, 0], first = seen, int(edges.min())
-        running = np.append(0, np.cumsum(mixture.productivity[sources.levels[first : seen.max()]]))
+        acting = slice(first, seen.max())
+        masses = mixture.productivity[sources.levels[acting]] * (1 if boosts is None else boosts[acting])
+        running = np.append(0, np.cumsum(masses))
         sums = running[edges - first]
         choice = Choice((rings.rates * -np.diff(sums))[:, ::-1])  # Oldest first, as within a cell.
         totals = choice.totals + MAP_SHARE / self._domain.gap
