@@ -1,9 +1,13 @@
 """A function of lag and distance that is constant on rings, so that it can be integrated and drawn from exactly."""
 
+from functools import cached_property
+
 import numpy as np
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, blocks
 from kstpp.integration.sampled import Choice, locate
+
+_RINGS_A_BAND = 6
 
 
 class Rings:
@@ -14,6 +18,12 @@ class Rings:
         self.rates = self._rings.totals
         """The integral over the plane, in each cell of lag."""
         self._cumulative = np.concatenate([[0.0], np.cumsum(self.rates * np.diff(lag_edges))])
+
+    @cached_property
+    def bands(self) -> "list[Rings]":
+        """The same function, cut by distance into parts."""
+        cuts = blocks(self.heights.shape[1], _RINGS_A_BAND)
+        return [Rings(self.lag_edges, self.squared_radii[c.start : c.stop + 1], self.heights[:, c]) for c in cuts]
 
     def mass_until(self, lags: Floats) -> Floats:
         """The integral over the plane and over all lags up to each of `lags`."""

@@ -28,6 +28,7 @@ MOST_EVENTS = 20_000_000
 MOST_DRAWS, _LEAST_DRAWS, _SIMULATIONS_A_DRAW = 50, 10, 20
 _CAP_FACTOR, _LEAST_CAP_FACTOR = 30, 4
 _ROOMY = 5
+_MOST_EXCESS = 4.0
 _ENOUGH = 100
 """Simulations that the budget should hold even if all run away."""
 
@@ -163,5 +164,12 @@ class _KernelBatches:
         if self.model.detection is not None:
             brood.recording = Recording(self.model.detection, self.history, self.end)
         if self.sequence is not None:
-            brood.under_way = self.members, rng.choice(self.sequence.ahead, copies)
+            brood.under_way = self.members, rng.choice(self.sequence.ahead, copies) / self._excess(yields)
         return simulate(brood)
+
+    def _excess(self, yields: Yields) -> float:
+        """Of a draw over the fit, in the sequence under way. The strength's own spread already holds that doubt."""
+        assert self.members.marks is not None
+        lags = self.history.end - self.members.times, self.end - self.members.times
+        drawn, fitted = (each.between(self.members.marks, *lags).sum() for each in (yields, self.yields))
+        return float(np.clip(drawn / fitted, 1 / _MOST_EXCESS, _MOST_EXCESS))

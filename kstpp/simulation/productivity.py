@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from kstpp.arrays import Floats
+from kstpp.arrays import Floats, Ints
 from kstpp.data.detection import recorded_share
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.kernel import KernelModel
@@ -21,6 +21,8 @@ SPREAD = 0.8
 """The prior deviation of the log strength."""
 DRIFT = 0.45
 """The deviation of the log strength from here on about that shown so far: sequences also differ in how they decay."""
+CROWDED_DRIFT = 0.3
+"""The same under a kernel with crowding, which itself adds to any difference."""
 RECOVERY = 0.75
 """The share of the events that is recorded grows with this power of the time since the large one."""
 EARLIEST = 0.125
@@ -79,12 +81,14 @@ def sequence_under_way(
     opening = max(times[main] + EARLIEST * (now - times[main]), times[-_MOST_AFTERSHOCKS:][0])
     members, later = history.select(slice(first, None)), times > opening
     shares = _shares(model, history, first, history.points[later])
-    total, kept = _expected(model, history, members, opening, yields, rng)
+    crowding = None if (codes := model.crowding_of(history)) is None else codes[first:]
+    total, kept = _expected(model, history, members, crowding, opening, yields, rng)
     likelihood = np.log1p(np.outer(np.expm1(_LOGS), shares)).sum(axis=1) - np.exp(_LOGS) * total * kept
     shown = np.exp(rng.choice(_LOGS, _DRAWS, p=softmax(likelihood - 0.5 * (_LOGS / SPREAD) ** 2)))
     recorded = _recorded_share(marks[later], shares, law, rng)
     ages = times[later] - times[main], now - times[main], end - times[main]
-    ahead = shown * _recovery(np.minimum(recorded / kept, 1), *ages) * rng.lognormal(0, DRIFT, _DRAWS)
+    drift = rng.lognormal(0, DRIFT if crowding is None else CROWDED_DRIFT, _DRAWS)
+    ahead = shown * _recovery(np.minimum(recorded / kept, 1), *ages) * drift
     if model.detection is not None and later.any():
         din = model.detection.din(times[later], times, marks)
         recorded = np.minimum(recorded, later.sum() / (1 / recorded_share(din)).sum())
@@ -108,6 +112,7 @@ def _expected(
     model: KernelModel,
     history: EventSequence,
     members: EventSequence,
+    crowding: Ints | None,
     opening: float,
     yields: Yields,
     rng: np.random.Generator,
@@ -119,8 +124,7 @@ def _expected(
     rough = float(yields.between(members.marks, low, high).sum())
     if not 0 < rough < _CANDIDATES**2:
         return rough, 1.0
-    crowding = model.crowding_of(history)
-    crowded = model.crowded(None if crowding is None else crowding[-len(members) :])
+    crowded = model.crowded(crowding)
     # In a burst, crowded events propose far more than `rough` says. A small draw shows how many.
     copies = min(_PILOT / rough, _CANDIDATES)
     pilot = crowded.draw_offspring(low, high, members.marks, copies, rng)[0]

@@ -9,8 +9,10 @@ from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.integration.raster import Raster
 from kstpp.integration.rings import Rings
+from kstpp.models.kstpp.influence.crowding import Pieces
 
 _CANDIDATES_A_BLOCK = 1 << 19
+_FEW_CANDIDATES, _MANY_CANDIDATES = 8, 10_000
 _MOST_OFFSPRING = 30_000_000
 
 
@@ -52,3 +54,22 @@ def draw_under_rings(
         cells, lags = rings.lags_at(rng.uniform(first[parents], last[parents]))
         offsets, heights = rings.draw_offsets(cells, rng.random((len(parents), 2)))
         yield parents, np.column_stack([lags, offsets]), heights
+
+
+def draw_under_pieces(
+    rings: Rings, pieces: Pieces, weights: Floats, stretch: Floats, rng: np.random.Generator
+) -> Iterator[tuple[Ints, Floats, Floats]]:
+    """The same under the rings times the bounds of `pieces`. `stretch` takes each parent's rings to the kernel's scale.
+
+    The factor may peak where the kernel has little mass. So heavy pieces get a bound for each band of distance.
+    """
+    weights, bounds, low, high = weights[pieces.events], pieces.bounds(), pieces.low, pieces.high
+    expected = weights * bounds * (rings.mass_until(high) - rings.mass_until(low))
+    banded = (expected > _FEW_CANDIDATES) & (expected.sum() > _MANY_CANDIDATES)
+    heavy, layers = np.flatnonzero(banded), [(rings, np.flatnonzero(~banded), bounds[~banded])]
+    for band in rings.bands if len(heavy) else ():
+        edges = np.outer(band.squared_radii[[0, -1]], stretch[pieces.events[heavy]] ** 2)
+        layers.append((band, heavy, pieces.bounds_between(heavy, *edges)))
+    for layer, rows, own in layers:
+        for chosen, lags, heights in draw_under_rings(layer, low[rows], high[rows], weights[rows] * own, rng):
+            yield pieces.events[rows[chosen]], lags, heights * own[chosen]

@@ -28,7 +28,7 @@ from kstpp.models.kstpp.background.clumps import evened
 from kstpp.models.kstpp.background.lattice import cell_maxima
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.detection import detection_of, with_detection
-from kstpp.models.kstpp.draws import draw_under_raster, draw_under_rings
+from kstpp.models.kstpp.draws import draw_under_pieces, draw_under_raster, draw_under_rings
 from kstpp.models.kstpp.influence.rings import ceiling
 from kstpp.models.kstpp.learning.attribution import attribute
 from kstpp.models.kstpp.learning.evidence import Evidence, some_windows
@@ -346,15 +346,17 @@ class KSTPP(KernelModel):
         table, levels = influence.table(), influence.levels(marks, len(low))
         rings = self._ceiling.get(self.parameters(), lambda: ceiling(influence, table, self.parts.unit))
         strength, shrink = to_numpy(table.strength)[levels], to_numpy(table.shrink)[levels]
-        own, bounds, high = np.arange(len(low)), np.ones(len(low)), np.minimum(high, self.reach)
+        high, weights = np.minimum(high, self.reach), copies * strength / shrink**2
         if influence.crowding:
-            own, low, high, bounds = influence.crowding.pieces(low, high, self._crowding, marks)
-        weights, found = copies * bounds * (strength / shrink**2)[own], [(np.empty(0, np.int64), np.empty((0, 3)))]
-        for pieces, lags, heights in draw_under_rings(rings, low, high, weights, rng):
-            parents = own[pieces]
+            pieces = influence.crowding.pieces(low, high, self._crowding, marks)
+            candidates = draw_under_pieces(rings, pieces, weights, 1 / (shrink * influence.support.offset_scale), rng)
+        else:
+            candidates = draw_under_rings(rings, low, high, weights, rng)
+        found = [(np.empty(0, dtype=np.int64), np.empty((0, 3)))]
+        for parents, lags, heights in candidates:
             lags[:, 1:] /= shrink[parents, None]
             crowded = self.crowded(None if self._crowding is None else self._crowding[parents])
             values = crowded.kernel(lags, None if marks is None else marks[parents])
-            kept = rng.random(len(parents)) * heights * strength[parents] * bounds[pieces] < values
+            kept = rng.random(len(parents)) * heights * strength[parents] < values
             found.append((parents[kept], lags[kept]))
         return np.concatenate([parents for parents, _ in found]), np.concatenate([lags for _, lags in found])

@@ -4,11 +4,12 @@ An event in a burst shows where the burst is now, so its influence is strong and
 for years. Crowding is measured on the 128 events before: in time, in space, and in both at once. Each measure, and the
 mark, has a GP over its own level, the lag and the distance. The factor is the exponential of their sum.
 
-An event that was recorded through a din also stands for those that were missed, and whose offspring still come. That is
-a further weight, with nothing to learn. Without it the crowding would take their part, and a simulated burst in which
-little is missed would feed itself.
+An event that was recorded through a din also stands for those that were missed, and whose offspring still come. That
+weight has one more GP, of which it is the mean. Without it the crowding would take their part, and a simulated burst in
+which little is missed would feed itself.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,25 @@ def ring_cells(squares: Floats) -> Ints:
     return lag_cells(squares) >> 1
 
 
+@dataclass(frozen=True)
+class Pieces:
+    events: Ints
+    low: Floats
+    high: Floats
+    kinds: Ints
+    logs: Floats
+    """(kinds, ring cells) bounds on the log factor."""
+
+    def bounds(self) -> Floats:
+        return np.exp(self.logs.max(axis=1, initial=-np.inf))[self.kinds]
+
+    def bounds_between(self, rows: Ints, inner: Floats, outer: Floats) -> Floats:
+        """For some pieces, each between two squared distances in units of the kernel's scale."""
+        cells = np.arange(self.logs.shape[1])
+        first, last = (ring_cells(each).clip(max=cells[-1])[:, None] for each in (0.999 * inner, 1.001 * outer))
+        return np.exp(np.where((first <= cells) & (cells <= last), self.logs[self.kinds[rows]], -np.inf).max(axis=1))
+
+
 class Crowding(nn.Module):
     def __init__(self, support: Support, domain: Domain, misses: bool) -> None:
         super().__init__()
@@ -66,7 +86,7 @@ class Crowding(nn.Module):
                 ],
                 _AMPLITUDE,
             )
-            for _ in range(_MEASURES + (domain.mark is not None))
+            for _ in range(_MEASURES + (domain.mark is not None) + misses)
         ]
         self.layers = nn.ModuleList(self.gps)
         self.register_buffer("bounds", torch.tensor([[0.0], [1.0]], dtype=torch.float64).repeat(1, _MEASURES))
@@ -80,7 +100,7 @@ class Crowding(nn.Module):
         rows = rows[rows > first] if (rows > first).any() else rows
         measures = self._measure(points, rows, first[rows], np.empty((0, 3)))
         self.get_buffer("bounds").copy_(torch.as_tensor(np.quantile(measures, [_OUTLIERS, 1 - _OUTLIERS], axis=0)))
-        traits = self.traits_of(line, None)[:, : len(self.gps)]
+        traits = self.traits_of(line, None)
         if self._mark is not None:
             traits[:, _MEASURES] = self.traits(None, np.array([self._mark.median]), 1)[0, _MEASURES]
         counts = np.array([np.bincount(each, minlength=LEVELS) for each in traits.T])
@@ -100,32 +120,32 @@ class Crowding(nn.Module):
         return LEVELS**_MEASURES * _levels(weights / _HEAVIEST)
 
     def traits(self, codes: Ints | None, marks: Floats | None, count: int) -> Ints:
-        """Each event's level in each GP, then that of any weight: (count, traits). What is not given is the usual."""
-        traits = np.full((count, len(self.gps) + self._misses), LEVELS)
+        """Each event's level in each GP: (count, GPs). What is not given is the usual."""
+        traits = np.full((count, len(self.gps)), LEVELS)
         if codes is not None:
             missed, *measures = np.unravel_index(codes, (LEVELS,) * (1 + _MEASURES))
-            traits[:, :_MEASURES], traits[:, len(self.gps) :] = np.transpose(measures), missed[:, None]
+            traits[:, :_MEASURES], traits[:, _MEASURES + 1 :] = np.transpose(measures), missed[:, None]
         if marks is not None and self._mark is not None:
             traits[:, _MEASURES] = _levels(Span(self._mark.quantiles[0], self._mark.quantiles[-1]).fraction(marks))
         return traits
 
     def weights(self, traits: Ints) -> Floats:
         """How many events each stands for."""
-        return np.exp(_LOG_WEIGHTS[traits[:, len(self.gps) :]].sum(axis=1))
+        return np.exp(_LOG_WEIGHTS[traits[:, _MEASURES + 1 :]].sum(axis=1))
 
     def traits_of(self, line: Timeline, din: Floats | None) -> Ints:
         codes = self.codes(*_laid_out(line), np.empty((0, 3))) + self.missed_codes(line.marks, din)
         return self.traits(codes, line.marks, len(line.times))
 
     def logs(self) -> Tensor:
-        """(traits, levels, lag cells, ring cells)"""
+        """(GPs, levels, lag cells, ring cells)"""
 
         def tabulate() -> Tensor:
             values = torch.stack([gp.on_knots() for gp in self.gps])
             centres = torch.einsum("gl,glij->gij", self.get_buffer("shares"), values)[:, None]
             logs = torch.cat([values - centres, torch.zeros_like(centres)], dim=1)
-            weights = torch.as_tensor(_LOG_WEIGHTS).to(logs)[:, None, None].expand_as(logs[:1])
-            return torch.cat([logs, weights]) if self._misses else logs
+            logs[_MEASURES + 1 :] += torch.as_tensor(_LOG_WEIGHTS).to(logs)[:, None, None]
+            return logs
 
         return self._logs.get(self.parameters(), tabulate)
 
@@ -134,11 +154,11 @@ class Crowding(nn.Module):
         return self.logs().detach().exp().float().cpu().numpy()
 
     def entries(self, traits: Ints, lags: Floats) -> Tensor:
-        """Where pairs stand in `logs`: (traits, P). Their `lags` (P, 3) are in units of the kernel's scales."""
+        """Where pairs stand in `logs`: (GPs, P). Their `lags` (P, 3) are in units of the kernel's scales."""
         along, across = self.cells
         cell = lag_cells(lags[:, 0]).clip(0, along - 1) * across
         cell += ring_cells(lags[:, 1] ** 2 + lags[:, 2] ** 2).clip(0, across - 1)
-        rows = traits.T + (LEVELS + 1) * np.arange(traits.shape[1])[:, None]
+        rows = traits.T + (LEVELS + 1) * np.arange(len(self.gps))[:, None]
         return torch.as_tensor(rows * along * across + cell, device=self.gps[0].whitened.device)
 
     def factors(self, entries: Tensor) -> Tensor:
@@ -148,10 +168,8 @@ class Crowding(nn.Module):
         """The factor at (P, 3) lags in the data's units."""
         return self.factors(self.entries(self.traits(codes, marks, len(lags)), lags / self._scales))
 
-    def pieces(
-        self, low: Floats, high: Floats, codes: Ints | None, marks: Floats | None
-    ) -> tuple[Ints, Floats, Floats, Floats]:
-        """Cut each event's lags from `low` to `high` into pieces: their events, ends, and bounds on the factor."""
+    def pieces(self, low: Floats, high: Floats, codes: Ints | None, marks: Floats | None) -> Pieces:
+        """Cut each event's lags from `low` to `high` into pieces, on which the factor has a close bound."""
         logs = self.logs().detach()
         starts = np.arange(0, self.cells[0], _CELLS_A_PIECE)
         # A lag at the very start of a piece may round into the cell before.
@@ -164,14 +182,13 @@ class Crowding(nn.Module):
             np.ravel_multi_index((*traits[own].T, piece), (*[LEVELS + 1] * len(tops), len(starts))), return_inverse=True
         )
         *levels, pieces = np.unravel_index(keys, (*[LEVELS + 1] * len(tops), len(starts)))
-        sums = sum(top[level, pieces] for top, level in zip(tops.cpu().numpy(), levels, strict=True))
-        bounds = np.exp(np.max(sums, axis=1, initial=-np.inf))[which]
-        return own, np.maximum(low[own], edges[piece]), np.minimum(high[own], edges[piece + 1]), bounds
+        sums = np.sum([top[level, pieces] for top, level in zip(tops.cpu().numpy(), levels, strict=True)], axis=0)
+        return Pieces(own, np.maximum(low[own], edges[piece]), np.minimum(high[own], edges[piece + 1]), which, sums)
 
     def slopes(self, entries: Tensor) -> list[list[Tensor]]:
         """For each GP, the log factor's derivative as the Kronecker product of three (P, size) matrices."""
         (along, across), slopes = self.cells, []
-        for gp, own, shares in zip(self.gps, entries[: len(self.gps)], self.get_buffer("shares"), strict=True):
+        for gp, own, shares in zip(self.gps, entries, self.get_buffer("shares"), strict=True):
             levels, lags, rings = (axis.knot_basis() for axis in gp.axes)
             levels = gp.amplitude * (levels - shares @ levels)
             slopes.append(
