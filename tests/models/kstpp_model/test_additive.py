@@ -1,23 +1,29 @@
 """The kernel that only excites: its sums, integrals and draws, each against a slow and plain form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 
 import kstpp
 from kstpp.errors import KstppError
+from kstpp.gp.laplace import Curvature
 from kstpp.integration.gauss import gauss_legendre
+from kstpp.models.kstpp.background.term import spots_of
+from kstpp.models.kstpp.influence.crowding import LEVELS
 from kstpp.models.kstpp.learning.branching import Branching
+from kstpp.models.kstpp.learning.posterior import Posterior
 
 ADDITIVE = {"additive": True, "lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0}
 ADDITIVE |= {"wide_lag": 1.0, "core_radius": 0.6, "trend": False}
 
 
-@pytest.fixture
-def case(clusters, untrained):
-    events = clusters(sequences=1, marks=True, branching=0.25)
+@pytest.fixture(params=[False, (0.7, 0.2, 2.0, 1.2, 0.05)], ids=["complete", "missing"])
+def case(clusters, untrained, request):
+    events = replace(clusters(sequences=1, marks=True, branching=0.25), mark="mag")
     events = events.with_sequences([events[0].window(5.0, 12.0)])
-    model = untrained(events, **ADDITIVE)
+    model = untrained(events, detection=request.param, **ADDITIVE)
     with torch.no_grad():
         for gp in model.parts.influence.crowding.gps:
             gp.whitened.normal_(0, 0.6, generator=torch.Generator().manual_seed(0))
@@ -32,7 +38,8 @@ def test_the_pair_loop_sums_each_events_own_kernel(case):
         pairs = point - sequence.points[:seen], sequence.marks[:seen]
         plain.append(model.crowded(crowding[:seen]).kernel(*pairs).sum())
         usual.append(model.kernel(*pairs).sum())
-    np.testing.assert_allclose(model.intensity(sequence, points), model.background_at(points) + plain, rtol=1e-3)
+    summed = model.summed_influence(sequence, points, sequence.seen_before(points[:, 0]))
+    np.testing.assert_allclose(summed, plain, rtol=1e-3)
     assert np.abs(np.log(plain) - np.log(usual)).mean() > 0.1
 
 
@@ -42,7 +49,7 @@ def test_crowding_depends_on_earlier_events_only(case):
     assert len(set(whole)) > len(whole) / 2
     np.testing.assert_array_equal(model.crowding_of(sequence.select(slice(20))), whole[:20])
     np.testing.assert_array_equal(
-        model.crowding(sequence.points[-10:], rows, 0 * rows, sequence.points[:-10]), whole[-10:]
+        model.crowding(sequence.points[-10:], rows, 0 * rows, sequence.points[:-10]), whole[-10:] % LEVELS**3
     )
 
 
@@ -55,7 +62,10 @@ def test_the_objective_and_the_score_are_the_likelihood(case):
     integral = weights @ model.intensity(sequence, points).reshape(len(times), -1).sum(axis=1) / 400
     exact = integral - np.log(model.intensity(sequence, sequence.points[sequence.first :])).sum()
     loss = Branching(model.parts, model.integrator, model._line(sequence), np.random.default_rng(0)).loss()
-    assert float(loss) - sequence.count * np.log(model.parts.unit) == pytest.approx(exact, abs=0.005 * integral)
+    scored = sequence.points[sequence.first :]
+    spots = spots_of(model._line(sequence), scored[:, 0], scored[:, 1:], sequence.seen_before(scored[:, 0]))
+    constant = np.log(model.parts.unit * model.integrator.detected(spots)).sum()
+    assert float(loss) - constant == pytest.approx(exact, abs=0.005 * integral)
     terms = model.terms(sequence, effort=16)
     assert -(terms.temporal.sum() + terms.spatial.sum() + terms.tail) == pytest.approx(exact, abs=0.005 * integral)
 
@@ -70,6 +80,46 @@ def test_offspring_follow_the_kernel_of_their_parents_crowding(case):
         drawn = drawn[(np.abs(drawn[:, 1:]) < 1).all(axis=1)]
         assert len(drawn) == pytest.approx(copies * 6 * values.mean(), rel=0.06)
         np.testing.assert_allclose(drawn.mean(axis=0), values @ lags / values.sum(), atol=0.03)
+
+
+def test_an_event_in_a_din_stands_for_missed_ones_unless_it_is_large(case):
+    model, lag = case[0], np.array([[0.1, 0.0, 0.0]])
+    model.parts.influence.crowding.gps[-1].whitened.zero_()
+
+    def weight(mark, din):
+        marks = np.array([mark])
+        calm, sifted = (np.array([0]) + model.missed(marks, np.array([each])) for each in (0.0, din))
+        return (model.crowded(sifted).kernel(lag, marks) / model.crowded(calm).kernel(lag, marks)).item()
+
+    # Under a din of 20, a share log(21) / 20 is recorded.
+    assert weight(0.0, 20.0) == pytest.approx(20 / np.log(21) if model.detection else 1, rel=0.1)
+    assert weight(8.0, 20.0) == pytest.approx(1)
+
+
+def test_after_training_the_strength_follows_earlier_events_only(clusters, untrained):
+    events = replace(clusters(sequences=1, marks=True, branching=0.25), mark="mag")
+    model, rng = untrained(events, spread=0.1, detection=False, **ADDITIVE | {"trend": True}), np.random.default_rng(0)
+    burst = np.column_stack([np.sort(rng.uniform(12, 12.1, 40)), rng.normal([2, 0.5], 0.1, (40, 2))])
+    points, marks = np.vstack([events[0].points, burst]), np.append(events[0].marks, np.zeros(40))
+    whole, count = replace(events[0], points=points, marks=marks, end=13.0), len(events[0])
+    strengths, fewer = (
+        model.integrator.strengths(model._line(part), np.arange(len(part) + 1))
+        for part in (whole, whole.select(slice(-10)))
+    )
+    assert (strengths[:count] == 1).all() and strengths[-1] > 2
+    np.testing.assert_allclose(fewer, strengths[:-10], rtol=1e-5)
+    grid = (np.stack(np.meshgrid(np.arange(160), np.arange(120)), axis=-1).reshape(-1, 2) + 0.5) / 40 + [0, -1]
+    integral = model.intensity(whole, np.column_stack([np.full(len(grid), 12.2), grid])).sum() / 1600
+    assert model.rate(whole, [12.2])[0] == pytest.approx(integral, rel=0.05)
+
+
+def test_a_draw_with_coefficients_held_is_the_conditional_one():
+    rng, posterior = np.random.default_rng(0), Posterior()
+    matrix = torch.tensor([[4.0, 3.0, 1.0], [3.0, 9.0, 2.0], [1.0, 2.0, 2.0]], dtype=torch.float64)
+    posterior.keep(Curvature(torch.tensor([0, 1, 3]), matrix, torch.tensor([4.0, 9.0, 0.0, 2.0])))
+    draws = np.array([posterior.deviation(rng, torch.tensor([True, False, True, True])) for _ in range(2000)])
+    assert not draws[:, 1:3].any()
+    np.testing.assert_allclose(np.cov(draws[:, ::3].T), np.linalg.inv([[5, 1], [1, 3]]), atol=0.025)
 
 
 def test_an_additive_kernel_refuses_small_steps(clusters):
