@@ -57,7 +57,7 @@ def test_the_objective_and_the_score_are_the_likelihood(case):
     model, sequence = case
     grid = (np.stack(np.meshgrid(np.arange(80), np.arange(60)), axis=-1).reshape(-1, 2) + 0.5) / 20 + [0, -1]
     edges = np.concatenate([[sequence.start], sequence.times[sequence.first :], [sequence.end]])
-    times, weights = (part.ravel() for part in gauss_legendre(edges[:-1], edges[1:], 4))
+    times, weights = (part.ravel() for part in gauss_legendre(edges[:-1], edges[1:], 6))
     points = np.column_stack([np.repeat(times, len(grid)), np.tile(grid, (len(times), 1))])
     integral = weights @ model.intensity(sequence, points).reshape(len(times), -1).sum(axis=1) / 400
     exact = integral - np.log(model.intensity(sequence, sequence.points[sequence.first :])).sum()
