@@ -24,7 +24,9 @@ def loss_by_fine_quadrature(model, sequence):
     grid = (np.stack(np.meshgrid(np.arange(80), np.arange(60)), axis=-1).reshape(-1, 2) + 0.5) / 20 + [0, -1]
     grid = grid[model.domain.region.contains(grid)]
     edges = np.concatenate([[sequence.start], sequence.times[sequence.first :], [sequence.end]])
-    times, weights = (part.ravel() for part in gauss_legendre(edges[:-1], edges[1:], 6))
+    times, weights = (
+        part.ravel() for part in gauss_legendre(edges[:-1], edges[1:], 16 if model.settings.rhythm else 6)
+    )
     points = np.column_stack([np.repeat(times, len(grid)), np.tile(grid, (len(times), 1))])
     integral = weights @ model.intensity(sequence, points).reshape(len(times), -1).sum(axis=1) / 400
     return integral - np.log(model.intensity(sequence, sequence.points[sequence.first :])).sum()
