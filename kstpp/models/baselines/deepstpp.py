@@ -21,11 +21,13 @@ from kstpp.models.baselines.neural.history import LONG_TRAINING, PLACE_FEATURES,
 from kstpp.models.baselines.neural.mixture import Mixture, bounded_log_widths, typical_centres, width_bias
 from kstpp.models.baselines.neural.spatial import NeuralIntensityModel
 from kstpp.models.baselines.neural.tape import Tape
-from kstpp.models.baselines.neural.temporal import ClosedFormModel
+from kstpp.models.baselines.neural.temporal import ClosedFormModel, log_mean_exp, tame_exp
 
 _ABSENT = -1e9
 """The log weight of a slot with no event in it."""
 _LOG_RANGE = 12.0
+_LEVEL = 0.01
+"""A signed decay is exp(v) - _LEVEL^2 exp(-v): zero where exp(v) is this, and of any size on both sides."""
 
 
 class DeepSTPPSettings(AttentionSettings):
@@ -35,6 +37,8 @@ class DeepSTPPSettings(AttentionSettings):
     """Representative points, which carry the background."""
     kl_weight: float = Field(1e-3, ge=0)
     """The weight of the latent variable's divergence from its standard normal prior."""
+    signed_decay: bool = False
+    """A kernel may also grow with the lag, as in both presets."""
 
 
 def gaussian_divergence(mean: Tensor, log_variance: Tensor) -> Tensor:
@@ -47,14 +51,16 @@ class DeepSTPP(ClosedFormModel, NeuralIntensityModel):
     settings_class = DeepSTPPSettings
     settings: DeepSTPPSettings
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "default": {},
-        "paper": LONG_TRAINING | {"hidden": 128, "layers": 3, "neighbours": 20, "points": 20, "learning_rate": 3e-4},
+        "default": {"signed_decay": True},
+        "paper": LONG_TRAINING
+        | {"hidden": 128, "layers": 3, "neighbours": 20, "points": 20, "learning_rate": 3e-4}
+        | {"signed_decay": True},
     }
 
     def __init__(self, settings: DeepSTPPSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
         width, events, points = settings.hidden, settings.neighbours, settings.points
-        self.embedding = nn.Linear(TIME_FEATURES + PLACE_FEATURES, width)
+        self.embedding = nn.Linear(TIME_FEATURES + PLACE_FEATURES + self.phase_features, width)
         self.transformer = CausalTransformer(settings)
         self.posterior = nn.Linear(width, 2 * width)
         self.decoder = nn.Sequential(nn.Linear(width, 2 * width), nn.ELU(), nn.Linear(2 * width, 4 * (events + points)))
@@ -74,8 +80,8 @@ class DeepSTPP(ClosedFormModel, NeuralIntensityModel):
 
     def encode(self, tokens: Tokens) -> Tensor:
         """The mean and the log variance of the latent variable."""
-        inputs = self.embedding(tokens.features()) + temporal_encoding(tokens.elapsed(), self.settings.hidden)
-        return self.posterior(self.transformer(inputs))
+        inputs = self.embedding(tokens.with_phases(tokens.features()))
+        return self.posterior(self.transformer(inputs + temporal_encoding(tokens.elapsed(), self.settings.hidden)))
 
     def decode(self, latent: Tensor, tape: Tape, tokens: Ints) -> Tensor:
         """The kernels at each token: (M, 6, C) of log weight by then, centre, log widths and decay rate."""
@@ -85,7 +91,10 @@ class DeepSTPP(ClosedFormModel, NeuralIntensityModel):
         logs, widths = values.chunk(2, 1)
         log_weights, log_decay = logs.clamp(-2 * _LOG_RANGE, _LOG_RANGE).unbind(1)
         decay = log_decay.exp()
+        # The weight is free, so growth can be counted from the last event, where it cannot overflow.
         log_weights = log_weights - decay * self.tensor(np.pad(ages, padding))
+        if self.settings.signed_decay:
+            decay = decay - _LEVEL**2 * torch.exp(-log_decay.clamp(min=-_LOG_RANGE))
         log_weights = log_weights + self.tensor(np.pad(_ABSENT * ~exists, padding))
         points = self.representatives.tanh().expand(len(tokens), -1, -1)
         centres = torch.cat([self.tensor(tape.places[earlier]).mT, points], 2)
@@ -112,7 +121,7 @@ class DeepSTPP(ClosedFormModel, NeuralIntensityModel):
     def integrals(self, states: Tensor, low: Tensor, width: Tensor) -> Tensor:
         log_weights, _, decay = states.split([1, 4, 1], 1)
         low, width = low[:, None, None], width[:, None, None]
-        return (torch.exp(log_weights - decay * low) * -torch.expm1(-decay * width) / decay).sum((1, 2))
+        return (width * tame_exp(log_weights - decay * low + log_mean_exp(-decay * width))).sum((1, 2))
 
     def advance(self, states: Tensor, lags: Tensor) -> tuple[Tensor, Tensor]:
         log_weights, shapes, decay = states.split([1, 4, 1], 1)

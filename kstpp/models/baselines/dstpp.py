@@ -105,7 +105,7 @@ class DSTPP(NeuralModel):
 
     def __init__(self, settings: DSTPPSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
-        self.time_embedding = nn.Linear(TIME_FEATURES, settings.hidden)
+        self.time_embedding = nn.Linear(TIME_FEATURES + self.phase_features, settings.hidden)
         self.place_embedding = nn.Linear(PLACE_FEATURES, settings.hidden)
         self.encoders = nn.ModuleList(CausalTransformer(settings) for _ in range(3))
         self.denoiser = CoAttentionDenoiser(settings.hidden, settings.denoiser_width)
@@ -120,7 +120,8 @@ class DSTPP(NeuralModel):
         return model
 
     def encode(self, tokens: Tokens) -> Tensor:
-        times = self.time_embedding(tokens.time_features()) + temporal_encoding(tokens.elapsed(), self.settings.hidden)
+        times = self.time_embedding(tokens.with_phases(tokens.time_features()))
+        times = times + temporal_encoding(tokens.elapsed(), self.settings.hidden)
         places = self.place_embedding(2 * tokens.places)
         streams = times, places, times + places
         return torch.cat([encoder(stream) for encoder, stream in zip(self.encoders, streams, strict=True)], -1)

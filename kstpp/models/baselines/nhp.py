@@ -39,6 +39,7 @@ class NHP(NeuralRateModel):
         self.gates = nn.Linear(width, _GATES * width)
         self.opening = nn.Parameter(torch.zeros(_GATES * width))
         """With one type of event, the input is the gates' bias, plus this at the start of a sequence."""
+        self.phased = nn.Linear(self.phase_features, _GATES * width, bias=False) if self.phase_features else None
         self.readout = nn.Linear(width, 1)
         self.log_softness = nn.Parameter(torch.zeros(()))
         with torch.no_grad():
@@ -58,15 +59,16 @@ class NHP(NeuralRateModel):
         """The state is the cells, their targets, their decay rates and the output gate."""
         width, weights = self.settings.hidden, self.gates.weight.T
         cells = targets = decay = output = tokens.gaps.new_zeros(len(tokens.gaps), width)
-        # Only the first token of a row can open a sequence.
-        bias, states = self.gates.bias + tokens.opening[:, :1] * self.opening, []
-        for gaps in tokens.gaps.T[..., None]:
+        inputs, states = self.gates.bias + tokens.opening[..., None] * self.opening, []
+        if self.phased is not None:
+            inputs = inputs + self.phased(tokens.phases)
+        for gaps, bias in zip(tokens.gaps.T[..., None], inputs.unbind(1), strict=True):
             cells = decayed_cells(cells, targets, decay, gaps)
             gates, candidate, decay = torch.addmm(bias, output * cells.tanh(), weights).split(
                 [5 * width, width, width], 1
             )
             admit, keep, admit_target, keep_target, output = gates.sigmoid().chunk(5, 1)
-            candidate, decay, bias = candidate.tanh(), functional.softplus(decay), self.gates.bias
+            candidate, decay = candidate.tanh(), functional.softplus(decay)
             cells = torch.addcmul(keep * cells, admit, candidate)
             targets = torch.addcmul(keep_target * targets, admit_target, candidate)
             states.append(torch.cat([cells, targets, decay, output], 1))

@@ -10,21 +10,24 @@ import numpy as np
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
+from torch.nn import functional
 
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
-from kstpp.models.baselines.neural.dynamics import DynamicsSettings, JumpODEModel, perceptron
+from kstpp.models.baselines.neural.dynamics import DynamicsSettings, JumpODEModel, perceptron, solve
 from kstpp.models.baselines.neural.history import LONG_TRAINING, PLACE_FEATURES, TIME_FEATURES, WHOLE_SEQUENCES
 from kstpp.models.baselines.neural.mixture import Mixture, bounded_log_widths, typical_centres, width_bias
 
-_FASTEST_DECAY = 2.5
-"""Over the whole clock; one Runge-Kutta step is stable up to 2.78."""
+_DECAY = 2.5
+"""The scale of the decay over the whole clock. Solved directly, one Runge-Kutta step is stable up to 2.78."""
 
 
 class NJSDESettings(DynamicsSettings):
     hidden: int = Field(32, ge=4, multiple_of=2)
     components: PositiveInt = 16
     """Gaussians in the mixture."""
+    free_decay: bool = False
+    """The memory may fade at any pace, as in both presets. False keeps at least 8% of it over any gap."""
 
 
 class NJSDE(JumpODEModel):
@@ -32,15 +35,15 @@ class NJSDE(JumpODEModel):
     settings_class = NJSDESettings
     settings: NJSDESettings
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "default": {},
-        "paper": LONG_TRAINING | WHOLE_SEQUENCES | {"hidden": 64, "ode_steps": 8},
+        "default": {"free_decay": True},
+        "paper": LONG_TRAINING | WHOLE_SEQUENCES | {"hidden": 64, "ode_steps": 8, "free_decay": True},
     }
 
     def __init__(self, settings: NJSDESettings, domain: Domain) -> None:
         super().__init__(settings, domain)
         width = settings.hidden
         self.dynamics = perceptron(width, width, width)
-        self.jumps = perceptron(width // 2 + TIME_FEATURES + PLACE_FEATURES, width, width // 2)
+        self.jumps = perceptron(width // 2 + TIME_FEATURES + PLACE_FEATURES + self.phase_features, width, width // 2)
         self.mixture_head = perceptron(width, 2 * width, 5 * settings.components)
         self.mixture_bias = nn.Parameter(torch.zeros(5, settings.components))
         nn.init.constant_(self.mixture_bias[3:], width_bias(0.2))
@@ -52,11 +55,31 @@ class NJSDE(JumpODEModel):
             model.mixture_bias[1:3] = typical_centres(train, settings.components)
         return model
 
+    def rates_of_change(self, internal: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        """The drift of the internal state, and the memory's rate of decay."""
+        push, decay = self.dynamics(torch.cat([internal, memory], -1)).chunk(2, -1)
+        radial = (push * internal).sum(-1, keepdim=True) / (internal * internal).sum(-1, keepdim=True)
+        pace = functional.softplus(2 * decay) if self.settings.free_decay else decay.sigmoid()
+        return push - radial * internal, _DECAY * pace
+
     def drift(self, latent: Tensor) -> Tensor:
         internal, memory = latent.chunk(2, -1)
-        push, decay = self.dynamics(latent).chunk(2, -1)
-        radial = (push * internal).sum(-1, keepdim=True) / (internal * internal).sum(-1, keepdim=True)
-        return torch.cat([push - radial * internal, -_FASTEST_DECAY * decay.sigmoid() * memory], -1)
+        push, decay = self.rates_of_change(internal, memory)
+        return torch.cat([push, -decay * memory], -1)
+
+    def flow(self, latent: Tensor, spans: Tensor) -> Tensor:
+        """A free decay is solved for the logarithm of the share of the memory that is left, which is always stable."""
+        if not self.settings.free_decay:
+            return super().flow(latent, spans)
+        internal, memory = latent.chunk(2, -1)
+
+        def drift(_: Tensor, state: Tensor) -> Tensor:
+            now, faded = state.chunk(2, -1)
+            return spans * torch.cat(self.rates_of_change(now, memory * torch.exp(-faded.abs())), -1)
+
+        start = torch.cat([internal, torch.zeros_like(memory)], -1)
+        internal, faded = solve(drift, start, self.settings.ode_steps).chunk(2, -1)
+        return torch.cat([internal, memory * torch.exp(-faded)], -1)
 
     def jump(self, latent: Tensor, features: Tensor) -> Tensor:
         internal, memory = latent.chunk(2, -1)

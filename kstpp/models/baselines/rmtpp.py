@@ -12,16 +12,7 @@ from torch.nn import functional
 
 from kstpp.data.domain import Domain
 from kstpp.models.baselines.neural.history import LONG_TRAINING, TIME_FEATURES, WHOLE_SEQUENCES, NeuralSettings, Tokens
-from kstpp.models.baselines.neural.temporal import ClosedFormModel
-
-_STEEPEST = {torch.float32: 20.0, torch.float64: 300.0}
-
-
-def log_mean_exp(slopes: Tensor) -> Tensor:
-    """log((exp(x) - 1) / x), the log mean of exp over 0..x, with a gradient at zero and no overflow."""
-    small = slopes.abs() < 1e-2
-    size = torch.where(small, 1.0, slopes.abs())
-    return torch.where(small, slopes / 2 + slopes**2 / 24, slopes.relu() + torch.log(-torch.expm1(-size) / size))
+from kstpp.models.baselines.neural.temporal import ClosedFormModel, log_mean_exp, tame_exp
 
 
 class ReluRecurrence(torch.autograd.Function):
@@ -60,13 +51,15 @@ class RMTPP(ClosedFormModel):
 
     def __init__(self, settings: NeuralSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
-        self.recurrence = nn.RNN(TIME_FEATURES, settings.hidden, nonlinearity="relu", batch_first=True)
+        self.recurrence = nn.RNN(
+            TIME_FEATURES + self.phase_features, settings.hidden, nonlinearity="relu", batch_first=True
+        )
         self.past_influence = nn.Linear(settings.hidden, 1)
         self.current_influence = nn.Parameter(torch.zeros(()))
 
     def encode(self, tokens: Tokens) -> Tensor:
         """The state is v.h + b, the log rate at lag zero."""
-        features = tokens.time_features()
+        features = tokens.with_phases(tokens.time_features())
         if not features.is_cpu:
             return self.past_influence(self.recurrence(features)[0])
         input_weight, weight, input_bias, bias = self.recurrence.parameters()
@@ -78,6 +71,4 @@ class RMTPP(ClosedFormModel):
 
     def integrals(self, states: Tensor, low: Tensor, width: Tensor) -> Tensor:
         exponent = states[:, 0] + self.current_influence * low + log_mean_exp(self.current_influence * width)
-        # Past any plausible value exp continues as its tangent, so that one long gap cannot overflow a training step.
-        capped = exponent.clamp(max=_STEEPEST[exponent.dtype])
-        return width * capped.exp() * (1 + (exponent - capped))
+        return width * tame_exp(exponent)

@@ -19,7 +19,7 @@ class THP(NeuralRateModel):
     name = "thp"
     settings_class = AttentionSettings
     presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "default": {},
+        "default": {"weight_decay": 1.0},
         "paper": LONG_TRAINING
         | WHOLE_SEQUENCES
         | {"hidden": 512, "layers": 4, "heads": 4, "dropout": 0.1, "learning_rate": 1e-4, "batch_size": 16},
@@ -27,7 +27,7 @@ class THP(NeuralRateModel):
 
     def __init__(self, settings: AttentionSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
-        self.embedding = nn.Linear(TIME_FEATURES, settings.hidden)
+        self.embedding = nn.Linear(TIME_FEATURES + self.phase_features, settings.hidden)
         self.transformer = CausalTransformer(settings)
         self.history = nn.Linear(settings.hidden, 1)
         self.current = nn.Parameter(torch.zeros(()))
@@ -36,8 +36,8 @@ class THP(NeuralRateModel):
 
     def encode(self, tokens: Tokens) -> Tensor:
         """The state is w.h + b."""
-        inputs = self.embedding(tokens.time_features()) + temporal_encoding(tokens.elapsed(), self.settings.hidden)
-        return self.history(self.transformer(inputs))
+        inputs = self.embedding(tokens.with_phases(tokens.time_features()))
+        return self.history(self.transformer(inputs + temporal_encoding(tokens.elapsed(), self.settings.hidden)))
 
     def log_rates(self, states: Tensor, lags: Tensor) -> Tensor:
         return self.log_softness + log_softplus((states + self.current * lags) / self.log_softness.exp())

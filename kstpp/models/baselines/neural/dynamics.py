@@ -69,7 +69,8 @@ class JumpODEModel(NeuralIntensityModel):
 
     def encode(self, tokens: Tokens) -> Tensor:
         latent, states = self.initial.expand(len(tokens.gaps), -1), []
-        for spans, features in zip(clock(tokens.gaps).T[..., None], tokens.features().unbind(1), strict=True):
+        inputs = tokens.with_phases(tokens.features()).unbind(1)
+        for spans, features in zip(clock(tokens.gaps).T[..., None], inputs, strict=True):
             latent = self.jump(self.flow(latent, spans), features)
             states.append(latent)
         return torch.stack(states, 1)

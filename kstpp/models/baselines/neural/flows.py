@@ -54,14 +54,18 @@ class FieldDrift(nn.Module):
 class AttentiveDrift:
     """A velocity away from earlier events, which makes the density high near them.
 
-    Each head attends to the events by their squared distance from the moving point and by their age, or to nothing.
+    Each head attends to the events by their squared distance from the moving point, by their age and by how their keys
+    match its query; or it attends to nothing.
     """
 
-    def __init__(self, controls: Tensor, anchors: Tensor, log_ages: Tensor, exists: Tensor) -> None:
-        """`controls` (M, 5, heads) come from `AttentionControls`; `anchors` are (M, 2, N) and the rest (M, N)."""
+    def __init__(self, controls: Tensor, anchors: Tensor, log_ages: Tensor, exists: Tensor, matches: Tensor) -> None:
+        """`controls` (M, 5, heads) come from `AttentionControls`, and `anchors` are (M, 2, N).
+
+        `matches` (M, heads, N) add to the logits, and the rest are (M, N).
+        """
         offset, fading, self.log_width, self.growth, self.gain = controls.permute(1, 2, 0).contiguous()[:, :, None]
         self.anchors = anchors.permute(1, 2, 0).contiguous()[:, :, None]
-        logits = offset - fading * log_ages.T.contiguous()
+        logits = offset - fading * log_ages.T.contiguous() + matches.permute(1, 2, 0)
         self.logits = torch.where(exists.T > 0, logits, _FAINTEST).contiguous()[:, :, None]
 
     def __call__(self, time: Tensor, state: Tensor) -> Tensor:

@@ -3,16 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from torch import Tensor
 
 from kstpp.arrays import Floats, Ints, blocks, expand_ranges
 from kstpp.data.events import Events, EventSequence
+from kstpp.models.baselines.neural.phases import FEATURES_A_PERIOD, phases, usual_periods
 from kstpp.models.baselines.neural.tape import Tape
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
@@ -34,6 +35,15 @@ class NeuralSettings(ModelSettings):
     """Events whose states are read in one pass."""
     context: NonNegativeInt = 32
     """Earlier events that are read before each window. A state knows nothing older."""
+    rhythm: tuple[Literal["daily", "weekly", "yearly"] | PositiveFloat, ...] | None = None
+    """Periods within which the encoder sees each event's phase. A fit takes None from the data."""
+    weight_decay: NonNegativeFloat = 0.0
+    """Each step shrinks the weight matrices by this share of its learning rate."""
+
+    @field_validator("rhythm", mode="before")
+    @classmethod
+    def _accept_one_period(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str | int | float) else value
 
 
 LONG_TRAINING = {"epochs": 500, "patience": 30, "learning_rate": 1e-3, "schedule": "plateau"}
@@ -49,6 +59,7 @@ class Tokens:
     opening: Tensor
     """1 for the token that opens a sequence, 0 for an event."""
     places: Tensor
+    phases: Tensor | None = None
 
     def time_features(self) -> Tensor:
         """Logarithms keep gaps from a millionth to thousands of the mean in a range that a network can use."""
@@ -56,6 +67,9 @@ class Tokens:
 
     def features(self) -> Tensor:
         return torch.cat([self.time_features(), 2 * self.places], -1)
+
+    def with_phases(self, features: Tensor) -> Tensor:
+        return features if self.phases is None else torch.cat([features, self.phases], -1)
 
     def elapsed(self) -> Tensor:
         """The time since the first token of the row."""
@@ -83,6 +97,27 @@ class Batch:
 class NeuralModel(Model):
     settings: NeuralSettings
 
+    @classmethod
+    def for_events(cls, train: Events, settings: Any) -> Self:
+        if settings.rhythm is None:
+            settings = settings.model_copy(update={"rhythm": usual_periods(train)})
+        return super().for_events(train, settings)
+
+    @property
+    def phase_features(self) -> int:
+        """How many `Tokens.with_phases` adds."""
+        return FEATURES_A_PERIOD * len(self.settings.rhythm or ())
+
+    def optimiser(self) -> torch.optim.Optimizer:
+        if not self.settings.weight_decay:
+            return super().optimiser()
+        matrices = {layer.weight for layer in self.modules() if isinstance(layer, torch.nn.Linear)}
+        groups = [
+            {"params": [each for each in self.parameters() if (each in matrices) == decays], "weight_decay": decay}
+            for decays, decay in ((True, self.settings.weight_decay), (False, 0.0))
+        ]
+        return torch.optim.AdamW(groups, lr=self.settings.learning_rate)
+
     @abstractmethod
     def encode(self, tokens: Tokens) -> Tensor:
         """The state just after each token, from that token and earlier ones only: (B, L, D)."""
@@ -101,9 +136,17 @@ class NeuralModel(Model):
 
     def states(self, tape: Tape, tokens: Ints) -> Tensor:
         """All that the model keeps of the history at each of `tokens`: (M,) -> (M, D)."""
+        return self.pick(*self.read(tape, tokens))
+
+    def read(self, tape: Tape, tokens: Ints) -> tuple[Tensor, Ints]:
+        """The states of the windows that hold `tokens`, row after row, and where each of `tokens` lies in them."""
         rows, positions = tape.layout(tokens)
-        read = Tokens(self.tensor(tape.gaps[rows]), self.tensor(tape.rank[rows] == 0), self.tensor(tape.places[rows]))
-        return self.pick(self.encode(read).flatten(0, 1), positions)
+        parts = [tape.gaps[rows], tape.rank[rows] == 0, tape.places[rows]]
+        if self.settings.rhythm:
+            parts.append(
+                phases(tape.times[rows].ravel(), self.settings.rhythm, self.domain.frame).reshape(*rows.shape, -1)
+            )
+        return self.encode(Tokens(*map(self.tensor, parts))).flatten(0, 1), positions
 
     def state_blocks(self, tape: Tape, tokens: Ints, size: int) -> Iterator[tuple[Ints, Tensor]]:
         """The states of any number of tokens in bounded memory: (indices into `tokens`, states), `size` at a time."""

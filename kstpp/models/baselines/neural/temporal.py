@@ -19,6 +19,7 @@ VALUES_A_BLOCK = 1 << 13
 UNIT_SOFTPLUS = float(np.log(np.expm1(1)))
 """Where softplus is 1: the bias at which a model starts at the mean rate."""
 _LARGEST_LOG_RATE = 300.0
+_STEEPEST = {torch.float32: 20.0, torch.float64: 300.0}
 _SAMPLING_LAG = 0.1
 _WAIT_EDGES = 0.01 * np.expm1(np.linspace(0, np.log1p(1000 / 0.01), 97))
 
@@ -27,6 +28,19 @@ def log_softplus(values: Tensor) -> Tensor:
     """Finite, and with a gradient, where softplus itself underflows."""
     floor = values.clamp(min=-20)
     return functional.softplus(floor).log() + (values - floor)
+
+
+def log_mean_exp(slopes: Tensor) -> Tensor:
+    """log((exp(x) - 1) / x), the log mean of exp over 0..x, with a gradient at zero and no overflow."""
+    small = slopes.abs() < 1e-2
+    size = torch.where(small, 1.0, slopes.abs())
+    return torch.where(small, slopes / 2 + slopes**2 / 24, slopes.relu() + torch.log(-torch.expm1(-size) / size))
+
+
+def tame_exp(exponent: Tensor) -> Tensor:
+    """Past any plausible value exp continues as its tangent, so that one long gap cannot overflow a training step."""
+    capped = exponent.clamp(max=_STEEPEST[exponent.dtype])
+    return capped.exp() * (1 + (exponent - capped))
 
 
 def mean_wait(edges: Floats, rates: Floats) -> Floats:

@@ -104,6 +104,18 @@ def test_the_flow_has_unit_mass_peaks_at_the_last_event_and_samples_its_own_dens
     assert_allclose(places.mean(axis=0), masses @ grid, atol=0.01)
 
 
+def test_the_flow_attends_by_the_state_that_each_event_left(build, events):
+    model, sequence = build("nstpp", neighbours=3, window=4, context=9), events[1]
+    tape = model.tape([sequence])
+    states = model.states(tape, np.array([9, 8, 7]))
+    torch.testing.assert_close(states[0, -24:].view(3, 8), model.keys(states[:, :8]))
+    point = [[sequence.times[-1] + 0.1, *0.98 * sequence.locations[-1]]]
+    for part in (model.keys, model.base[-1]):
+        before = model.intensity(sequence, point)
+        part.weight.zero_()
+        assert model.intensity(sequence, point) != pytest.approx(before, rel=1e-4)
+
+
 MEAN, DEVIATION = np.array([1.0, -0.5, 0.0]), np.array([0.3, 1.5, 0.1])
 
 

@@ -131,6 +131,36 @@ def test_njsde_state_stays_on_its_sphere_while_the_memory_fades_and_jumps(build)
     assert (model.jump(later, model.tensor(np.ones(5))) != later).tolist() == [False] * 4 + [True] * 4
 
 
+@pytest.mark.parametrize("free", [False, True])
+def test_njsde_can_forget_within_one_step_if_its_decay_is_free(build, free):
+    model = build("njsde", free_decay=free)
+    model.dynamics[-1].bias[4:] += 10
+    left = model.flow(model.initial, clock(model.tensor([1000.0])))[4:] / model.initial[4:]
+    assert (left >= 0).all()
+    assert (left < 1e-6).all() if free else (left > 0.08).all()
+
+
+@pytest.mark.parametrize("signed", [False, True])
+def test_deepstpp_can_rise_after_an_event_if_its_decay_is_signed(build, events, signed):
+    model, sequence = build("deepstpp", signed_decay=signed), events[1].window(0.0, 15.0)
+    model.first_kernels[1] = -9.0
+    last = sequence.times[-1]
+    early, late = model.rate(sequence, [last + 0.1, last + 1])
+    assert (late > 1.5 * early) == signed
+    integral = quad(lambda time: model.rate(sequence, [time])[0], last, sequence.end)[0]
+    assert model.terms(sequence).tail == pytest.approx(-integral)
+
+
+def test_weight_decay_shrinks_the_matrices_and_spares_the_rest(build):
+    model = build("thp", weight_decay=2.0, learning_rate=0.1).requires_grad_()
+    before = {key: weight.detach().clone() for key, weight in model.named_parameters()}
+    for weight in model.parameters():
+        weight.grad = torch.zeros_like(weight)
+    model.optimiser().step()
+    for key, weight in model.named_parameters():
+        torch.testing.assert_close(weight, before[key] * (0.8 if weight.ndim == 2 else 1.0))
+
+
 @pytest.mark.parametrize("name", ["rmtpp", "nhp", "thp", "njsde", "deepstpp"])
 def test_training_learns_that_a_short_gap_is_followed_by_a_long_one(events, name):
     rng = np.random.default_rng(0)

@@ -82,7 +82,9 @@ def test_arrays_reach_the_model_through_its_device(build, events, name, monkeypa
     """The contract suite's check for stray tensors does not see `from_numpy`; a model on `meta` does."""
     model, rng = build(name).to("meta").train(), np.random.default_rng(0)
     # torchdiffeq reads the values of its time grid, which a meta tensor lacks.
-    monkeypatch.setattr("kstpp.models.baselines.neural.dynamics.solve", lambda drift, start, steps: drift(None, start))
+    monkeypatch.setattr(
+        "kstpp.models.baselines.neural.dynamics.odeint", lambda drift, start, *_, **__: [drift(0, start)]
+    )
     assert model.loss(model.batches(events, rng)[0], rng).is_meta
 
 
