@@ -7,7 +7,7 @@ import pytest
 
 import kstpp
 from kstpp.data.domain import Domain
-from kstpp.data.splits import TEST_SHARE, hold_out
+from kstpp.data.splits import TEST_SHARE, hold_out, split_at
 from kstpp.integration.rings import Rings
 from kstpp.models.kstpp.draws import draw_under_rings
 from kstpp.models.kstpp.scales import resolve
@@ -58,3 +58,13 @@ def test_a_kernel_that_has_blown_up_is_refused_before_memory_is_spent():
     rings = Rings(np.array([0.0, 1.0]), np.array([0.0, 1.0]), np.full((1, 1), 1e12))
     with pytest.raises(kstpp.KstppError, match="too many to draw"):
         next(draw_under_rings(rings, np.zeros(1), np.ones(1), np.ones(1), np.random.default_rng(0)))
+
+
+def test_a_kernel_does_not_learn_where_the_nodes_are():
+    """With no ceiling on its amplitude, this one fell to -3 mean intensities in a town that has no influence."""
+    events = kstpp.read_events(draw_world("flat", 5000, 0).table)
+    early, (late,) = split_at(events, np.quantile(events[0].times, 0.75))
+    model, points = kstpp.fit(early, progress=False), late.points[late.first :]
+    assert (
+        model.summed_influence(late, points, late.seen_before(points[:, 0])).min() > -0.1 * model.domain.mean_intensity
+    )

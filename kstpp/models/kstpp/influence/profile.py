@@ -29,6 +29,8 @@ _ANCHOR, _DIP_ANCHOR = 4.0, 400.0
 DOUBT = 0.6
 """The nodes of the integral add about a third to the noise of the events, and more where the kernel is rough."""
 _FLOOR = 0.1
+_PLAIN_AMPLITUDE = 0.3
+"""Where the pairs show no deficit. A larger radial part can turn negative at the nodes, and gains from that alone."""
 
 Values = Callable[[GridGP], Tensor]
 
@@ -71,6 +73,7 @@ class RadialProfile(nn.Module):
         self.taper = _smooth(axes, 0.3 if newton and not settings.additive else 1.0, *[(_TAPER_SIZE, 4.0)] * 2)
         self._additive = settings.additive
         self._dip_radius = 0.0 if settings.additive else settings.inhibition_radius or 0.0
+        self._ceiling = _PLAIN_AMPLITUDE if settings.sharpness and not self._dip_radius else np.inf
         rise, dip = (_RISE, _DIP) if settings.excitation else (_NO_RISE, _LONE_DIP)
         self.rise = Decay(axes, *rise) if newton else None
         self.dip = Decay(axes, *dip, _DIP_ANCHOR) if newton and self._dip_radius else None
@@ -125,7 +128,9 @@ class RadialProfile(nn.Module):
         """A rhythm gets time to take what is its own."""
         doubt = 0.0 if self.rise is None else DOUBT
         blocks = [Block(self.taper.whitened, self.taper, True, anchor=_ANCHOR)]
-        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=doubt))
+        blocks.append(
+            Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=doubt, ceiling=self._ceiling)
+        )
         return blocks + [block for decay in (self.rise, self.dip) if decay for block in decay.blocks()]
 
     def slopes(self, values: Values, basis: Values, lags: Floats, radii: Floats) -> list[Tensor]:
