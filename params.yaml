@@ -47,14 +47,13 @@ studies:
 
   sanjac:
     description: >-
-      The San Jacinto catalog under EarthquakeNPP's protocol, in days and km, tested on 2016 and 2017. KSTPP is fitted
-      on 2009-2013, takes its number of epochs from 2014-2015, and is then fitted again on 2009-2015. ETAS is fitted on
-      2009-2015, and Poisson's rate comes from 2008-2015.
+      The San Jacinto catalog under EarthquakeNPP's protocol, in days and km, tested on 2016 and 2017. KSTPP and ETAS
+      are fitted on 2009-2015, and Poisson's rate comes from 2008-2015.
     seeds: [0]
     datasets:
       benchmarks: [sanjac]
     models:
-      kstpp: {model: kstpp, fit_on: train+val, refit: true}
+      kstpp: {model: kstpp, fit_on: train+val}
       etas-uniform: {model: etas, settings: {background: uniform}, fit_on: train+val}
       etas-smoothed: {model: etas, settings: {background: smoothed}, fit_on: train+val}
       poisson: {model: poisson, fit_on: history+train+val}
