@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kstpp.arrays import Bools, Floats, Ints, blocks_by_cost, expand_ranges
+from kstpp.arrays import Bools, Floats, Ints, blocks, blocks_by_cost, expand_ranges
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.simulation.crowd import Crowd
@@ -20,7 +20,7 @@ from kstpp.simulation.runs import Simulations
 from kstpp.simulation.yields import Yields
 
 MARK, STRENGTH, CROWDING, COLUMNS = 3, 4, 5, 6
-_PAIRS_A_BLOCK = 1 << 16
+_PAIRS_A_BLOCK, _PARENTS_A_BLOCK = 1 << 16, 1 << 13
 _CANDIDATES_A_CAP = 2.5
 """A simulation's horizon is drawn in until one round of offspring is expected to be at most this many caps."""
 
@@ -117,7 +117,13 @@ class Brood:
 
     def offspring(self, owners: Ints, events: Floats) -> tuple[Ints, Floats]:
         """The candidates that `events` propose, with their simulations."""
-        self._draw_in(owners, events, self.horizons)
+        weighted = events.copy()
+        weighted[:, STRENGTH] *= self.model.stands_for(events[:, CROWDING].astype(np.int64))
+        self._draw_in(owners, weighted, self.horizons)
+        parts = [self._offspring(owners[rows], events[rows]) for rows in blocks(max(len(events), 1), _PARENTS_A_BLOCK)]
+        return np.concatenate([own for own, _ in parts]), np.concatenate([points for _, points in parts])
+
+    def _offspring(self, owners: Ints, events: Floats) -> tuple[Ints, Floats]:
         # A strength of 2.4 is three events of strength 1, of whose candidates 80% are kept.
         repeats = np.ceil(events[:, STRENGTH]).astype(np.int64)
         source = np.arange(len(events)).repeat(repeats)

@@ -62,6 +62,10 @@ class KernelModel(IntensityModel):
         """What to add to the codes of events that were recorded through `din`, and so stand for missed ones too."""
         return 0
 
+    def stands_for(self, crowding: Ints) -> Floats:
+        """About how many events each of these codes stands for."""
+        return np.ones(len(crowding))
+
     def crowded(self, crowding: Ints | None) -> Self:
         """For one call of `kernel` or `draw_offspring`, with a code for each row. Without, crowding is as usual."""
         return self

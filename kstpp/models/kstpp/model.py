@@ -285,6 +285,10 @@ class KSTPP(KernelModel):
         crowding = self.parts.influence.crowding
         return 0 if crowding is None else crowding.missed_codes(marks, din)
 
+    def stands_for(self, crowding: Ints) -> Floats:
+        own = self.parts.influence.crowding
+        return own.weights(own.traits(crowding, None, len(crowding))) if own else super().stands_for(crowding)
+
     def crowded(self, crowding: Ints | None) -> Self:
         twin = copy(self)
         twin._crowding = crowding
