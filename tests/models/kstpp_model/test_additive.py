@@ -94,6 +94,8 @@ def test_an_event_in_a_din_stands_for_missed_ones_unless_it_is_large(case):
     # Under a din of 20, a share log(21) / 20 is recorded.
     assert weight(0.0, 20.0) == pytest.approx(20 / np.log(21) if model.detection else 1, rel=0.1)
     assert weight(8.0, 20.0) == pytest.approx(1)
+    code = np.array([0]) + model.missed(np.zeros(1), np.array([20.0]))
+    assert model.stands_for(code).item() == pytest.approx(weight(0.0, 20.0))
 
 
 def test_after_training_the_strength_follows_earlier_events_only(clusters, untrained):
