@@ -62,7 +62,8 @@ studies:
     description: >-
       Six earthquake catalogs under EarthquakeNPP's protocol, with one set of defaults. Both models are fitted on the
       training and validation years. The three SCEDC sets are one catalog above three magnitudes, and ComCat overlaps
-      them, so the sets are not independent.
+      them, so the sets are not independent. The committed report comes from a busy machine, on which the ETAS fits
+      also waited for other work, so its training times do not compare the models.
     seeds: [0]
     datasets:
       predictions: false
