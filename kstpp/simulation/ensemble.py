@@ -15,7 +15,7 @@ from kstpp.simulation.brood import Brood, as_rows
 from kstpp.simulation.crowd import Crowd
 from kstpp.simulation.draws import Draw, SharedDraws
 from kstpp.simulation.marks import GutenbergRichter, MarkLaw, mark_distribution
-from kstpp.simulation.productivity import Sequence, least_large, new_strengths, sequence_under_way
+from kstpp.simulation.productivity import SPREAD, Sequence, least_large, new_strengths, sequence_under_way
 from kstpp.simulation.recording import Recording
 from kstpp.simulation.runs import Simulations
 from kstpp.simulation.stepwise import step_through
@@ -168,8 +168,9 @@ class _KernelBatches:
         return simulate(brood)
 
     def _excess(self, yields: Yields) -> float:
-        """Of a draw over the fit, in the sequence under way. The strength's own spread already holds that doubt."""
-        assert self.members.marks is not None
+        """Of a draw over the fit, in the sequence under way, as far as its aftershocks have settled that doubt."""
+        assert self.members.marks is not None and self.sequence is not None
+        settled = max(1 - np.log(self.sequence.shown).var() / SPREAD**2, 0)
         lags = self.history.end - self.members.times, self.end - self.members.times
         drawn, fitted = (each.between(self.members.marks, *lags).sum() for each in (yields, self.yields))
-        return float(np.clip(drawn / fitted, 1 / _MOST_EXCESS, _MOST_EXCESS))
+        return float(np.clip(drawn / fitted, 1 / _MOST_EXCESS, _MOST_EXCESS) ** settled)
