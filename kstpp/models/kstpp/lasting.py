@@ -21,6 +21,8 @@ _SLOWEST_START, _LONGEST = 1 / 24, 1 / 8
 """As shares of the record."""
 USUAL_REACH_SHARE = 1 / 50
 _STRONG, _SURE, _CLEAR, _GOING_ON = 8.0, 4.0, 3.0, 2.0
+_PLAIN, _NEARLY = 50.0, (0.5, 0.9)
+"""In a large record, the end of a plain influence shows by itself, and each further octave doubles the pairs."""
 _CLEAR_RATIO = 1.3
 """At the slowest start. A background changes less within a shorter lag, so there a smaller ratio counts."""
 _LEAST_RATIO = 1.03
@@ -68,11 +70,9 @@ def find_lasting(line: Timeline, span: float, unrelated: Floats, deficit_p: Call
         if clear[row, column] > _CLEAR and (sign > 0 or deficit_p() <= _LEVELS[1 in found]):
             going = (sign * steps[:, 0, column] > _GOING_ON) & (sign * steps[:, 1, column] > ratios[:-1])
             # The clearest contrast lies about the median lag, but those beside it are nearly as clear.
-            stop = max(
-                bands.stop
-                for bands, each in zip(starts, clear[:, column], strict=True)
-                if each > max(_CLEAR, clear[row, column] / 2)
-            )
+            plain = len(line.times) > _MOST_EVENTS and clear[row, column] > _PLAIN
+            least = max(_CLEAR, clear[row, column] * _NEARLY[bool(plain)])
+            stop = max(bands.stop for bands, each in zip(starts, clear[:, column], strict=True) if each > least)
             last = int(stop) + int(np.argmin(np.append(going[stop:], False))) - 1
             faint = sign > 0 and not starts[row].start and clear[row, column] < _STRONG
             margin = _TAIL_MARGIN if faint else _PEAK_MARGIN
