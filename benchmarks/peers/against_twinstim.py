@@ -2,13 +2,15 @@
 
     python benchmarks/peers/against_twinstim.py FOLDER [RSCRIPT]
 
-It needs R with surveillance, such as Debian's r-cran-surveillance. FOLDER receives the data and twinstim's results, and
-a later run uses them again. Both programs get the same places, region, population density, types and yearly cycle.
+It needs R with surveillance, such as Debian's r-cran-surveillance, and memoise, without which twinstim is ten times
+slower. FOLDER receives the data and twinstim's results, and a later run uses them again. Both programs get the same
+places, region, population density, types and yearly cycle.
 """
 
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +45,10 @@ def shown(estimate: dict[str, Any]) -> str:
 def held_out(events: kstpp.Events, theirs: pd.DataFrame, settings: dict[str, Any]) -> None:
     """The interval on a gain is that of the log intensities at the cases; the integrals only shift it."""
     early, late = split_at(events, CUT)
-    scores, (terms,) = score_with_terms(kstpp.fit(early, **settings), late, predictions=False)
+    began = time.process_time()
+    model = kstpp.fit(early, **settings)
+    print(f"kstpp's fit: {time.process_time() - began:.1f} CPU s")
+    scores, (terms,) = score_with_terms(model, late, predictions=False)
     assert terms.spatial is not None and terms.compensator is not None and terms.typed is not None
     logs, expected = terms.temporal + terms.compensator + terms.spatial, terms.compensator.sum() - terms.tail
     for key, own, column in (
@@ -64,13 +69,14 @@ def all_years(events: kstpp.Events, settings: dict[str, Any]) -> None:
 
 
 def main(folder: Path, rscript: str) -> None:
-    if not (folder / "held_out.csv").exists():
+    if not all((folder / name).exists() for name in ("held_out.csv", "seconds.txt")):
         folder.mkdir(parents=True, exist_ok=True)
         subprocess.run([rscript, Path(__file__).with_name("run_twinstim.R"), folder], check=True)
     density = pd.read_csv(folder / "density.csv", dtype={"tile": str}).set_index("tile").to_dict("index")
     districts, region = write_polygons(folder, "districts", density), write_polygons(folder, "region", {})
     settings = {"exposure": f"{districts}:popdensity", "rhythm": [365.0], "progress": False}
     read = {"horizon": END, "region": region, "coordinates": "plain", "type": "type"}
+    print(f"twinstim's fit: {float((folder / 'seconds.txt').read_text()):.1f} CPU s")
     held_out(kstpp.read_events(folder / "cases.csv", **read), pd.read_csv(folder / "held_out.csv"), settings)
     all_years(kstpp.read_events(folder / "cases.csv", mark="agegrp", **read), settings)
     print("twinstim:", pd.read_csv(folder / "estimates.csv").round(3).to_string(index=False, header=False), sep="\n")

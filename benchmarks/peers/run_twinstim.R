@@ -47,7 +47,8 @@ stepped <- function(data, ...) {
 early <- cases
 early$events$.obsInfLength <- pmax(0, pmin(CUT - facts$time, 30))
 first <- c("e.(Intercept)" = -10, setNames(-(1:4), paste0("e.siaf.", 1:4)))
-b <- coef(stepped(early, T = CUT, start = first, optim.args = quietly))
+seconds <- system.time(b <- coef(stepped(early, T = CUT, start = first, optim.args = quietly)))
+writeLines(format(sum(seconds[1:2])), file.path(folder, "seconds.txt"))
 typed <- as.numeric(logLik(stepped(cases, t0 = CUT, T = END, optim.args = list(par = b, fixed = TRUE))))
 
 # twinstim's likelihood includes the type. That of time and place needs both types' intensities at each case.
