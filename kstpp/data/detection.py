@@ -38,6 +38,8 @@ class Detection:
     growth: float
     fading: float
     delay: float
+    largest: float = np.inf
+    """Larger events are as loud as this."""
 
     def reach(self, magnitudes: Floats) -> Floats:
         """The lag at which each large event's din ends."""
@@ -68,7 +70,7 @@ class Detection:
         return replace(self, duration=self.duration * factor ** (1 / self.fading))
 
     def _loudness(self, magnitudes: Floats) -> Floats:
-        return np.minimum(self.growth * (magnitudes - self.least), LOUDEST)
+        return np.minimum(self.growth * (np.minimum(magnitudes, self.largest) - self.least), LOUDEST)
 
 
 def recorded_share(din: Floats) -> Floats:

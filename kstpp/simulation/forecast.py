@@ -12,6 +12,7 @@ import pandas as pd
 from kstpp.arrays import Floats, Ints, Values
 from kstpp.data.covariates.checks import check_period
 from kstpp.data.dates import show_time
+from kstpp.data.detection import recorded_share
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError
@@ -37,6 +38,7 @@ from kstpp.simulation.windows import (
     sequence_names,
 )
 
+_ENOUGH_AFTERSHOCKS, _DEAF = 30, 0.1
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 
 _STEPS = 24
@@ -217,7 +219,8 @@ def forecast(
         log.warning("The events end at %s; the time from there on is simulated.", show_time(sequence.end, domain.frame))
     result = forecast_window(model, sequence, begin, end, options, np.random.default_rng(seed))
     rounding = None if result.observed is None else rounding_notice(events, end - begin)
-    notices = tuple(filter(None, [*completeness_notices(events, begin), rounding, *_runaway_notices(result, options)]))
+    own = _runaway_notices(result, options) + _early_notices(model, result)
+    notices = tuple(filter(None, [*completeness_notices(events, begin), rounding, *own]))
     for notice in notices:
         log.warning("%s", notice)
     return replace(result, notices=notices)
@@ -249,6 +252,22 @@ def forecast_window(
     observed, marks = recorded_within(sequence, start, end) or (None, None)
     types = None if observed is None or sequence.types is None else sequence.types[rows_within(sequence, start, end)]
     return Forecast(model.domain, start, end, ensemble, history, model.spatial, observed, marks, observed_types=types)
+
+
+def _early_notices(model: Model, result: Forecast) -> list[str]:
+    """An additive kernel learns a great event's sequence from its first aftershocks, and expects too few before."""
+    sequence, history = result.ensemble.sequence, result.history
+    if sequence is None or history.marks is None or not isinstance(model, KernelModel) or not model.additive:
+        return []
+    if model.detection is None or len(history) - sequence.main > _ENOUGH_AFTERSHOCKS:
+        return []
+    din = model.detection.din(np.array([history.end + model.detection.delay]), history.times, history.marks)
+    if recorded_share(din).item() > _DEAF:
+        return []
+    return [
+        f"The events hold few aftershocks of the magnitude {history.marks[sequence.main]:g} yet, so this forecast may "
+        "be tens of times too low. Forecast again with the events of its first hour, or compare with --model etas."
+    ]
 
 
 def _runaway_notices(result: Forecast, options: Options) -> list[str]:

@@ -25,14 +25,18 @@ def with_detection(settings: KSTPPSettings, train: Events, domain: Domain) -> tu
         return settings, domain
     if (detection := detection_of(settings) or fit_detection(train, domain)) is None:
         return settings.model_copy(update={"detection": False}), domain
-    values = astuple(detection)
+    values = astuple(detection)[:5]
     log.info("Small events are missed after large ones: detection=%s", ",".join(f"{value:g}" for value in values))
     domain = replace(domain, mark=calm_marks(train, domain.mark, detection))
     return settings.model_copy(update={"detection": values}), domain
 
 
-def detection_of(settings: KSTPPSettings) -> Detection | None:
-    return Detection(*settings.detection) if isinstance(settings.detection, tuple) else None
+def detection_of(settings: KSTPPSettings, domain: Domain | None = None) -> Detection | None:
+    """An additive kernel's din stops growing where training ends, or greater events would have fewer aftershocks."""
+    if not isinstance(settings.detection, tuple):
+        return None
+    largest = domain.mark.quantiles[-1] if settings.additive and domain and domain.mark else np.inf
+    return Detection(*settings.detection, largest)
 
 
 def detected(detection: Detection | None, spots: Spots, factors: Floats | float = 1.0) -> Floats:

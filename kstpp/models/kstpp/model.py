@@ -63,7 +63,7 @@ class KSTPP(KernelModel):
         assembly = assemble(self.settings, domain)
         self.parts, self.integrator, self.learning = assembly.parts, assembly.integrator, assembly.learning
         self.sampled, self.posterior = self.integrator.state, Posterior()
-        self.detection = detection_of(self.settings)
+        self.detection = detection_of(self.settings, self.domain)
         self.additive = bool(self.settings.additive)
         self._history: Timeline | None = None
         self._levels: Levels | None = None
@@ -230,7 +230,7 @@ class KSTPP(KernelModel):
     def after(self, history: EventSequence) -> Self:
         follower, line = copy(self), self._line(history)
         follower._history, follower._levels = line, self.integrator.levels(line)
-        if detection := detection_of(self.settings):
+        if detection := detection_of(self.settings, self.domain):
             follower.detection = detection.louder(self.integrator.loudness(line, np.array([len(history)])).item())
         return follower
 

@@ -115,6 +115,16 @@ def test_after_training_the_strength_follows_earlier_events_only(clusters, untra
     assert model.rate(whole, [12.2])[0] == pytest.approx(integral, rel=0.05)
 
 
+def test_a_forecast_before_the_first_aftershocks_warns(clusters, untrained, caplog):
+    events = replace(clusters(sequences=1, marks=True, branching=0.25), mark="mag")
+    model = untrained(events, spread=0.0, detection=(0.7, 0.2, 2.0, 1.2, 0.05), **ADDITIVE)
+    points, marks = np.vstack([events[0].points, [12.0, 2.0, 0.5]]), np.append(events[0].marks, 6.0)
+    later = events.with_sequences([replace(events[0], points=points, marks=marks, end=20.0)])
+    for start, warned in ((19.0, False), (12.001, True)):
+        kstpp.forecast(model, later, start=start, duration=0.1, simulations=2, max_events=50)
+        assert ("few aftershocks" in caplog.text) == warned
+
+
 def test_a_draw_with_coefficients_held_is_the_conditional_one():
     rng, posterior = np.random.default_rng(0), Posterior()
     matrix = torch.tensor([[4.0, 3.0, 1.0], [3.0, 9.0, 2.0], [1.0, 2.0, 2.0]], dtype=torch.float64)

@@ -94,7 +94,7 @@ class Sampled(Integrator):
         self.state = self._places = Places(domain.region, settings.background_grid, parts.background, domain.covariates)
         self._levels: dict[Timeline, Memo[Levels]] = {}
         self._latest: Memo[dict[Timeline, Levels]] = Memo()
-        self._detection = detection_of(settings)
+        self._detection = detection_of(settings, domain)
         self._mixture: Memo[Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
 
