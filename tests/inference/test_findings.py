@@ -1,6 +1,7 @@
 """A few quick worlds, fitted and explained with no options. `make repro STUDY=calibration` has many."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import pytest
 
 import kstpp
 from kstpp.data.splits import TEST_SHARE, hold_out
+from kstpp.inference.background import slow_level
 from kstpp.inference.influences import find_influences
+from kstpp.models.kstpp.learning.evidence import some_windows
 from kstpp.report.explanation.page import describe
 from kstpp.report.page.writers import to_html
 from kstpp.simulation.worlds import draw_world
@@ -92,3 +95,15 @@ def test_a_small_file_gets_no_answer(quakes):
 def test_explain_names_what_it_takes(quakes):
     with pytest.raises(kstpp.KstppError, match="takes a model and Events"):
         kstpp.explain("model", quakes)
+
+
+def test_a_sample_of_a_large_file_shows_no_trend_that_is_not_there(monkeypatch):
+    rng = np.random.default_rng(0)
+    events = kstpp.read_events(
+        pd.DataFrame(rng.uniform(0, 100, (6000, 3)), columns=["t", "x", "y"]), coordinates="plain"
+    )
+    model = kstpp.fit(events, epochs=1, progress=False)
+    monkeypatch.setattr("kstpp.models.kstpp.model.some_windows", partial(some_windows, most=1500))
+    level = slow_level(model, events, model.attribution(events).course)
+    assert not level.changes
+    np.testing.assert_allclose(level.background.values, 60, rtol=0.1)

@@ -259,7 +259,7 @@ class KSTPP(KernelModel):
         rng = np.random.default_rng(seed)
         windows, part = some_windows(self._line(events), rng)
         surrogate = self.learning.surrogate(windows, rng).anchor()
-        return attribute(surrogate, self.learning.blocks(), self.posterior.curvature(), part)
+        return attribute(surrogate, self.learning.blocks(), self.posterior.curvature(), windows, part)
 
     def log_ratios(self) -> dict[str, Measured]:
         return log_ratios(self.learning, self.posterior) if isinstance(self.learning, Evidence) else {}

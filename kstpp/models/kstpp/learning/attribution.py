@@ -7,12 +7,13 @@ from torch import Tensor
 from kstpp.arrays import Floats
 from kstpp.gp.laplace import Curvature
 from kstpp.gp.natural import Block
-from kstpp.models.contract.attribution import Attribution, Course, Effects, Measured
+from kstpp.models.contract.attribution import Attribution, Effects, Measured
 from kstpp.models.contract.model import to_numpy
+from kstpp.models.kstpp.learning.course import course_of
 from kstpp.models.kstpp.learning.surrogate import Surrogate
+from kstpp.models.kstpp.timeline import Windows
 
 SHARES = (0.1, 0.5, 0.9)
-_PERIODS = 48
 _MOST_VARIANCE = 0.5
 _STEP_TAKEN, _STEP_DOUBT = 0.5, 0.3
 """A background as rough as its prior calls for the whole step, and one that the prior smooths too much for less."""
@@ -23,9 +24,9 @@ _SHAPE_DOUBT, _SCALE_DOUBT = {1: 0.04, -1: 0.15}, 0.03
 
 
 def attribute(
-    surrogate: Surrogate, blocks: list[Block], posterior: tuple[Curvature, Tensor], part: float
+    surrogate: Surrogate, blocks: list[Block], posterior: tuple[Curvature, Tensor], windows: Windows, part: float
 ) -> Attribution:
-    """`part` is the share of the events that the surrogate holds. Deviations are by the delta method.
+    """The surrogate's `windows` hold a share `part` of the events. Deviations are by the delta method.
 
     Each figure is moved along one Newton step, from the best fit towards the best on average over the background.
     """
@@ -71,12 +72,9 @@ def attribute(
             return Effects(size, *quantiles)
 
         excitation, inhibition = effects(triggered, slice(count), 1), effects(prevented, slice(count, None), -1)
-        times = surrogate.spots.times[count:]
-        edges = np.linspace(times.min(), times.max(), int(np.clip(count // 30, 6, _PERIODS)) + 1)
-        period = torch.as_tensor(np.searchsorted(edges[1:-1], times), device=logs.device)
-        masses = log_background[count:].exp() * surrogate.weights / part
-        totals = [measured(masses[period == index].sum().clamp_min(1e-9).log()) for index in range(len(edges) - 1)]
-    return Attribution(excitation, inhibition, Course(edges, totals))
+        masses = log_background[count:].exp() * surrogate.weights
+        course = course_of(surrogate, masses, windows if part < 1 else None, measured)
+    return Attribution(excitation, inhibition, course)
 
 
 def _cost_of_doubt(surrogate: Surrogate, curvature: Curvature, log_background: Tensor, logs: Tensor) -> Tensor:
