@@ -8,6 +8,7 @@ import sys
 import time
 import zipfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -119,7 +120,10 @@ def serving(workspace):
         port = probe.getsockname()[1]
     log = workspace.folder.parent / "serve.log"
     with log.open("w") as file:
-        process = workspace.start("python", "-m", "kstpp.flows", "serve", "--port", str(port), stdout=file)
+        # A shell's background job ignores Ctrl-C, and so would its children.
+        heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        command = "python", "-m", "kstpp.flows", "serve", "--port", str(port)
+        process = workspace.start(*command, stdout=file, preexec_fn=heed)
     try:
         workspace.wait_for(lambda: "PREFECT_API_URL" in log.read_text(), process)
         workspace.environment["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
