@@ -26,7 +26,13 @@ FEWEST_TO_JUDGE = 30
 _MOST_OF_TRAINING = 0.8
 _OF_THE_KERNEL = {"max_lag", "wide_lag", "lag_scale", "harmonics", "sharpness", "additive", "epochs", "max_minutes"}
 """Settings that a fit of the background alone chooses anew."""
-_NO_INFLUENCE: dict[str, Any] = {"influence": False, "marks": False, "time_head": "off", "holdout": 0.0}
+_NO_INFLUENCE: dict[str, Any] = {
+    "detection": False,
+    "influence": False,
+    "marks": False,
+    "time_head": "off",
+    "holdout": 0.0,
+}
 
 
 @dataclass(frozen=True)

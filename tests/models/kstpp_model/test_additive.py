@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import kstpp
+from kstpp.data.splits import hold_out
 from kstpp.errors import KstppError
 from kstpp.gp.laplace import Curvature
 from kstpp.integration.gauss import gauss_legendre
@@ -137,3 +138,11 @@ def test_a_draw_with_coefficients_held_is_the_conditional_one():
 def test_an_additive_kernel_refuses_small_steps(clusters):
     with pytest.raises(KstppError, match="additive needs whole passes"):
         kstpp.fit(clusters(), additive=True, solver="stochastic", progress=False)
+
+
+def test_a_fit_with_detection_can_be_explained_and_updated(clusters):
+    events = replace(clusters(sequences=1, marks=True, branching=0.25), mark="mag")
+    early = hold_out(events, 0.4)[0]
+    model = kstpp.fit(early, detection=(0.7, 0.2, 2.0, 1.2, 0.05), epochs=1, progress=False, **ADDITIVE)
+    assert np.isfinite(kstpp.explain(model, events).gain["no_influence"].estimate)
+    assert kstpp.update(model, events).record["events"] == events.count
