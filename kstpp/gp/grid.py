@@ -17,7 +17,7 @@ class GridGP(nn.Module):
     """The values on the grid are F = amplitude * (L_0 x L_1 x ...) W, where W has a standard normal prior."""
 
     amplitudes = (1e-3, 30.0)
-    """Small steps up the evidence keep the amplitude between these."""
+    """The evidence keeps the amplitude between these."""
 
     def __init__(self, axes: Sequence[Axis], amplitude: float) -> None:
         super().__init__()

@@ -187,7 +187,7 @@ def tune_amplitudes(blocks: Sequence[Block], curvature: Curvature) -> tuple[Curv
             step = math.log(found / (wanted + block.anchor))
             # The evidence is flat where the data determines little, and the plain step then only creeps.
             step *= 0.5 if block.anchor else min(max(0.5, 0.25 * wanted / float(count.square().sum() + 1e-30)), 2.0)
-            wished = min(start + np.clip(moves[index] + step, *_LARGEST_MOVES), math.log(block.ceiling))
+            wished = min(start + np.clip(moves[index] + step, *_LARGEST_MOVES), math.log(block.gp.amplitudes[1]))
             moves[index] = float(np.clip(wished, *_AMPLITUDES)) - start
             worth += float(count.square().sum()) * moves[index] ** 2
         growth = torch.cat([first.new_full((size,), math.exp(move)) for size, move in zip(sizes, moves, strict=True)])

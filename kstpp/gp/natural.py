@@ -40,8 +40,6 @@ class Block:
     """How many coefficients' worth of pull holds the amplitude near its first value. At 0 it may shrink to nothing."""
     doubt: float = 0.0
     """The share by which its gradient is noisier than the Fisher information says, lest noise pass for signal."""
-    ceiling: float = float("inf")
-    """Whole passes raise its amplitude no further."""
 
 
 class NaturalGradient(Uncompiled):

@@ -73,7 +73,8 @@ class RadialProfile(nn.Module):
         self.taper = _smooth(axes, 0.3 if newton and not settings.additive else 1.0, *[(_TAPER_SIZE, 4.0)] * 2)
         self._additive = settings.additive
         self._dip_radius = 0.0 if settings.additive else settings.inhibition_radius or 0.0
-        self._ceiling = _PLAIN_AMPLITUDE if settings.sharpness and not self._dip_radius else np.inf
+        if newton and settings.sharpness and not self._dip_radius:
+            self.radial.amplitudes = GridGP.amplitudes[0], _PLAIN_AMPLITUDE
         rise, dip = (_RISE, _DIP) if settings.excitation else (_NO_RISE, _LONE_DIP)
         self.rise = Decay(axes, *rise) if newton else None
         self.dip = Decay(axes, *dip, _DIP_ANCHOR) if newton and self._dip_radius else None
@@ -128,9 +129,7 @@ class RadialProfile(nn.Module):
         """A rhythm gets time to take what is its own."""
         doubt = 0.0 if self.rise is None else DOUBT
         blocks = [Block(self.taper.whitened, self.taper, True, anchor=_ANCHOR)]
-        blocks.append(
-            Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=doubt, ceiling=self._ceiling)
-        )
+        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=doubt))
         return blocks + [block for decay in (self.rise, self.dip) if decay for block in decay.blocks()]
 
     def slopes(self, values: Values, basis: Values, lags: Floats, radii: Floats) -> list[Tensor]:
