@@ -22,7 +22,7 @@ from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.attribution import Attribution, Measured
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
 from kstpp.models.contract.kernel import KernelModel
-from kstpp.models.contract.model import last_times, to_numpy
+from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.assembly import assemble
 from kstpp.models.kstpp.background.clumps import evened
 from kstpp.models.kstpp.background.lattice import cell_maxima
@@ -41,11 +41,10 @@ from kstpp.models.kstpp.resident import serves
 from kstpp.models.kstpp.resident.steps import Resident, Step, Steps
 from kstpp.models.kstpp.scales import has_whole_passes, resolve
 from kstpp.models.kstpp.settings import PAPER, KSTPPSettings, ResolvedSettings, resolved
-from kstpp.models.kstpp.time_head import TimeHead, head_inputs
+from kstpp.models.kstpp.time_head import TimeHead
 from kstpp.models.kstpp.timeline import Timeline, Windows
 
 _VALIDATION_POINTS = 1 << 16
-_HEAD_EVENTS = 20_000
 _WORRYING_SHORTFALL = 0.5
 
 log = logging.getLogger(__name__)
@@ -154,9 +153,7 @@ class KSTPP(KernelModel):
                 shortfall,
             )
         if self.head is not None:
-            examples, checks = self._head_examples(train), None if val is None else self._head_examples(val)
-            if examples is not None:
-                self.head.fit(examples, checks or examples)
+            self.head.learn(self, train, val)
 
     def updated(self, newer: Events, rng: np.random.Generator) -> Self | None:
         if self.posterior.empty:
@@ -172,17 +169,6 @@ class KSTPP(KernelModel):
 
     def _constant_rate_loss(self, events: Events) -> float:
         return events.exposure / (events.count * self.domain.gap) - np.log(self.domain.mean_intensity)
-
-    def _head_examples(self, events: Events) -> tuple[Tensor, Tensor] | None:
-        share, rng = _HEAD_EVENTS / events.count, np.random.default_rng(0)
-        inputs, waits = [], []
-        for sequence in events:
-            seen = np.arange(max(sequence.first, 1), len(sequence))
-            if len(seen := seen[rng.random(len(seen)) < share]):
-                with torch.no_grad():
-                    inputs.append(self._head_inputs(sequence, seen, 0))
-                waits.append((sequence.times[seen] - sequence.times[seen - 1]) / self.domain.gap)
-        return (self.tensor(np.concatenate(inputs)), self.tensor(np.concatenate(waits))) if waits else None
 
     def _line(self, data: Events | EventSequence) -> Timeline:
         """The two latest time lines are kept: those of the training and the validation data."""
@@ -319,16 +305,7 @@ class KSTPP(KernelModel):
     def mean_waits(self, sequence: EventSequence, seen: Ints, seed: int = 0) -> Floats:
         if self.head is None:
             return super().mean_waits(sequence, seen, seed)
-        inputs = self._head_inputs(sequence, seen, seed)
-        # The head never saw an empty history, nor one longer than the training sequences.
-        ages = last_times(sequence, seen) - last_times(sequence, np.minimum(seen, 1))
-        familiar = (seen > 0) & (ages <= self.domain.span)
-        return self.domain.gap * np.where(familiar, to_numpy(self.head(self.tensor(inputs))), inputs[:, -1])
-
-    def _head_inputs(self, sequence: EventSequence, seen: Ints, seed: int) -> Floats:
-        rule = self.waiting_rule()
-        rates = self.rates(sequence, last_times(sequence, seen)[:, None] + rule.waits, seen, seed)
-        return head_inputs(rule, rates, sequence.times, seen, self.domain.gap)
+        return self.head.mean_waits(self, sequence, seen, seed)
 
     # Simulation
 
