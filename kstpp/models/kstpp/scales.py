@@ -13,6 +13,7 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.overlap import distinct_share
+from kstpp.data.periods import calendar_periods
 from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.models.kstpp.background.clumps import clump_width
 from kstpp.models.kstpp.background.sites import has_sites
@@ -120,7 +121,6 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
     offset_scale = settings.offset_scale or max(offset_scale, floors[1], clumps / 2, 1e-7 * extent)
     along, across = np.log1p(max_lag / lag_scale), np.arcsinh(extent / offset_scale)
     around = int(np.clip(4 * across, 13, 25)) | 1
-    periods = (("daily", 1), ("weekly", 7)) if domain.frame.dated else ()
     record = max(part.end for part in train) - min(part.start for part in train)
     choices = {
         "max_lag": float(max_lag),
@@ -135,7 +135,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         # The head mends what is lost where a sequence begins and ends, which matters if they are many and short.
         "time_head": "relu" if len(train) >= 50 and _FEWEST_FOR_HEAD <= train.count < 200 * len(train) else "off",
         "samples": 4.0 if train.count < _MANY_EVENTS else 2.0,
-        "rhythm": tuple(name for name, days in periods if 4 * train.resolution[0] < days < train.exposure / 4),
+        "rhythm": calendar_periods(train),
         "local_clock": True,
         "trend": not repeats or share_a_trend(train),
         "season": domain.frame.dated and record >= _SHORTEST_FOR_SEASON and "yearly" not in (settings.rhythm or ()),

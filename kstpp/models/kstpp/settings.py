@@ -8,16 +8,15 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
-    field_validator,
     model_validator,
 )
 
+from kstpp.data.periods import Periods, lengths_of
 from kstpp.gp.kernels import KernelName
 from kstpp.models.contract.settings import ModelSettings
 
 Size = Annotated[int, Field(ge=2, le=1024)]
 LEARNING_RATE = 0.15
-NAMED_PERIODS = {"daily": 1.0, "weekly": 7.0, "yearly": 365.2425}
 _WARPED_ONLY: tuple[str, ...] = (
     "radial_grid",
     "lag_scale",
@@ -82,7 +81,7 @@ class KSTPPSettings(ModelSettings):
     """Warped grids: points of the sampled integral for each event in training."""
     data_weight: PositiveFloat | None = None
     """What an event counts for against the prior; less than one where sequences overlap."""
-    rhythm: tuple[Literal["daily", "weekly", "yearly"] | PositiveFloat, ...] | None = None
+    rhythm: Periods = None
     """Warped grids: periods of the background. None is daily and weekly for dated events, and else nothing."""
     local_clock: bool | None = None
     """Warped grids: periods follow the clocks of the events' zone. None is yes."""
@@ -110,11 +109,6 @@ class KSTPPSettings(ModelSettings):
     """Warped grids: allow for events missed after large ones. None is yes where magnitudes show it. Five numbers are
     the law itself, as a fit logs it."""
 
-    @field_validator("rhythm", mode="before")
-    @classmethod
-    def _accept_one_period(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str | int | float) else value
-
     @model_validator(mode="after")
     def _refuse_unused(self) -> Self:
         for key in _WARPED_ONLY:
@@ -132,7 +126,7 @@ class KSTPPSettings(ModelSettings):
 
     @property
     def periods(self) -> list[float]:
-        return [NAMED_PERIODS[period] if isinstance(period, str) else period for period in self.rhythm or ()]
+        return lengths_of(self.rhythm or ())
 
 
 class ResolvedSettings(KSTPPSettings):

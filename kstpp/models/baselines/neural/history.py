@@ -8,11 +8,12 @@ from typing import Any, Literal, Self
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from kstpp.arrays import Floats, Ints, blocks, expand_ranges
 from kstpp.data.events import Events, EventSequence
+from kstpp.data.periods import Periods
 from kstpp.models.baselines.neural.phases import FEATURES_A_PERIOD, phases, usual_periods
 from kstpp.models.baselines.neural.tape import Tape
 from kstpp.models.contract.model import Model
@@ -35,15 +36,10 @@ class NeuralSettings(ModelSettings):
     """Events whose states are read in one pass."""
     context: NonNegativeInt = 32
     """Earlier events that are read before each window. A state knows nothing older."""
-    rhythm: tuple[Literal["daily", "weekly", "yearly"] | PositiveFloat, ...] | None = None
+    rhythm: Periods = None
     """Periods within which the encoder sees each event's phase. A fit takes None from the data."""
     weight_decay: NonNegativeFloat = 0.0
     """Each step shrinks the weight matrices by this share of its learning rate."""
-
-    @field_validator("rhythm", mode="before")
-    @classmethod
-    def _accept_one_period(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str | int | float) else value
 
 
 LONG_TRAINING = {"epochs": 500, "patience": 30, "learning_rate": 1e-3, "schedule": "plateau"}

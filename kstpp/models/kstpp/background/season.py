@@ -3,9 +3,10 @@
 from typing import Self
 
 from kstpp.data.domain import Domain
+from kstpp.data.periods import NAMED_PERIODS
 from kstpp.models.kstpp.background.rest import has_dated
 from kstpp.models.kstpp.background.rhythm import Rhythm
-from kstpp.models.kstpp.settings import NAMED_PERIODS, WarpedSettings
+from kstpp.models.kstpp.settings import WarpedSettings
 
 _BESIDE_COVARIATES = (0.3, 6.0)
 """The amplitude, and its anchor. Weather takes the very part of a season that would show that there is one."""

@@ -18,6 +18,7 @@ from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.magnitudes import is_magnitude
+from kstpp.data.periods import NAMED_PERIODS
 from kstpp.errors import KstppError
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.model import History, Terms, as_rows, to_numpy
@@ -28,7 +29,7 @@ from kstpp.models.kstpp.likelihood.sampled import Sampled
 from kstpp.models.kstpp.likelihood.sources import Sources
 from kstpp.models.kstpp.link import SHARP
 from kstpp.models.kstpp.model import KSTPP
-from kstpp.models.kstpp.settings import NAMED_PERIODS, KSTPPSettings, WarpedSettings
+from kstpp.models.kstpp.settings import KSTPPSettings, WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 from kstpp.models.kstpp.typed.columns import check_marks, design_of, kinds_of, layered_settings
 from kstpp.models.kstpp.typed.fitting import Uncertainty, fit_layer, start
