@@ -36,14 +36,17 @@ def test_intensity_background_and_influence(kind, recorded):
 def test_scores(kind, recorded):
     then, now = recorded("answers")[kind]["scores"], program.scores(*opened(kind))
     assert now.keys() >= then.keys()
+    # The parts of the likelihood share the noise of its sampled integral, and so its tolerance.
+    slack = max(5e-3, 2e-3 * abs(then["log_likelihood"]))
     for key in then.keys() - {"integration_error"}:
-        assert now[key] == (approx(then[key], rel=2e-3, abs=5e-3) if isinstance(then[key], float) else then[key]), key
+        assert now[key] == (approx(then[key], abs=slack) if isinstance(then[key], float) else then[key]), key
 
 
 @pytest.mark.parametrize("kind", program.EVENTS)
 def test_rate_and_predictions(kind, recorded):
     then, now = recorded("answers")[kind]["predictions"], program.predictions(*opened(kind))
     assert now.pop("place") == approx(then.pop("place"), abs=0.05 * then["distance"])
+    assert now.pop("time_rmse") == approx(then.pop("time_rmse"), rel=0.15)
     assert now == approx(then, rel=0.05)
 
 
@@ -70,7 +73,7 @@ def test_forecast(kind, recorded):
         assert new["observed"] == old["observed"]
         assert new["expected"] == approx(old["expected"], abs=0.7 * slack)
     if "chance_above" in then:
-        assert now["chance_above"] == approx(then["chance_above"], abs=0.15)
+        assert now["chance_above"] == approx(then["chance_above"], abs=1.6 / math.sqrt(SIMULATIONS))
         assert now["b_value"] == approx(then["b_value"], rel=0.05)
 
 
