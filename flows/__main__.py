@@ -25,6 +25,7 @@ _HELP = {
     "backtest": "forecast the windows under `backtests`, and score the forecasts",
     "measure": "measure KSTPP's time and memory at the sizes under `costs`",
     "calibrate": "fit and explain the simulated worlds under `calibration`",
+    "field": "analyse the real files under `field`",
     "report": "write reports/STUDY",
 }
 
@@ -35,8 +36,8 @@ def _parser() -> argparse.ArgumentParser:
     for name, text in _HELP.items():
         command = commands.add_parser(name, help=text, description=text)
         command.add_argument("study", nargs="?", default=DEFAULT_STUDY)
-        if name in ("generate", "download", "read", "train", "evaluate", "backtest", "measure", "calibrate"):
-            about = "one dataset, model, backtest, sweep or group of worlds; by default all"
+        if name in FLOWS and name not in ("study", "report"):
+            about = "one dataset, model, backtest, sweep, group of worlds or set; by default all"
             command.add_argument("only", nargs="?", metavar="NAME", help=about)
     command = commands.add_parser("serve", help="start a Prefect server and serve the flows as deployments")
     command.add_argument("--port", type=int, default=4200)

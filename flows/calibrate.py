@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from kstpp.data.splits import TEST_SHARE, hold_out
 from kstpp.files import write_text
+from kstpp.inference.findings import explain
 from kstpp.inference.influences import find_influences
 from kstpp.reading.stages import read_events
 from kstpp.simulation.worlds import draw_world
@@ -40,6 +41,8 @@ def examine_world(job: WorldJob) -> None:
     model = fit(hold_out(events, TEST_SHARE)[0], progress=False)
     # The part of `kstpp.explain` that the truth can judge. Its gains would cost further fits.
     findings = find_influences(model, model.domain.align(events)).to_json()
+    if job.checks:
+        findings["trust"] = explain(model, events).trust.to_json()
     seconds = time.process_time() - started
     result = {
         "format_version": FORMAT_VERSION,

@@ -176,6 +176,8 @@ class Worlds(Settings):
     backgrounds: Annotated[list[str], Field(min_length=1)] | None = None
     """By default all of `kstpp.simulation.worlds.WORLDS`."""
     influences: list[str] = Field(default=["none"], min_length=1)
+    checks: bool = False
+    """Also fit the rivals and check each fit, which takes about twice as long."""
 
 
 class Calibration(Settings):
@@ -186,8 +188,32 @@ class Calibration(Settings):
     worlds: dict[Name, Worlds] = Field(min_length=1)
 
 
+class FieldSet(Settings):
+    file: str
+    """As `region`, a path within data/.catalogs, or within the folder that KSTPP_DATA_MIRROR names."""
+    region: str | None = None
+    options: str = ""
+    """What `kstpp analyse` needs to read the file, as on its command line."""
+    seeds: Seeds | None = None
+    """By default the study's."""
+    published: str = ""
+    credit: str = ""
+
+
+class Fieldwork(Settings):
+    sets: dict[Name, FieldSet] = Field(min_length=1)
+    seeds: Seeds = Field(default=[0])
+    towns: Annotated[list[Annotated[int, Field(ge=100, le=1_000_000)]], AfterValidator(_distinct)] = Field(default=[])
+    """The sizes of the simulated towns against which time and memory are held."""
+    workers: NonNegativeInt = 0
+    """Local processes, unless `cluster` has workers."""
+    memory: PositiveFloat = 6.0
+    minutes: PositiveFloat = 20.0
+    """With `memory` in GB, what one run may take before it is stopped."""
+
+
 class Study(Settings):
-    """Either models on datasets, or a calibration."""
+    """Models on datasets, a calibration, or a field study."""
 
     description: str = ""
     seeds: Seeds = Field(default_factory=list)
@@ -197,15 +223,19 @@ class Study(Settings):
     """The sizes at which to measure KSTPP's time and memory."""
     backtests: dict[Name, Backtesting] = Field(default_factory=dict)
     calibration: Calibration | None = None
+    field: Fieldwork | None = None
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:
-        if self.calibration is None:
+        kind = "calibration" if self.calibration else "field" if self.field else None
+        if kind is None:
             for key in ("seeds", "datasets", "models"):
                 if key not in self.model_fields_set:
-                    raise ValueError(f"{key} is missing. A study needs seeds, datasets and models, or calibration.")
-        elif others := sorted(self.model_fields_set - {"description", "calibration"}):
-            raise ValueError(f"a calibration fits with no options, so it takes no {others[0]}. Make two studies.")
+                    needs = "seeds, datasets and models, or calibration, or field"
+                    raise ValueError(f"{key} is missing. A study needs {needs}.")
+        elif others := sorted(self.model_fields_set - {"description", kind}):
+            what = "a calibration" if self.calibration else "a field study"
+            raise ValueError(f"{what} fits with no options, so it takes no {others[0]}. Make two studies.")
         return self
 
     @model_validator(mode="after")

@@ -3,18 +3,21 @@
 import json
 import statistics
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from kstpp.errors import KstppError
 from kstpp.evaluation.backtest.results import Backtest
 from kstpp.files import atomic_path, write_text
 from kstpp.inference.calibration import Outcome, metrics
+from kstpp.report import field
 from kstpp.report.calibration import write_calibration
 from kstpp.report.study.backtests import POOLED, backtest_section, read_backtests
 from kstpp.report.study.page import write_study
 from kstpp.report.study.runs import Run
 
+from .machinery.analyses import AnalysisJob, analysis_jobs
 from .machinery.backtests import backtest_jobs
 from .machinery.engine import flow
 from .machinery.jobs import Job, jobs_of, tracking_store
@@ -30,7 +33,7 @@ _MOST_NAMED = 20
 def report(study: str = DEFAULT_STUDY) -> None:
     """Write reports/STUDY from the runs that are scored. If any is not, say so on the page, and then fail."""
     chosen = read_params().study(study)
-    missing = _calibration(study, chosen) if chosen.calibration else _comparison(study, chosen)
+    missing = (_calibration if chosen.calibration else _field if chosen.field else _comparison)(study, chosen)
     if missing:
         more = f" and {len(missing) - _MOST_NAMED} more" if len(missing) > _MOST_NAMED else ""
         raise KstppError(
@@ -45,24 +48,49 @@ def _calibration(study: str, chosen: Study) -> list[str]:
     missing = [str(job) for job in jobs if not done[job]]
     if outcomes:
         figures = metrics(outcomes) | {"missing_worlds": len(missing)}
-        with atomic_path(Path("reports", study)) as folder:
-            folder.mkdir()
+        with _published(study, "calibration", "worlds", jobs, figures) as folder:
             write_calibration(study, outcomes, folder, chosen.description, missing)
-            text = json.dumps(figures | {"format_version": FORMAT_VERSION}, indent=1)
-            write_text(folder / "metrics/calibration.json", text + "\n")
-        _track(study, jobs, figures)
-        print(f"Wrote reports/{study}/index.html")
     return missing
 
 
-def _track(study: str, jobs: Sequence[WorldJob], figures: dict[str, float]) -> None:
-    """One MLflow run for these worlds and this code. A report of the first of them is an earlier step of it."""
+def _field(study: str, chosen: Study) -> list[str]:
+    assert chosen.field is not None
+    jobs, runs, missing = analysis_jobs(study, chosen), defaultdict(list), []
+    for job in jobs:
+        if job.is_done():
+            runs[job.name].append(field.Analysis.read(job.folder("analyses")))
+        else:
+            missing.append(str(job))
+    given = chosen.field.sets
+    towns = [run for name in runs if name not in given for run in runs[name]]
+    if sets := [
+        field.RealSet(name, runs[name], own.published, own.credit) for name, own in given.items() if runs[name]
+    ]:
+        with _published(study, "field", "runs", jobs, field.metrics(sets, towns)) as folder:
+            field.write_field(study, sets, towns, folder, chosen.description, missing)
+    return missing
+
+
+@contextmanager
+def _published(
+    study: str, kind: str, unit: str, jobs: Sequence[WorldJob | AnalysisJob], figures: dict[str, float]
+) -> Iterator[Path]:
+    """The folder for a report's page. It gets the metrics too, and MLflow one run for these jobs and this code.
+
+    A report of the first of the jobs, which `figures` count under `unit`, is an earlier step of that run.
+    """
     from kstpp.training.tracking import TrackedRun  # Slow to import, and no other report needs it.
 
+    with atomic_path(Path("reports", study)) as folder:
+        folder.mkdir()
+        yield folder
+        text = json.dumps(figures | {"format_version": FORMAT_VERSION}, indent=1)
+        write_text(folder / f"metrics/{kind}.json", text + "\n")
     identity = digest([job.inputs() for job in jobs])
-    with TrackedRun(tracking_store(), study, "calibration", identity, {"dataset": "worlds"}, {}) as run:
-        run.log_metrics([(int(figures["worlds"]), figures)])
+    with TrackedRun(tracking_store(), study, kind, identity, {"dataset": unit}, {}) as run:
+        run.log_metrics([(int(figures[unit]), figures)])
         run.client.log_artifact(run.id, str(Path("reports", study, "index.html")))
+    print(f"Wrote reports/{study}/index.html")
 
 
 def _comparison(study: str, chosen: Study) -> list[str]:

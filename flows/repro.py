@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from .machinery.analyses import analysis_jobs
 from .machinery.datasets import dataset_folder, file_inputs, study_folder
 from .machinery.server import prefect_server
 from .machinery.sources import write_code_hashes
@@ -44,9 +45,12 @@ def _dvc(*arguments: str) -> int:
 
 
 def _expose_hidden_changes(name: str, study: Study) -> None:
-    """Touch the outputs whose inputs DVC does not see: an upgraded package, and a region in a file of its own."""
+    """Touch the outputs whose inputs DVC does not see: an upgraded package, a region in a file, and the real sets."""
     write_code_hashes(study_folder(name) / "code")
     for dataset, spec in study.datasets.files.items():
         folder = dataset_folder(name, dataset)
         if not is_current(folder, file_inputs(spec)):
             (folder / STAMP).unlink(missing_ok=True)
+    for job in analysis_jobs(name, study) if study.field else ():
+        if all(file.is_file() for file in job.files()) and not job.is_done():
+            (job.folder("analyses") / STAMP).unlink(missing_ok=True)

@@ -5,7 +5,10 @@ from importlib import import_module
 from .machinery.server import prefect_server
 from .params import read_params
 
-FLOWS = ("study", "generate", "download", "read", "train", "evaluate", "backtest", "measure", "calibrate", "report")
+FLOWS = (
+    *("study", "generate", "download", "read", "train", "evaluate"),
+    *("backtest", "measure", "calibrate", "field", "report"),
+)
 
 
 def serve(port: int) -> None:

@@ -4,6 +4,7 @@ from .backtest import backtest
 from .calibrate import calibrate
 from .download import download
 from .evaluate import evaluate_job
+from .field import field
 from .generate import generate
 from .machinery.cluster import raise_failures, run_jobs
 from .machinery.engine import flow
@@ -21,8 +22,8 @@ def study(study: str = DEFAULT_STUDY) -> None:
     params = read_params()
     chosen = params.study(study)
     check_study(study, chosen)
-    if chosen.calibration:
-        calibrate(study)
+    if chosen.calibration or chosen.field:
+        (calibrate if chosen.calibration else field)(study)
         report(study)
         return
     datasets = chosen.datasets

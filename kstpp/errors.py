@@ -13,3 +13,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     names = sorted(choices)
     nearest = get_close_matches(word, names, n=1)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(names)}."
+
+
+BREAKDOWNS = (ArithmeticError, MemoryError, RuntimeError, ValueError)
+"""What a bad fit can raise, `KstppError` among it. One part of an analysis may end so, and the rest go on."""
+
+
+def cause_of(error: BaseException) -> str:
+    """As a sentence."""
+    return ("Out of memory" if isinstance(error, MemoryError) else str(error).partition("\n")[0].rstrip(".")) + "."

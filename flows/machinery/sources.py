@@ -18,16 +18,18 @@ from .stamps import digest
 
 _LIBRARY = Path(kstpp.__file__).parent
 _FLOWS = Path(__file__).parents[1]
-_STEPS = ("generate", "download", "read", "evaluate", "backtest", "measure", "calibrate", "report")
+_STEPS = ("generate", "download", "read", "evaluate", "backtest", "measure", "calibrate", "field", "report")
 # These import the library only to check names, or to hash it. Through them, every step would depend on all of it.
 _NOT_FOLLOWED = ("params.py", "machinery/sources.py")
 
 
 @cache
 def step_code(step: str) -> str:
-    templates = sorted((_LIBRARY / "report/page/templates").rglob("*")) if step == "report" else []
-    formats = (_LIBRARY / "reading/formats").glob("*.py") if step == "read" else []  # They are imported by name.
-    return digest(_closure(_FLOWS / f"{step}.py", *formats), templates)
+    templates = sorted((_LIBRARY / "report/page/templates").rglob("*")) if step in ("report", "field") else []
+    # These are imported by name, or run as a command.
+    unseen = [*(_LIBRARY / "reading/formats").glob("*.py")] if step in ("read", "field") else []
+    unseen += [_LIBRARY / "cli/analyse.py"] * (step == "field")
+    return digest(_closure(_FLOWS / f"{step}.py", *unseen), templates)
 
 
 @cache

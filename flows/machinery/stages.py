@@ -36,6 +36,7 @@ class _Optional:
 _OPTIONAL = {
     "backtests": _Optional("backtest", ("code/backtest", "events", "models"), "backtests"),
     "calibration": _Optional("calibrate", ("code/calibrate", "code/train-kstpp"), "worlds"),
+    "field": _Optional("field", ("code/field", "code/train-kstpp", "code/train-sthp"), "analyses"),
 }
 """By the key of a study that asks for it."""
 

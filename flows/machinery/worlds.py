@@ -19,6 +19,7 @@ class WorldJob:
     kind: str
     events: int
     seed: int
+    checks: bool
     code: str
     root: Path
 
@@ -34,7 +35,7 @@ class WorldJob:
         return self.folder("worlds") / "result.json"
 
     def inputs(self) -> str:
-        return digest(self.kind, self.events, self.seed, self.code)
+        return digest(self.kind, self.events, self.seed, self.checks, self.code)
 
     def is_done(self) -> bool:
         return is_current(self.folder("worlds"), self.inputs())
@@ -58,7 +59,7 @@ def world_jobs(name: str, study: Study, group: str | None = None) -> list[WorldJ
             influence = worlds.influences[(step + turn) % len(worlds.influences)]
             kind = f"{backgrounds[(offset + step) % len(backgrounds)]}+{influence}".removesuffix("+none")
             seed = _number(study.calibration.seed, label, number)
-            job = WorldJob(label, number, kind, worlds.events, seed, code, study_folder(name))
+            job = WorldJob(label, number, kind, worlds.events, seed, worlds.checks, code, study_folder(name))
             placed.append(((number + 0.5) / worlds.count, job))
     return [job for _, job in sorted(placed, key=lambda pair: pair[0])]
 

@@ -3,6 +3,7 @@
 import json
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,7 +11,7 @@ import typer
 
 from kstpp.cli import fit
 from kstpp.cli.options import EventsArgument, ReadOptions, read_for_model, reads_events, takes_options_of
-from kstpp.errors import KstppError
+from kstpp.errors import BREAKDOWNS, KstppError, cause_of
 
 if TYPE_CHECKING:
     from kstpp.data.events import Events
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _MODEL, _PAGE, _TABLE, _NUMBERS = "model", "report.html", "report-predecessors.csv", "findings.json"
 _FORECAST = "forecast"
+_FAILED = "The fit failed its checks, so this forecast is not to be used. The report says why."
 
 
 @reads_events
@@ -54,11 +56,14 @@ def command(
         from kstpp.inference.findings import findings_of
 
         known = read_for_model(model, events, reading, quietly=True)
-        forecast = stack.enter_context(Aside(lambda: _forecast(model, known, out / _FORECAST, duration, job.seed)))
         found = findings_of(model, known, job.seed, pace.step, early[0].result())
+        write_text(out / _NUMBERS, json.dumps(found.to_json(), indent=1, allow_nan=False) + "\n")
+        cautions = (_FAILED,) * (found.trust.verdict == "failed")
+        forecast = stack.enter_context(
+            Aside(lambda: _forecast(model, known, out / _FORECAST, duration, job.seed, cautions))
+        )
         (out / _TABLE).unlink(missing_ok=True)
         explanation = write_report(model, found, events.name, (out / _PAGE, out / _TABLE), job.seed, pace.step)
-        write_text(out / _NUMBERS, json.dumps(found.to_json(), indent=1, allow_nan=False) + "\n")
         pace.step("Forecasting")
         outlook = forecast.result()
     for line in job.remarks(model):
@@ -90,7 +95,9 @@ def _rivals(job: fit.Job, untrained: "Model") -> "Rivals | None":
     return Rivals.of(untrained, train, untrained.domain.align(job.test), job.seed)
 
 
-def _forecast(model: "Model", events: "Events", folder: Path, duration: str | None, seed: int) -> list[str]:
+def _forecast(
+    model: "Model", events: "Events", folder: Path, duration: str | None, seed: int, cautions: tuple[str, ...]
+) -> list[str]:
     """A model that cannot forecast, as past the end of a dated covariate, still has its report."""
     from kstpp.cli.forecast import summary_lines
     from kstpp.report.forecast import FILES, SUMMARY, write_forecast
@@ -99,10 +106,11 @@ def _forecast(model: "Model", events: "Events", folder: Path, duration: str | No
 
     try:
         result = forecast(model, events, None, duration, seed=seed)
-    except KstppError as error:
+        result = replace(result, notices=(*cautions, *result.notices))
+        summary = write_forecast(result, CellGrid.over(model.domain, None), folder)
+    except BREAKDOWNS as error:
         for name in (*FILES, SUMMARY):
             (folder / name).unlink(missing_ok=True)
-        return [f"No forecast. `kstpp forecast` on this model would say: {error}"]
-    summary = write_forecast(result, CellGrid.over(model.domain, None), folder)
+        return [f"No forecast. `kstpp forecast` on this model would say: {cause_of(error)}"]
     first, *rest = summary_lines(result, summary)
-    return [f"Forecast: {first}", *rest, f"  Its map and tables are in {folder}."]
+    return [f"Forecast: {first}", *rest, *(f"  {each}" for each in cautions), f"  Its map and tables are in {folder}."]

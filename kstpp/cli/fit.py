@@ -1,9 +1,9 @@
 """`kstpp fit`: from a file of events to a model folder."""
 
 import json
+import logging
 import shlex
 import shutil
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ import typer
 
 from kstpp.cli.options import EventsArgument, ReadOptions, SeedOption, reads_events, takes_options_of
 from kstpp.errors import KstppError
+from kstpp.notices import collecting
 
 if TYPE_CHECKING:
     from kstpp.data.events import Events
@@ -25,6 +26,8 @@ _STOPS = {
     "epochs": "It stopped at its limit of epochs; --set epochs=N allows more.",
     "budget": "It stopped at its limit of time; --set max_minutes=N allows more.",
 }
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class Job:
         fitted = train_model(
             self.name, self.settings, self.train, self.validation, self.seed, self.checkpoints, callbacks
         )
-        fitted.record |= self.record
+        notices = [*self.record["notices"], *fitted.record["notices"], *self.remarks(fitted)]
+        fitted.record |= self.record | {"notices": notices}
         fitted.save(self.out)
         shutil.rmtree(self.checkpoints, ignore_errors=True)
         return fitted
@@ -100,19 +104,20 @@ def prepare(
     if val is not None and val_from is not None:
         raise KstppError("--val and --val-from both name the validation data. Give one of them.")
     settings = parse_settings(model, preset, assignments or [])
-    if reading.mark is not None and not model_class(model).uses_marks:
-        print(f"Note: {model} uses no marks, so --mark has no effect.", file=sys.stderr)
-        reading = reading.model_copy(update={"mark": None})
-    check_abilities(model, settings, covariate, exposure)
-    if not model_class(model).uses_types and (reading.type is not None or len(reading.marks) > 1):
-        print(f"Note: {model} knows no types, and at most one mark; it leaves the rest aside.", file=sys.stderr)
-    source = understand(events, reading)
-    known = with_covariates(announce(source.events), covariate, exposure, source.options.get("crs"))
-    train, validation, test = _parts(known, val is not None, val_from, test_from)
-    check_columns(train)
-    if val is not None:
-        validation = read_like(val, Domain.of(train), source.options, ReadOptions())
-    record: dict[str, Any] = {"reading": source.options, "source_hash": source.events.digest()}
+    with collecting() as notices:
+        if reading.mark is not None and not model_class(model).uses_marks:
+            log.warning("%s uses no marks, so --mark has no effect.", model)
+            reading = reading.model_copy(update={"mark": None})
+        check_abilities(model, settings, covariate, exposure)
+        if not model_class(model).uses_types and (reading.type is not None or len(reading.marks) > 1):
+            log.warning("%s knows no types, and at most one mark; it leaves the rest aside.", model)
+        source = understand(events, reading)
+        known = with_covariates(announce(source.events), covariate, exposure, source.options.get("crs"))
+        train, validation, test = _parts(known, val is not None, val_from, test_from)
+        check_columns(train)
+        if val is not None:
+            validation = read_like(val, Domain.of(train), source.options, ReadOptions())
+    record: dict[str, Any] = {"reading": source.options, "source_hash": source.events.digest(), "notices": notices}
     record["test_from"] = None if test is None else min(part.start for part in test)
     return Job(model, settings, train, validation, test, seed, out, _checkpoints(out), record)
 
@@ -208,6 +213,17 @@ def _checkpoints(out: Path) -> Path:
     return out.with_name(f".{out.name}.checkpoint")
 
 
+def _checks(job: Job, model: "Model") -> list[str]:
+    """Those that need no rival. The report runs all, and gives the verdict."""
+    from kstpp.inference.checking import DRAWS, count_events
+    from kstpp.inference.draws import posterior_draws
+    from kstpp.models.contract.kernel import KernelModel
+
+    draws = posterior_draws(model, job.seed, DRAWS) if isinstance(model, KernelModel) else []
+    checks = count_events(model, model.domain.align(job.train), draws, job.seed).checks
+    return [f"The fit has failed a check. {each.detail}" for each in checks if not (each.passed or each.touches)]
+
+
 def _summary(job: Job, model: "Model", events: Path) -> list[str]:
     from kstpp.data.dates import show_time
 
@@ -215,7 +231,7 @@ def _summary(job: Job, model: "Model", events: Path) -> list[str]:
     validated = job.train.count - record["events"] if job.validation is None else job.validation.count
     checked = f", validated on {validated:,} more," if validated else ""
     lines = [f"Fitted {model.name} on {record['events']:,} events{checked} and saved it in {job.out}."]
-    lines += job.remarks(model)
+    lines += job.remarks(model) + _checks(job, model)
     if job.test is not None:
         lines.append(f"Score them:  kstpp score {files} --from {show_time(record['test_from'], model.domain.frame)}")
     return [*lines, f"Explain it:  kstpp report {files}"]

@@ -12,6 +12,8 @@ from kstpp.models.contract.model import Terms
 
 Part = Literal["joint", "temporal", "spatial"]
 MANY_SEQUENCES = 20
+NEGLIGIBLE_GAIN = 0.005
+"""Nats an event. Two fits of one model differ by about this, which no interval over events can see."""
 _RESAMPLES = 4000
 
 
@@ -41,6 +43,9 @@ class EventScores:
         places = [run.spatial for run in runs if run.spatial is not None]
         temporal = np.mean([run.temporal for run in runs], axis=0)
         return cls(temporal, np.mean(places, axis=0) if places else None, runs[0].sizes)
+
+    def mean_joint(self) -> float:
+        return float(self.temporal.mean() + (0.0 if self.spatial is None else self.spatial.mean()))
 
     def values(self, part: Part) -> Floats | None:
         if part == "temporal":

@@ -2,28 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import torch
 from scipy import stats
 
 from kstpp.arrays import Floats
-from kstpp.data.events import Events, EventSequence
+from kstpp.data.events import Events
 from kstpp.data.region import Region
+from kstpp.evaluation.expectation import Expectation
 from kstpp.models.contract.intensity import IntensityModel
-from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Terms
 
-_DRAWS = 1_000_000
-_MOST_COPIES = 25
-_WEIGHED_DRAWS = 40_000
-_FEWEST_WEIGHED = 2_000
-_MOST_PAIRS = 100_000_000
 _LOCATED_EVENTS = 600
 _PERIODS = 60
-TESTABLE_COUNT = 3.0
-"""A cell enters the share of outliers if it expects or holds this many events."""
+_TESTABLE_COUNT = 3.0
+"""A bin is tested on its own if it expects this many events."""
 
 
 @dataclass(frozen=True)
@@ -49,18 +43,23 @@ class Counts:
     edges: tuple[Floats, ...]
     observed: Floats
     expected: Floats
+    noise: Floats | float = 0.0
+    """The variance of `expected` that comes from its nodes."""
 
     @property
     def residuals(self) -> Floats:
         """Signed deviance residuals: about standard normal if the model is right, even for rather small counts."""
         expected = np.maximum(self.expected, 1e-2)
         excess = self.observed * np.log(np.maximum(self.observed, 1) / expected) - (self.observed - expected)
-        return np.sign(self.observed - expected) * np.sqrt(2 * np.maximum(excess, 0))
+        spread = 1 + np.minimum(self.noise / expected, 1)
+        return np.sign(self.observed - expected) * np.sqrt(2 * np.maximum(excess, 0) / spread)
 
-    def outliers(self) -> tuple[int, int]:
-        """How many bins lie more than two deviations off, and how many could be tested."""
-        testable = np.maximum(self.expected, self.observed) >= TESTABLE_COUNT
-        return int((np.abs(self.residuals[testable]) > 2).sum()), int(testable.sum())
+    def pooled(self) -> "Counts":
+        """In one row, with the bins that expect too few events to be tested joined into one."""
+        few = self.expected < _TESTABLE_COUNT
+        parts = self.observed, self.expected, np.broadcast_to(self.noise, few.shape)
+        joined = bool(self.observed[few].sum() or self.expected[few].sum())
+        return Counts((), *(np.append(part[~few], [part[few].sum()] * joined) for part in parts))
 
 
 def time_rescaling(events: Events, terms: Sequence[Terms]) -> Rescaling | None:
@@ -84,28 +83,13 @@ def time_rescaling(events: Events, terms: Sequence[Terms]) -> Rescaling | None:
     return Rescaling(uniforms, float(test.statistic), float(test.pvalue))
 
 
-def simulated_counts(model: KernelModel, events: Events, seed: int = 0) -> tuple[Counts, Counts]:
-    """Counts in periods and in cells, against the intensity integrated over each.
-
-    Many draws from the model's envelope follow even the sharpest kernel. The share of the envelope that the intensity
-    fills varies slowly, so a part of the draws is enough to measure it in each bin.
-    """
-    rng = np.random.default_rng(seed)
-    copies = int(np.clip(_DRAWS // events.count, 2, _MOST_COPIES))
-    with torch.no_grad():
-        followers = [model.after(sequence) for sequence in events]
-        draws = [_envelope_draws(*each, copies, rng) for each in zip(followers, events, strict=True)]
-        count = max(sum(map(len, draws)), 1)
-        pairs = sum(_pair_count(model, part, points[:, 0]) for part, points in zip(events, draws, strict=True))
-        kept = max(min(_WEIGHED_DRAWS / count, _MOST_PAIRS / max(pairs, 1)), _FEWEST_WEIGHED / count)
-        weighed = [points[rng.random(len(points)) < kept] for points in draws]
-        filled = np.concatenate([_filled(*each) for each in zip(followers, events, weighed, strict=True)])
-    every, some, seen = np.concatenate(draws), np.concatenate(weighed), events.scored_points()
-    usual = filled.mean() if len(filled) else 1.0
+def expected_counts(expected: Expectation, events: Events) -> tuple[Counts, Counts]:
+    """Counts in periods and in cells, against the intensity integrated over each."""
+    seen = events.scored_points()
 
     def counts(columns: slice, edges: tuple[Floats, ...]) -> Counts:
-        share = (_tally(some[:, columns], edges, filled) + usual) / (_tally(some[:, columns], edges) + 1)
-        return Counts(edges, _tally(seen[:, columns], edges), _tally(every[:, columns], edges) * share / copies)
+        sums = (_tally(expected.points[:, columns], edges, expected.masses**power) for power in (1, 2))
+        return Counts(edges, _tally(seen[:, columns], edges), *sums)
 
     return counts(slice(1), (_periods(events),)), counts(slice(1, 3), _cells(events.region, events.count))
 
@@ -140,38 +124,6 @@ def located_counts(model: IntensityModel, events: Events, seed: int = 0) -> Coun
                 chances = masses / masses.sum(axis=-1, keepdims=True)
                 expected += _tally(np.broadcast_to(nodes, (*masses.shape, 2)).reshape(-1, 2), edges, chances.ravel())
     return Counts(edges, observed, expected)
-
-
-def _envelope_draws(model: KernelModel, sequence: EventSequence, copies: int, rng: np.random.Generator) -> Floats:
-    # A background that learns from earlier events has a tight bound only while their number changes little.
-    doublings = sequence.times[2 ** np.arange(len(sequence).bit_length()) - 1].clip(sequence.start, sequence.end)
-    cuts = np.unique([sequence.start, *(doublings if getattr(model.settings, "sites", False) else ()), sequence.end])
-    draws = [np.empty((0, 3)), *(model.draw_background(*window, copies, rng) for window in pairwise(cuts))]
-    low = np.maximum(sequence.start - sequence.times, 0.0)
-    high = np.minimum(sequence.end - sequence.times, model.reach)
-    if (active := np.flatnonzero(high > low)).size:
-        marks = None if sequence.marks is None else sequence.marks[active]
-        crowding = model.crowding_of(sequence)
-        crowded = model.crowded(None if crowding is None else crowding[active])
-        parents, lags = crowded.draw_offspring(low[active], high[active], marks, copies, rng)
-        draws.append(sequence.points[active[parents]] + lags)
-    points = np.concatenate(draws)
-    points = points[model.domain.region.contains(points[:, 1:])]
-    return points[np.argsort(points[:, 0])]
-
-
-def _pair_count(model: KernelModel, sequence: EventSequence, times: Floats) -> int:
-    return int((sequence.seen_before(times) - sequence.seen_before(times - model.reach)).sum())
-
-
-def _filled(model: KernelModel, sequence: EventSequence, points: Floats) -> Floats:
-    """The intensity over its envelope."""
-    if not len(points):
-        return np.empty(0)
-    seen, background = sequence.seen_before(points[:, 0]), model.background_at(points)
-    envelope = background + model.summed_influence(sequence, points, seen, positive=True)
-    intensity = model.link(background, model.summed_influence(sequence, points, seen))
-    return np.divide(intensity, envelope, out=np.zeros(len(points)), where=envelope > 0)
 
 
 def _periods(events: Events) -> Floats:

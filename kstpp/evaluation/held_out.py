@@ -1,7 +1,7 @@
 """Which events of a file a fit has not seen, and how the fit compares there with its rivals."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -12,10 +12,12 @@ import torch
 from kstpp.data.events import Events
 from kstpp.data.splits import TEST_SHARE, hold_out, split_at
 from kstpp.data.traits import all_types
+from kstpp.errors import BREAKDOWNS, cause_of
 from kstpp.evaluation.comparison import EventScores, Gain, gain
 from kstpp.evaluation.scores import integration_error
 from kstpp.models.baselines.poisson import Poisson, PoissonSettings
 from kstpp.models.contract.model import Model, Terms
+from kstpp.notices import collecting
 from kstpp.training.fitting import fit, train_model
 
 Standing = Literal["held out", "refitted", "validation", "other file", "training"]
@@ -24,6 +26,8 @@ MOST_SCORED, MOST_INTEGRATED = 5_000, 1_500
 MOST_FITTED = 30_000
 FEWEST_TO_JUDGE = 30
 _MOST_OF_TRAINING = 0.8
+_CLEARLY_WORSE = 0.05
+"""Nats an event."""
 _OF_THE_KERNEL = {"max_lag", "wide_lag", "lag_scale", "harmonics", "sharpness", "additive", "epochs", "max_minutes"}
 """Settings that a fit of the background alone chooses anew."""
 _NO_INFLUENCE: dict[str, Any] = {
@@ -33,6 +37,8 @@ _NO_INFLUENCE: dict[str, Any] = {
     "time_head": "off",
     "holdout": 0.0,
 }
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,8 @@ class Trial:
     """By rival, then by part of the likelihood. There are no parts if the events are too few to judge."""
     rivals_saw_them: bool
     """Whether the rivals were fitted on the tested events, for want of earlier ones."""
+    notices: Sequence[str] = ()
+    """Of fitting the rivals."""
 
 
 def divide(model: Model, events: Events) -> Division:
@@ -91,16 +99,20 @@ class Rivals:
     basis: tuple[str, str]
     """Hashes of the events on which they were fitted and tested."""
     scores: dict[str, EventScores]
+    notices: Sequence[str] = ()
 
     @classmethod
     def of(cls, model: Model, train: Events, unseen: Events, seed: int) -> "Rivals":
         tested, scores = _tested(model, unseen), {}
-        for name in _rival_names(model) if tested.count >= FEWEST_TO_JUDGE else ():
-            with _without_notes():
-                rival = _rival(name, model, train, seed)
-            with torch.no_grad():
-                scores[name] = EventScores.of([rival.terms(part, seed) for part in tested])
-        return cls((train.digest(), unseen.digest()), scores)
+        with collecting() as notices:
+            for name in _rival_names(model) if tested.count >= FEWEST_TO_JUDGE else ():
+                try:
+                    own = _scores(name, model, train, tested, seed)
+                    alone = name == "no_influence"
+                    scores[name] = _no_worse_than_poisson(own, model, train, tested, seed) if alone else own
+                except BREAKDOWNS as error:
+                    log.warning("The rival %s could not be fitted, and gives no gain: %s", name, cause_of(error))
+        return cls((train.digest(), unseen.digest()), scores, notices)
 
 
 def run_trial(model: Model, events: Events, seed: int = 0, rivals: Rivals | None = None) -> Trial:
@@ -127,7 +139,7 @@ def run_trial(model: Model, events: Events, seed: int = 0, rivals: Rivals | None
         ours = EventScores.of(terms)
         parts = {part: gain(ours, theirs, part, seed) for part in ("joint", "temporal", "spatial")}
         gains[name] = {part: value for part, value in parts.items() if value}
-    return Trial(division, tested, terms, integration_error(terms, tested.count), gains, train is None)
+    return Trial(division, tested, terms, integration_error(terms, tested.count), gains, train is None, rivals.notices)
 
 
 def _tested(model: Model, unseen: Events) -> Events:
@@ -171,7 +183,31 @@ def _rival_names(model: Model) -> list[str]:
     return [name for name in ("no_influence", "poisson", "sthp") if name != itself]
 
 
-def _rival(name: str, model: Model, train: Events, seed: int) -> Model:
+def _scores(name: str, model: Model, train: Events, tested: Events, seed: int, **changes: Any) -> EventScores:
+    with _without_notes():
+        rival = _rival(name, model, train, seed, changes)
+    with torch.no_grad():
+        return EventScores.of([rival.terms(part, seed) for part in tested])
+
+
+def _no_worse_than_poisson(scores: EventScores, model: Model, train: Events, tested: Events, seed: int) -> EventScores:
+    """With no kernel, a background can take past bursts for a season or a rhythm, and would be beaten too easily.
+
+    Then a plainer one stands in. It is chosen on the tested events, which can only lower the model's gain.
+    """
+    constant = _scores("poisson", model, train, tested, seed)
+    if scores.mean_joint() >= constant.mean_joint() - _CLEARLY_WORSE:
+        return scores
+    plainer = _scores("no_influence", model, train, tested, seed, rhythm=(), season=False)
+    better = plainer.mean_joint() > constant.mean_joint()
+    log.warning(
+        "Fitted alone, the background does worse than a constant rate. So the rival with no influence is %s.",
+        "the background without its cycles" if better else "that constant rate",
+    )
+    return plainer if better else constant
+
+
+def _rival(name: str, model: Model, train: Events, seed: int, changes: dict[str, Any]) -> Model:
     train = train.untyped()
     if name == "poisson":
         return Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None, types=None, traits=()))
@@ -180,7 +216,7 @@ def _rival(name: str, model: Model, train: Events, seed: int) -> Model:
     # The default KSTPP lends its own background. Any other model, or one of format 1, meets the default one.
     own = model.name == "kstpp" and getattr(model.settings, "harmonics", None) is not None
     settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) if own else {}
-    settings |= _NO_INFLUENCE | {"device": str(model.device)}
+    settings |= _NO_INFLUENCE | changes | {"device": str(model.device)}
     return fit(train, seed=seed, progress=False, **settings)
 
 

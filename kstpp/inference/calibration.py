@@ -171,6 +171,10 @@ def _too_fine(outcome: Outcome) -> bool | None:
     return any(finer) if finer else None
 
 
+def _sound(outcome: Outcome) -> bool | None:
+    return outcome.findings["trust"]["verdict"] == "sound" if "trust" in outcome.findings else None
+
+
 TARGETS = (
     Target("false_excitation", partial(_claims, "excitation"), FALSE_CLAIMS, at_most=True),
     Target("false_inhibition", partial(_claims, "inhibition"), FALSE_CLAIMS, at_most=True),
@@ -188,6 +192,7 @@ TARGETS = (
     Target("lag_covered", partial(_covers, "lag", _SIGNS), 0.88),
     Target("distance_covered", partial(_covers, "distance", _SIGNS), 0.88),
     Target("share_narrow", _narrow, 1.0),
+    Target("sound", _sound, 0.95),
     Target("finer_than_records", _too_fine, 0.0, at_most=True),
 )
 

@@ -7,7 +7,7 @@ from kstpp.models.contract.kernel import KernelModel
 _DRAWS = 40
 
 
-def posterior_draws(model: KernelModel, seed: int = 0) -> list[KernelModel]:
+def posterior_draws(model: KernelModel, seed: int = 0, count: int = _DRAWS) -> list[KernelModel]:
     """Enough to give a deviation to about a tenth of itself; none for a model without a posterior."""
     rng = np.random.default_rng(seed)
-    return [draw for _ in range(_DRAWS) if (draw := model.drawn(rng)) is not model]
+    return [draw for _ in range(count) if (draw := model.drawn(rng)) is not model]

@@ -9,12 +9,14 @@ from kstpp.data.events import Events
 from kstpp.errors import KstppError
 from kstpp.evaluation.held_out import Rivals, Trial, headline, run_trial
 from kstpp.inference.background import Cycle, Level, clear_cycles, slow_level
+from kstpp.inference.checking import Examination, count_events, examine, share_checks
 from kstpp.inference.covariates import CovariateEffects, covariate_effects
 from kstpp.inference.draws import posterior_draws
 from kstpp.inference.estimates import Estimate, as_json
 from kstpp.inference.influences import Influences, find_influences
 from kstpp.inference.offspring import Link, MarkEffect, find_links, links_to_json, mark_effects
 from kstpp.inference.productivity import Productivity, productivity
+from kstpp.inference.trust import Trust
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 
@@ -28,6 +30,9 @@ class Findings(Influences):
     events: Events = field(repr=False)
     """In the model's frame and region."""
     trial: Trial = field(repr=False)
+    examination: Examination = field(repr=False)
+    notices: list[str] = field(repr=False)
+    """The notes and warnings of reading, and of fitting the model and its rivals."""
     draws: list[KernelModel] = field(default_factory=list, repr=False)
     level: Level | None = field(default=None, repr=False)
     cycles: list[Cycle] = field(default_factory=list, repr=False)
@@ -38,11 +43,19 @@ class Findings(Influences):
     mark_effects: list[MarkEffect] = field(default_factory=list, repr=False)
     """Of the further marks."""
 
+    @property
+    def trust(self) -> Trust:
+        """If its verdict is `failed`, only the gains and the test for influence are given: they hold for any fit."""
+        return self.examination.trust
+
     def to_json(self) -> dict[str, Any]:
         """What `kstpp report --json` prints."""
-        frame, trial = self.events.frame, self.trial
+        frame, trial, total = self.events.frame, self.trial, self.examination.total
         return {
             "format_version": FORMAT_VERSION,
+            "trust": self.trust.to_json(),
+            "counts": None if total is None else total.to_json(),
+            "notices": self.notices,
             "events": self.events.count,
             "units": {"time": frame.time_unit, "distance": frame.space_unit},
             "gain": {rival: as_json(gain) for rival, gain in self.gain.items()},
@@ -86,12 +99,18 @@ def findings_of(
         on_step("Testing for influence")
         found = find_influences(model, events, seed)
         draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []
+        on_step("Checking the fit")
+        counted, shares = count_events(model, events, draws, seed), share_checks(model, events, found)
         on_step("Comparing with rivals")
         trial = apart.result()
+    examination = examine(model, counted, shares, trial, seed)
+    failed = examination.trust.verdict == "failed"
     gains = {rival: headline(parts) for rival, parts in trial.gains.items()}
-    known: dict[str, Any] = vars(found) | {"events": events, "trial": trial}
+    known: dict[str, Any] = vars(found.of_the_test() if failed else found) | {"events": events, "trial": trial}
     known["gain"] = {rival: gain and Estimate.between(gain.mean, gain.low, gain.high) for rival, gain in gains.items()}
-    if not isinstance(model, KernelModel):
+    known["notices"] = list(dict.fromkeys([*events.notices, *model.record.get("notices", ()), *trial.notices]))
+    known["examination"] = examination
+    if failed or not isinstance(model, KernelModel):
         return Findings(**known)
     trained = None if trial.division.standing == "refitted" else trial.division.trained
     share = found.excitation.attributed or Estimate(0.0)

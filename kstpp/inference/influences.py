@@ -81,6 +81,11 @@ class Influences:
     def has_intervals(self) -> bool:
         return self.course is not None
 
+    def of_the_test(self) -> "Influences":
+        """Without all that the model says."""
+        signs = Influence(self.excitation.verdict), Influence(self.inhibition.verdict)
+        return Influences(*signs, self.search, self.resolution, None, None)
+
     def to_json(self) -> dict[str, Any]:
         search, answered = self.search, self.search.unanswerable is None
         scales = {"lag": search.lag, "distance": search.distance, "longest_lag": search.longest_lag}

@@ -12,7 +12,7 @@ from kstpp.inference.calibration import QUANTITIES, TARGETS, Outcome, Rate, Targ
 from kstpp.report.figures import style
 from kstpp.report.page.document import Block, Cell, Column, Page, Picture, Section, Table, Text
 from kstpp.report.page.wording import counted, decimals, number
-from kstpp.report.study.page import _write
+from kstpp.report.study.page import write_page
 
 _TARGETS = {
     "false_excitation": ("No influence: excitation is claimed", "False excitation"),
@@ -31,6 +31,7 @@ _TARGETS = {
     "lag_covered": ("The interval holds the median lag", "Lag"),
     "distance_covered": ("The interval holds the median distance", "Distance"),
     "share_narrow": ("5,000 events: the share's interval is at most 0.15 wide", "Narrow"),
+    "sound": ("The fit's verdict is sound", "Sound"),
     "finer_than_records": ("A lag or distance is finer than the records", "Too fine"),
 }
 """In full, and as the head of a column."""
@@ -99,7 +100,7 @@ def write_calibration(
     ]
     minutes = number(sum(outcome.seconds for outcome in outcomes) / 60)
     subtitle = f"{counted(len(outcomes), 'simulated world')}, {minutes} CPU minutes"
-    return _write(Page("kstpp study", name, subtitle, sections), Path(folder))
+    return write_page(Page("kstpp study", name, subtitle, sections), Path(folder))
 
 
 def _influence(outcome: Outcome) -> str:

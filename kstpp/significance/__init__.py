@@ -26,6 +26,7 @@ _EVERYWHERE = 0.15
 _DRIFT = 3.0
 """What the mean of many 1 / p comes to by chance, about the log of the number of independent ones."""
 _SMALLEST_P = 1e-12
+_PLACES_A_CELL, _MOST_HALVINGS, _ROOM = 8, 20, 2.0
 Reason = Literal["few_events", "coarse_times", "coarse_places"]
 
 
@@ -132,7 +133,20 @@ def _usual_scales(events: Events, record: Record, longest: float) -> tuple[float
     """A lag in ticks and a distance: 3.5 days and 2% of the side for 5,000 events in four years, more for fewer."""
     spacing = min(float(np.median(np.repeat(record.sizes, record.sizes))), 5000) ** (-1 / 3)
     lag = max(min(record.span * spacing / 24, longest / 6), 1.0)
-    return lag, max(0.34 * spacing * float(events.region.area) ** 0.5, events.resolution[1])
+    area = min(float(events.region.area), _ROOM * _occupied_area(record))
+    return lag, max(0.34 * spacing * area**0.5, events.resolution[1])
+
+
+def _occupied_area(record: Record) -> float:
+    """Of the smallest cells that still hold several places each. The land between two cities is no part of it."""
+    places = np.unique(record.places, axis=0)
+    places, area = places - places.min(axis=0), np.inf
+    for side in float(places.max()) / 2.0 ** np.arange(_MOST_HALVINGS):
+        cells = len(np.unique((places // side) @ [1, 2**_MOST_HALVINGS + 1]))
+        if cells * _PLACES_A_CELL > len(places):
+            break
+        area = cells * side**2
+    return area
 
 
 def _unanswerable(events: Events, reason: Reason) -> Search:

@@ -36,6 +36,10 @@ _MOST_EXCESS = 4.0
 _ENOUGH = 100
 """Simulations that the budget should hold even if all run away."""
 _HINDCAST = 16
+_MOST_STEPS = 5000
+"""Each posterior draw is a batch, which takes a step for each candidate of a simulation."""
+_MOST_PAIRS = 200_000_000
+"""Of a candidate and an earlier simulated event, in the usual number of simulations."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +119,10 @@ def run_ensemble(
         return found, present.as_draw(found.model, history) if shared else found.model
 
     source, drawn = draw(0)
-    draws = 0 if drawn is present else min(max(count // _SIMULATIONS_A_DRAW, _LEAST_DRAWS), MOST_DRAWS, count)
+    candidates, pairs = kernel.cost(usual) if kernel else (0.0, 0.0)
+    count = max(min(count, int(_MOST_PAIRS * max(count / Options.simulations, 1) / max(pairs, 1))), min(count, _ENOUGH))
+    draws = min(count // _SIMULATIONS_A_DRAW, int(_MOST_STEPS / max(candidates, 1)))
+    draws = 0 if drawn is present else min(max(draws, _LEAST_DRAWS), MOST_DRAWS, count)
     parts: list[Simulations] = []
     done, events, made = 0, 0, 1
     while done < count and events < budget:
@@ -183,6 +190,15 @@ class _KernelBatches:
             self.sequence = sequence_under_way(model, history, end, law, self.yields, rng)
         if self.sequence is not None:
             self._follow(self.sequence, self.sequence.ahead)
+
+    def cost(self, events: float) -> tuple[float, float]:
+        """About how many candidates and pairs it takes to thin one simulation of so many events."""
+        model = self.model
+        if model.additive or not model.reach:
+            return 0.0, 0.0
+        mark = model.domain.mark.median if model.domain.mark else 0.0
+        candidates = events * (1 + float(self.yields.total(np.array([mark]))[0]))
+        return candidates, candidates * min(events / 2, model.reach / model.domain.gap)
 
     def raise_main(self, factors: Callable[[int, np.random.Generator], Floats]) -> None:
         """Let the sequence start at its main event, and multiply its strength."""

@@ -212,7 +212,8 @@ def forecast(
     if not sequence.origin <= begin < math.inf:
         earliest = show_time(sequence.origin, domain.frame)
         raise KstppError(f"--from: {start} is not within or after the events. Give a time from {earliest} on.")
-    end = float(edges_from(begin, length_of(duration, domain), 1, domain.frame)[1])
+    length = length_of(duration, domain, known_before(sequence, begin))
+    end = float(edges_from(begin, length, 1, domain.frame)[1])
     if begin > sequence.end:
         log.warning("The events end at %s; the time from there on is simulated.", show_time(sequence.end, domain.frame))
     result = forecast_window(model, sequence, begin, end, options, np.random.default_rng(seed))
@@ -277,8 +278,8 @@ def _runaway_notices(result: Forecast, options: Options) -> list[str]:
         )
     if len(runs) < options.simulations:
         notices.append(
-            f"Only {len(runs):,} of the {options.simulations:,} simulations were made, as they already hold "
-            f"{len(runs.owner):,} events. A shorter --duration or a lower --max-events allows more."
+            f"Only {len(runs):,} of the {options.simulations:,} simulations were made, as they are costly and already "
+            f"hold {len(runs.owner):,} events. A shorter --duration or a lower --max-events allows more."
         )
     return notices
 

@@ -15,17 +15,25 @@ from kstpp.errors import KstppError, suggestion
 from kstpp.simulation.cells import round_number
 
 _DAYS = (1 / 24, 1.0, 7.0, 30.0, 365.0)
+_FEWEST_FOR_A_RATE, _FASTER = 20, 3.0
 _LAST_DAY = 100_000.0
 """Dates from the year 2243 on are near the end of pandas' time zones."""
 
 
-def length_of(duration: float | str | None, domain: Domain) -> float:
-    """By default a day, unless it holds too few events or too many; without dates, about 20 events' worth."""
+def length_of(duration: float | str | None, domain: Domain, history: EventSequence | None = None) -> float:
+    """By default a day, unless it holds too few events or too many; without dates, about 20 events' worth.
+
+    That goes by the mean rate of training, unless the later half of `history` came several times as fast.
+    """
+    gap = domain.gap
+    if history is not None and (half := len(history) // 2) >= _FEWEST_FOR_A_RATE:
+        recent = (history.end - history.times[-half]) / half
+        gap = recent if 0 < _FASTER * recent < gap else gap
     if duration is None and domain.frame.dated:
-        fitting = [days for days in _DAYS if days >= 3 * domain.gap]
-        return 1.0 if 3 <= 1 / domain.gap <= 1000 else min(fitting, default=_DAYS[-1])
+        fitting = [days for days in _DAYS if days >= 3 * gap]
+        return 1.0 if 3 <= 1 / gap <= 1000 else min(fitting, default=_DAYS[-1])
     if duration is None:
-        return round_number(20 * domain.gap)
+        return round_number(20 * gap)
     try:
         length = float(duration)
     except (TypeError, ValueError):

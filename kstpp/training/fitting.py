@@ -16,6 +16,7 @@ from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.devices import choose_device, place
 from kstpp.models.registry import class_for, model_class, model_settings
+from kstpp.notices import collecting
 from kstpp.reading.covariates.joining import with_covariates
 from kstpp.training.callbacks import Callback, ProgressBar
 from kstpp.training.covariates import as_taken, check_abilities
@@ -64,7 +65,21 @@ def train_model(
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
     choose_device(settings.device)  # A wrong name should fail before any work.
-    train, val = training_parts(name, settings, train, val)
+    with collecting() as notices:
+        model = _train(name, settings, *training_parts(name, settings, train, val), seed, checkpoints, callbacks)
+    model.record["notices"] = notices
+    return model
+
+
+def _train(
+    name: str,
+    settings: ModelSettings,
+    train: Events,
+    val: Events | None,
+    seed: int,
+    checkpoints: Path | None,
+    callbacks: Sequence[Callback],
+) -> Model:
     kind = class_for(name, train)
     # Training seeds torch's global generator; the caller gets its own state back.
     with torch.random.fork_rng(devices=range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []):

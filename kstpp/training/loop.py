@@ -19,6 +19,9 @@ from kstpp.models.contract.model import Model
 from kstpp.training.callbacks import Callback, Epoch
 from kstpp.training.checkpoints import Checkpoint, fingerprint
 
+_LEVEL = 0.005
+"""Nats an event. A schedule whose last epoch still gains more was too short."""
+
 
 @dataclass
 class _Progress:
@@ -170,10 +173,14 @@ class Trainer:
         if not self.most_epochs or progress.stalled >= settings.patience:
             return "converged"
         if len(progress.epochs) >= self.most_epochs:
-            return "schedule" if settings.schedule == "cosine" else "epochs"
+            return "schedule" if self.stepped and settings.schedule == "cosine" else "epochs"
         if settings.max_minutes is not None and progress.seconds >= 60 * settings.max_minutes:
             return "budget"
         return None
+
+    def _has_levelled(self) -> bool:
+        losses = [epoch.get("val_loss", epoch["train_loss"]) for epoch in self.progress.epochs]
+        return len(losses) > 1 and min(losses[:-1]) - losses[-1] < max(self.settings.tolerance, _LEVEL)
 
     def _divergence(self, error: FloatingPointError, checkpoint: Checkpoint | None) -> KstppError:
         done = len(self.progress.epochs)
@@ -195,7 +202,7 @@ class Trainer:
             "validation_events": 0 if self.val is None else self.val.count,
             "validation_hash": None if self.val is None else self.val.digest(),
             "stopped": stopped,
-            "converged": stopped in ("converged", "schedule"),
+            "converged": stopped == "converged" or (stopped == "schedule" and self._has_levelled()),
             "best_epoch": self.progress.best_epoch,
             "seconds": self.progress.seconds + time.perf_counter() - began,
             "epochs": self.progress.epochs,

@@ -6,7 +6,7 @@ import torch
 
 from kstpp.evaluation.held_out import Rivals
 
-QUICK = "--set", "epochs=1", "--set", "samples=8"
+QUICK = "--set", "epochs=2", "--set", "samples=8"
 
 
 @pytest.fixture
@@ -23,6 +23,7 @@ def test_it_gives_what_the_single_commands_give(kstpp_command, catalog_table, tw
     done = kstpp_command("analyse", "events.csv", "--out", "all", "--duration", "2d", "--seed", 3, *QUICK)
     assert "Excitation: Found" in done.out and "expected events" in done.out and " left" in done.err
     assert len(fits) <= torch.cuda.is_available(), "the rivals that were fitted beside the model must serve"
+    assert done.out.startswith("Verdict: Doubtful.") and "before it converged" in done.out
     assert "Checks" in Path("all/report.html").read_text("utf-8")
     assert len(Path("all/report-predecessors.csv").read_text().splitlines()) == 201
 
@@ -30,6 +31,8 @@ def test_it_gives_what_the_single_commands_give(kstpp_command, catalog_table, tw
     alone = json.loads(kstpp_command("report", "all/model", "events.csv", "--json", "--seed", 3).out)
     together = json.loads(Path("all/findings.json").read_text())
     assert alone["triggered_share"] == pytest.approx(together["triggered_share"])
+    assert (alone["trust"], alone["notices"]) == (together["trust"], together["notices"])
+    assert together["notices"] == [line[6:] for line in done.err.splitlines() if line.startswith("Note: ")]
     for rival, gain in alone["gain"].items():
         assert gain == pytest.approx(together["gain"][rival], abs=1e-4)
     kstpp_command("forecast", "all/model", "events.csv", "--duration", "2d", "--seed", 3)

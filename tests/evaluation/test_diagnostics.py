@@ -4,7 +4,8 @@ import pytest
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.region import Region
-from kstpp.evaluation.diagnostics import Counts, compensated_counts, located_counts, simulated_counts, time_rescaling
+from kstpp.evaluation.diagnostics import Counts, compensated_counts, expected_counts, located_counts, time_rescaling
+from kstpp.evaluation.expectation import expectation
 from kstpp.models.baselines.poisson import Poisson, PoissonSettings
 from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.model import Terms
@@ -22,6 +23,10 @@ def poisson_events(sequences, rate, rng):
     times = (np.sort(rng.random(rng.poisson(rate))) for _ in range(sequences))
     parts = (EventSequence(np.column_stack([each, rng.random((len(each), 2))]), 0.0, 1.0) for each in times)
     return Events(tuple(parts), Region(0, 1, 0, 1))
+
+
+def simulated_counts(model, events):
+    return expected_counts(expectation(model, events), events)
 
 
 def terms_of(model, events):
@@ -61,8 +66,7 @@ def test_simulated_counts_agree_with_quadrature_under_inhibition():
 
 def test_spatial_residuals_are_quiet_under_the_truth_and_show_a_misplaced_background(syn1):
     cells = simulated_counts(true_process("syn1"), syn1)[1]
-    outliers, tested = cells.outliers()
-    assert outliers < 0.12 * tested
+    assert (np.abs(cells.residuals) > 2).mean() < 0.12
     assert cells.residuals.std() == pytest.approx(1, abs=0.2)
     tilted = Tilted()
     wrong = located_counts(tilted, syn1.with_sequences([syn1[0].window(0.0, 20.0)]))
@@ -74,4 +78,23 @@ def test_residuals_of_poisson_counts_are_standard_normal():
     expected = np.full(20_000, 8.0)
     counts = Counts((), np.random.default_rng(0).poisson(expected).astype(float), expected)
     assert counts.residuals.std() == pytest.approx(1, abs=0.03)
-    assert np.divide(*counts.outliers()) == pytest.approx(0.05, abs=0.015)
+    assert (np.abs(counts.residuals) > 2).mean() == pytest.approx(0.05, abs=0.015)
+
+
+def test_the_noise_of_the_nodes_widens_the_residuals_scale():
+    rng = np.random.default_rng(0)
+    expected = rng.poisson(100, 20_000) / 2
+    counts = Counts((), rng.poisson(50, 20_000).astype(float), expected, expected / 2)
+    assert counts.residuals.std() == pytest.approx(1, abs=0.03)
+
+
+def test_bins_that_expect_little_are_joined_and_lose_no_event():
+    pooled = Counts((), np.array([[1.0, 9], [0, 4]]), np.array([[0.5, 8], [0.25, 1]])).pooled()
+    assert (pooled.observed.tolist(), pooled.expected.tolist()) == ([9, 5], [8, 1.75])
+
+
+def test_nodes_are_told_apart_by_the_part_of_the_events_that_holds_them(syn1):
+    expected = expectation(true_process("syn1"), syn1)
+    part = syn1.with_sequences([syn1[0], syn1[2].window(0.0, 20.0)])
+    wanted = (expected.owners == 0) | ((expected.owners == 2) & (expected.points[:, 0] < 20))
+    np.testing.assert_array_equal(expected.within(syn1, part), wanted)

@@ -9,7 +9,9 @@ import pytest
 
 import kstpp
 from kstpp.data.splits import TEST_SHARE, hold_out
+from kstpp.evaluation.held_out import Rivals
 from kstpp.inference.background import slow_level
+from kstpp.inference.findings import findings_of
 from kstpp.inference.influences import find_influences
 from kstpp.models.kstpp.learning.evidence import some_windows
 from kstpp.report.explanation.page import describe
@@ -45,12 +47,37 @@ def test_excitation_on_a_trend_is_found_and_measured(excited):
     assert 0 < said["gain"]["no_influence"]["estimate"] < said["gain"]["poisson"]["estimate"]
     assert said["gain_on"]["standing"] == "held out"
     assert said["level"]["changes"]
+    assert said["counts"]["expected"] == pytest.approx(said["counts"]["observed"], rel=0.03)
+    assert said["counts"]["observed"] == excited[0].record["events"]
+    assert excited[0].record["converged"]
 
 
-def test_the_page_leads_with_the_gain_and_shows_the_background_over_time(excited):
+def test_a_fit_whose_counts_do_not_add_up_fails_and_states_no_finding(excited):
+    model, found, _ = excited
+    wrong = type(model)(model.settings, model.domain).eval()
+    wrong.load_state_dict(model.state_dict())
+    wrong.record = model.record
+    wrong.parts.background.map.mean.data += 0.1
+    rivals = Rivals((found.trial.division.trained.digest(), found.trial.division.tested.digest()), {})
+    failed = findings_of(wrong, found.events, 0, lambda step: None, rivals)
+    said = failed.to_json()
+    assert said.keys() == found.to_json().keys()
+    assert (said["trust"]["verdict"], failed.trust.missed[0].name) == ("failed", "count")
+    assert said["excitation"]["found"], "the test needs no model"
+    own = said["triggered_share"], said["excitation"]["median_lag"], said["excitation"]["attributed"], said["level"]
+    assert own == (None,) * 4
+    explanation = describe(wrong, failed, "town")
+    assert explanation.relations is None
+    assert "Failed." in explanation.findings[0][1] and "--model sthp" in explanation.findings[0][1]
+    assert not {"Influence", "Background"} & {section.title for section in explanation.page.sections}
+
+
+def test_the_page_leads_with_the_verdict_and_the_gain_and_shows_the_background_over_time(excited):
     model, found, _ = excited
     explanation = describe(model, found, "town")
-    lead, sentence = explanation.findings[0]
+    verdict, (lead, sentence) = explanation.findings[:2]
+    assert verdict == ("Verdict", "Sound. The fit passes all 10 of its checks.")
+    assert explanation.page.blocks[0].text.startswith("Verdict: Sound.")
     assert lead == "Prediction"
     assert "the background with no influence" in sentence.split(":")[0]
     assert {"curves", "level"} <= {block.name for block in explanation.page.blocks if block.kind == "picture"}

@@ -22,6 +22,8 @@ from kstpp.models.contract.model import as_rows
 _PAIRS_A_BLOCK = 1 << 18
 NEIGHBOURS = 128
 """An event's crowding depends on so many events before it."""
+Masses = tuple[Floats, Floats]
+"""Points (K, 3), and the expected events (K,) that each stands for."""
 
 
 class KernelModel(IntensityModel):
@@ -129,6 +131,13 @@ class KernelModel(IntensityModel):
     def background_on(self, times: Floats, locations: Floats) -> Floats:
         """The same with no history, at every time (T,) and every location (S, 2): (T, S)."""
         return np.outer(self.rhythm(times), self.background_map(locations))
+
+    def integral(self, sequence: EventSequence, samples: float, rng: np.random.Generator) -> Masses | None:
+        """An unbiased rule for the intensity's integral over the window, with about `samples` nodes an event.
+
+        None if draws from the envelope serve, as they do where it is tight.
+        """
+        return None
 
     def attribution(self, events: Events, seed: int = 0) -> Attribution | None:
         """What it puts down to influence among `events`; None without a posterior."""

@@ -1,6 +1,7 @@
 """Exact Poisson draws from KSTPP's background and from the positive part of its kernel, each by thinning a bound."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,30 +10,105 @@ from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.integration.raster import Raster
 from kstpp.integration.rings import Rings
+from kstpp.models.kstpp.background.lattice import cell_maxima
+from kstpp.models.kstpp.background.sites import highest_on_boxes
+from kstpp.models.kstpp.background.urn import Urn
 from kstpp.models.kstpp.influence.crowding import Pieces
+from kstpp.models.kstpp.likelihood.following import Levels
+from kstpp.models.kstpp.parts import Parts
+from kstpp.models.kstpp.timeline import Timeline
 
 _CANDIDATES_A_BLOCK = 1 << 19
 _FEW_CANDIDATES, _MANY_CANDIDATES = 8, 10_000
-_MOST_OFFSPRING = 30_000_000
+_MOST_CANDIDATES = 30_000_000
+_MOST_HALVINGS, _WORTH_HALVING = 12, 0.8
 
 
-def draw_under_raster(
-    region: Region,
-    heights: Floats,
+@dataclass(frozen=True)
+class Ceiling:
+    """A bound on the background from `start` to `end`: on a raster, and apart from that on the boxes of any sites."""
+
+    region: Region
+    start: float
+    end: float
+    cells: Floats
+    urn: Urn | None
+    boxes: Floats
+
+    @property
+    def masses(self) -> Floats:
+        """The candidates to expect from the raster, and then from each box."""
+        areas = self.boxes * (self.urn.box.prod() if self.urn else 0)
+        return (self.end - self.start) * np.append(self.cells.mean() * self.region.sides.prod(), areas)
+
+
+def background_ceiling(
+    parts: Parts, region: Region, history: Timeline | None, levels: Levels | None, start: float, end: float
+) -> Ceiling:
+    followed: Floats | float = 0.0
+    if history is not None and levels is not None:
+        followed = cell_maxima(levels.highest(history.sequences[0].seen_before(np.array([start, end]))))
+    cells = parts.unit * np.exp(parts.background.log_ceiling(start, end, history, parts.link) + followed)
+    if (sites := parts.background.log_ceiling_on_sites(start, end, history)) is None:
+        return Ceiling(region, start, end, cells, None, np.empty(0))
+    urn, logs = sites
+    return Ceiling(region, start, end, cells, urn, parts.unit * np.exp(logs + highest_on_boxes(followed, region, urn)))
+
+
+def draw_under_ceilings(
+    ceiling_of: Callable[[float, float], Ceiling],
     intensity: Callable[[Floats], Floats],
     window: tuple[float, float],
     copies: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """A Poisson draw at `copies` times `intensity`, which `heights` bound over the region's rectangle: (K, 3)."""
-    raster, rate = Raster(region, heights), float(heights.mean() * region.sides.prod())
-    kept = [np.empty((0, 3))]
-    for block in blocks(int(rng.poisson(copies * (window[1] - window[0]) * rate)), _CANDIDATES_A_BLOCK):
-        count = block.stop - block.start
-        points = np.column_stack([rng.uniform(*window, count), raster.draw(rng.random((count, 2)))])
-        points = points[region.contains(points[:, 1:])]
-        kept.append(points[rng.random(len(points)) * rate * raster.density(points[:, 1:]) < intensity(points)])
+    """A Poisson draw at `copies` times `intensity`: (K, 3)."""
+    ceilings = _tightened(ceiling_of, ceiling_of(*window), copies, _MOST_HALVINGS)
+    _check_cost(copies * sum(each.masses.sum() for each in ceilings), "background gives this window", "candidates")
+    return np.concatenate([_draw_under(each, intensity, copies, rng) for each in ceilings])
+
+
+def _tightened(
+    ceiling_of: Callable[[float, float], Ceiling], whole: Ceiling, copies: int, halvings: int
+) -> list[Ceiling]:
+    """Halve the window while that saves many candidates. Each term has its own highest time in it."""
+    if not halvings or not copies * whole.masses.sum() > _MANY_CANDIDATES:
+        return [whole]
+    middle = (whole.start + whole.end) / 2
+    halves = ceiling_of(whole.start, middle), ceiling_of(middle, whole.end)
+    if sum(half.masses.sum() for half in halves) > _WORTH_HALVING * whole.masses.sum():
+        return [whole]
+    return [part for half in halves for part in _tightened(ceiling_of, half, copies, halvings - 1)]
+
+
+def _draw_under(
+    ceiling: Ceiling, intensity: Callable[[Floats], Floats], copies: int, rng: np.random.Generator
+) -> Floats:
+    """A place in n boxes takes an nth of its intensity from the candidates of each, and none from the raster's."""
+    region, urn, raster = ceiling.region, ceiling.urn, Raster(ceiling.region, ceiling.cells)
+    ends, kept = np.cumsum(rng.poisson(copies * ceiling.masses)), [np.empty((0, 3))]
+    for block in blocks(int(ends[-1]), _CANDIDATES_A_BLOCK):
+        box = np.searchsorted(ends, np.arange(block.start, block.stop), side="right") - 1
+        times, uniforms = rng.uniform(ceiling.start, ceiling.end, len(box)), rng.random((len(box), 2))
+        places = raster.draw(uniforms)
+        bounds = ceiling.cells.mean() * region.sides.prod() * raster.density(places)
+        if urn is not None:
+            places = np.where(box[:, None] < 0, places, urn.places[box] + (uniforms - 0.5) * urn.box)
+            covering = urn.around(places, np.tile([0, len(urn.recorded)], (len(box), 1)))[1]
+            bounds = np.where((box < 0) == (covering > 0), np.inf, bounds)
+            bounds = np.where((box >= 0) & (covering > 0), ceiling.boxes[box] * covering, bounds)
+        held = region.contains(places) & np.isfinite(bounds)
+        points = np.column_stack([times, places])[held]
+        kept.append(points[rng.random(len(points)) * bounds[held] < intensity(points)])
     return np.concatenate(kept)
+
+
+def _check_cost(expected: float, giver: str, what: str) -> None:
+    if not expected <= _MOST_CANDIDATES:
+        raise KstppError(
+            f"The model's {giver} about {expected:.1e} {what}, too many to draw. Its fit has probably failed: "
+            "`kstpp report` checks it. Fit it again with the default settings, or forecast a shorter time."
+        )
 
 
 def draw_under_rings(
@@ -43,11 +119,8 @@ def draw_under_rings(
     Yields blocks of parents, lags and heights.
     """
     first, last = rings.mass_until(low), rings.mass_until(np.maximum(high, low))
-    if not (expected := weights * (last - first)).sum() <= _MOST_OFFSPRING:
-        raise KstppError(
-            f"The model's kernel gives these events about {expected.sum():.1e} offspring, too many to draw. Its fit "
-            "has probably failed: fit it again with the default samples and epochs."
-        )
+    expected = weights * (last - first)
+    _check_cost(expected.sum(), "kernel gives these events", "offspring")
     ends = np.cumsum(rng.poisson(expected))
     for block in blocks(int(ends.max(initial=0)), _CANDIDATES_A_BLOCK):
         parents = np.searchsorted(ends, np.arange(block.start, block.stop), side="right")

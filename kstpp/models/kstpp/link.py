@@ -10,8 +10,10 @@ _FIRST_SHARPNESS = 1.0
 _PRIOR_DEVIATION = 2.0
 SOFT = 0.03
 """For a kernel that only inhibits. Each event then lowers the rate by a factor, in hot spots and elsewhere alike."""
+MEDIUM = 0.1
+"""Where events return to sites, or a dip stands beside an excess. Under a sharp link no influence lands on a site."""
 SHARP = 6.0
-"""For a kernel that only excites. Under a soft link it would follow a moving hot spot, and call that influence."""
+"""Otherwise. Under a softer link a kernel would follow a moving hot spot, and call that influence."""
 
 
 class Link(nn.Module):

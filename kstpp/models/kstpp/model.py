@@ -21,14 +21,13 @@ from kstpp.integration.rings import Rings
 from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.attribution import Attribution, Measured
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
-from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.contract.kernel import KernelModel, Masses
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.assembly import assemble
 from kstpp.models.kstpp.background.clumps import evened
-from kstpp.models.kstpp.background.lattice import cell_maxima
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.detection import detection_of, with_detection
-from kstpp.models.kstpp.draws import draw_under_pieces, draw_under_raster, draw_under_rings
+from kstpp.models.kstpp.draws import background_ceiling, draw_under_ceilings, draw_under_pieces, draw_under_rings
 from kstpp.models.kstpp.influence.rings import ceiling
 from kstpp.models.kstpp.learning.attribution import attribute
 from kstpp.models.kstpp.learning.evidence import Evidence, some_windows
@@ -215,7 +214,7 @@ class KSTPP(KernelModel):
 
     def after(self, history: EventSequence) -> Self:
         follower, line = copy(self), self._line(history)
-        follower._history, follower._levels = line, self.integrator.levels(line)
+        follower._history, follower._levels = line, self.integrator.levels_ahead(line)
         if detection := detection_of(self.settings, self.domain):
             follower.detection = detection.louder(self.integrator.loudness(line, np.array([len(history)])).item())
         return follower
@@ -232,9 +231,10 @@ class KSTPP(KernelModel):
         twin = type(self)(self.settings.model_copy(update={"time_head": "off"}), self.domain).to(self.tensor(0))
         twin.parts.load_state_dict(self.parts.state_dict())
         twin.sampled.load_state_dict(self.sampled.state_dict())
-        assert isinstance(twin.learning, Evidence)
+        assert isinstance(twin.learning, Evidence) and isinstance(self.learning, Evidence)
         deviation = self.posterior.deviation(rng, twin.learning.drawn_coefficients())
         move_to_draw(twin.parts, self.parts, twin.learning.blocks(), deviation)
+        twin.learning.parts.background.drawn_from = [self.learning.parts.background]
         twin.record, twin._history, twin._levels = self.record, self._history, self._levels
         return twin.eval()
 
@@ -299,6 +299,9 @@ class KSTPP(KernelModel):
         own = self.integrator.slices(self._line(sequence), times, seen, seed, effort)
         return own or super().slices(sequence, times, seen, seed, effort)
 
+    def integral(self, sequence: EventSequence, samples: float, rng: np.random.Generator) -> Masses | None:
+        return self.integrator.integral(self._line(sequence), samples, rng)
+
     def waiting_rule(self) -> WaitingRule:
         return self.integrator.waiting_rule() or super().waiting_rule()
 
@@ -311,13 +314,8 @@ class KSTPP(KernelModel):
 
     @torch.no_grad()
     def draw_background(self, start: float, end: float, copies: int, rng: np.random.Generator) -> Floats:
-        logs = self.parts.background.log_ceiling(start, end, self._history, self.parts.link)
-        if self._history is not None and self._levels is not None:
-            logs = logs + cell_maxima(
-                self._levels.highest(self._history.sequences[0].seen_before(np.array([start, end])))
-            )
-        heights = self.parts.unit * np.exp(logs)
-        return draw_under_raster(self.domain.region, heights, self.background_at, (start, end), copies, rng)
+        bound = partial(background_ceiling, self.parts, self.domain.region, self._history, self._levels)
+        return draw_under_ceilings(bound, self.background_at, (start, end), copies, rng)
 
     @torch.no_grad()
     def draw_offspring(

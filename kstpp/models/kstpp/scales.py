@@ -22,7 +22,8 @@ from kstpp.models.kstpp.closeness import PairCounts
 from kstpp.models.kstpp.even_scales import choose_even, without_stalling_rate
 from kstpp.models.kstpp.lasting import USUAL_REACH_SHARE, find_lasting
 from kstpp.models.kstpp.learning.branching import PASSES
-from kstpp.models.kstpp.link import SHARP, SOFT
+from kstpp.models.kstpp.learning.newton import MOST_NODES
+from kstpp.models.kstpp.link import MEDIUM, SHARP, SOFT
 from kstpp.models.kstpp.settings import KSTPPSettings, ResolvedSettings, resolved
 from kstpp.models.kstpp.timeline import Timeline
 from kstpp.significance import search_influence
@@ -35,9 +36,9 @@ _OLD_EVENTS = 384
 _FINEST_BACKGROUND = 256
 _MANY_EVENTS = 200_000
 _FEWEST_FOR_HEAD = 10_000
-_MOST_FOR_NEWTON, _MOST_NODES = 100_000, 125_000
+_MOST_FOR_NEWTON = 100_000
 _BATCH_SETTINGS = ("learning_rate", "schedule", "batch_size", "clip")
-_ROUNDS, _MARKED_ROUNDS = 4, 12
+_ROUNDS, _MARKED_ROUNDS = 6, 12
 _NODES, _NODES_AN_EVENT = 16_000, (2.5, 40.0)
 _COARSEST_LAG_GAPS = 2.0
 _SLOW_SHARE = 1 / 30
@@ -91,9 +92,9 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         needed = min(max(found.lag or USUAL_REACH_SHARE * domain.span, _LEAST_REACH_GAPS * domain.gap), domain.span)
         # Beside an inhibition, an excitation that nothing shows would only stand in for the map.
         deficit, excitation = found.deficit_radius or 0.0, found.excess or not found.deficit_radius
-        # Only a soft link lets influence land on the sites.
-        sharp = not (deficit or sites or found.lag == domain.span)
-        sharpness = SHARP if sharp else None if excitation else SOFT
+        # A kernel that lasts the whole record would stand in for the map under any but a sharp link.
+        sharp = found.lag == domain.span or not (deficit or sites)
+        sharpness = (SHARP if sharp else MEDIUM if excitation else SOFT) / domain.mean_intensity
         # Among earthquakes, a deficit is a gap in detection, and repeated places come from rounding.
         aftershocks = found.lag == domain.span and (is_magnitude(domain.mark) or not (deficit or sites))
     max_lag = settings.max_lag or needed
@@ -131,7 +132,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "offset_scale": float(offset_scale),
         "influence_grid": (int(np.clip(2 * along, 12, 24)), around, around),
         "radial_grid": (48, 32),
-        "background_grid": _background_grid(train, max(train.resolution[1], clumps)),
+        "background_grid": _background_grid(train, max(train.resolution[1], clumps), sites),
         "data_weight": distinct_share(train),
         # The head mends what is lost where a sequence begins and ends, which matters if they are many and short.
         "time_head": "relu" if len(train) >= 50 and _FEWEST_FOR_HEAD <= train.count < 200 * len(train) else "off",
@@ -145,6 +146,7 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
         "clump_width": clumps or None,
         "harmonics": harmonics,
         "solver": solver,
+        "sharpness": sharpness if solver == "newton" or sites else None,
     }
     if solver == "newton":
         choices |= {
@@ -155,7 +157,6 @@ def _choose_warped(settings: KSTPPSettings, train: Events, domain: Domain, line:
             "slow_lag": train.exposure * _SLOW_SHARE,
             "inhibition_radius": _DEFICIT_MARGIN * deficit,
             "excitation": excitation,
-            "sharpness": sharpness and sharpness / domain.mean_intensity,
         }
     if additive:
         choices |= {"additive": True, "epochs": PASSES, "inhibition_radius": 0.0, "excitation": True}
@@ -185,7 +186,7 @@ def _deficit_p(train: Events) -> float:
 
 
 def _fixed_nodes_an_event(events: int) -> float:
-    affordable = max(_MOST_NODES / events, 1.0)
+    affordable = max(MOST_NODES / events, 1.0)
     return float(np.minimum(np.clip(_NODES / events, *_NODES_AN_EVENT), affordable).round(1))
 
 
@@ -218,9 +219,15 @@ def _affordable_lag(line: Timeline, lag: float, span: float) -> float:
     return min(lag, span)
 
 
-def _background_grid(train: Events, resolution: float) -> tuple[int, int]:
-    """Halve a histogram's cells while that helps each half of the events to predict the other; then once more."""
+def _background_grid(train: Events, resolution: float, sites: bool) -> tuple[int, int]:
+    """Halve a histogram's cells while that helps each half of the events to predict the other; then once more.
+
+    With `sites`, only the first event at each place falls on the map.
+    """
     sides, places = train.region.sides, train.scored_points()[:, 1:]
+    if sites:
+        recorded = np.concatenate([part.as_recorded[part.first :, 1:] for part in train])
+        places = places[np.sort(np.unique(recorded, axis=0, return_index=True)[1])]
     places = np.clip((places - train.region.corner) / sides.max(), 0, 1 - 1e-9)
     finest = min(_FINEST_BACKGROUND, sides.max() / resolution if resolution else np.inf)
     halves, size, best = np.array_split(places, 2), 1, 4

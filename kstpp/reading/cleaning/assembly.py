@@ -83,6 +83,7 @@ def _sift(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOpti
     records = without(records, copies, kept if alike else "duplicated another in every column: left out", alike)
     if frame.dated and options.horizon is None and len(parsed.listing.names) == 1:
         records = without(records, *drops.stray_dates(records))
+        records = without(records, *drops.sparse_start(records), keep=True)
     if region is not None:
         records = without_places(records, _outside(table, records, region, frame), "lay outside the region: left out")
     elif parsed.degrees:

@@ -12,6 +12,8 @@ _STRAY_SHARE = 0.005
 _STRAY_DISTANCE = 10.0
 """In sizes of the box that holds all but the outermost records."""
 _FEWEST_TO_JUDGE = 20
+_SPARSER = 15.0
+"""Than the mean rate."""
 
 
 Drop = tuple[Bools, str]
@@ -82,6 +84,17 @@ def stray_places(records: Records) -> Drop:
 def stray_dates(records: Records) -> Drop:
     why = "lay very far in time from all others, like mistyped dates: left out; a --horizon that spans them keeps them"
     return _strays(records.times[:, None]), why
+
+
+def sparse_start(records: Records) -> Drop:
+    """A few early rows that take up most of the period. A sparse end is how outbreaks and aftershocks do end."""
+    why = "came long before the rest, like late reports of old events: kept; remove them if the records start later"
+    times = np.sort(records.times)
+    if len(times) < _FEWEST_TO_JUDGE or times[-1] <= times[0]:
+        return np.zeros(len(times), dtype=bool), why
+    passed = (times - times[0]) / (times[-1] - times[0])
+    first = int(np.argmax(passed - _SPARSER * np.arange(len(times)) / len(times)))
+    return (records.times < times[first]) & (passed[first] > 0.5), why
 
 
 def _strays(values: Floats) -> Bools:

@@ -2,17 +2,13 @@
 
 from functools import partial
 
-from kstpp.evaluation.diagnostics import Counts, Rescaling
-from kstpp.evaluation.held_out import FEWEST_TO_JUDGE
 from kstpp.inference.estimates import Estimate
 from kstpp.inference.findings import Findings
 from kstpp.inference.influences import Influence
 from kstpp.inference.reach import Effect
 from kstpp.report.explanation.intervals import Say, interval, p_value, scale, share, with_interval
-from kstpp.report.page.wording import counted, direction, distance, duration, number
+from kstpp.report.page.wording import direction, distance, duration, number
 
-_NEGLIGIBLE_DEPARTURE = 0.02
-_FEWEST_CELLS = 10
 _NOTABLE_SHARE = 0.05
 _UNANSWERABLE = {
     "few_events": "it has too few events close enough in time for even a strong influence to show",
@@ -95,23 +91,6 @@ def background_sentence(found: Findings, triggered: Estimate) -> str:
     return f"As far as the test shows, every event {meaning}. {given}, {doubt}."
 
 
-def checks_sentence(check: Rescaling | None, cells: Counts | None) -> str:
-    parts = []
-    if check is not None and len(check.uniforms) >= FEWEST_TO_JUDGE:
-        departure = f"by up to {number(100 * check.distance)} percentage points ({p_value(check.p_value)})"
-        if check.p_value >= 0.05:
-            parts.append(f"The timing of events passes the time-rescaling test ({p_value(check.p_value)}).")
-        else:
-            size = "slightly " if check.distance < _NEGLIGIBLE_DEPARTURE else ""
-            parts.append(f"The timing of events departs {size}from the model, {departure}.")
-    if cells is not None and (tested := cells.outliers())[1] >= _FEWEST_CELLS:
-        parts.append(
-            f"In {tested[0]:,} of {counted(tested[1], 'map cell')} with enough events the count is more than two "
-            f"deviations from the model's; chance alone would give about {number(0.05 * tested[1])}."
-        )
-    return " ".join(parts)
-
-
 def _aside(value: Estimate, say: Say) -> str:
     return f" ({ends})" if (ends := interval(value, say)) else ""
 
@@ -138,6 +117,7 @@ def _not_held(found: Findings, own: Influence, sign: str) -> str:
     frame, verdict = found.events.frame, own.verdict
     where = "" if verdict.everywhere else f" and {distance(verdict.distance, frame)}"
     cause = "This model has no kernel" if own.size is None else f"This model holds no {sign}"
+    cause = "The fit has failed" if found.trust.verdict == "failed" else cause
     strongest = f"The evidence is strongest within {duration(verdict.lag, frame)}{where} of an event."
     return " ".join([strongest, f"{cause}, so it cannot give a size.", *_everywhere(own)])
 

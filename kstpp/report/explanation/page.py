@@ -5,17 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-import torch
 
-from kstpp.aside import Aside
 from kstpp.data.events import Events
-from kstpp.evaluation import diagnostics
 from kstpp.evaluation.held_out import Trial
 from kstpp.inference.findings import Findings
 from kstpp.inference.predecessors import Predecessors, search_limit, strongest_predecessors
 from kstpp.inference.reach import Reach, measure_reach
 from kstpp.inference.typed_predecessors import typed_predecessors
-from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.models.kstpp.typed.model import TypedKSTPP
@@ -25,6 +21,7 @@ from kstpp.report.explanation.limits import limits
 from kstpp.report.explanation.links import describe_links
 from kstpp.report.explanation.modulation import describe_cycle, describe_level, describe_marks
 from kstpp.report.explanation.relations import relations_frame, triggers_table
+from kstpp.report.explanation.verdict import checks_table, verdict_sentence
 from kstpp.report.explorer.record import explore_findings
 from kstpp.report.figures.curves import curves_picture
 from kstpp.report.figures.kernels import kernel_slider, overview_picture
@@ -58,16 +55,12 @@ def describe(
     model: Model, found: Findings, title: str, seed: int = 0, on_step: Callable[[str], None] = lambda step: None
 ) -> Explanation:
     """`on_step` is told what comes next, since a large catalog takes a minute or two."""
-    with Aside(lambda: _check(model, found.events, found.trial, seed)) as checks:
-        return _describe(model, found, title, seed, on_step, checks.result)
-
-
-def _describe(
-    model: Model, found: Findings, title: str, seed: int, on_step: Callable[[str], None], checks: Callable[[], _Draft]
-) -> Explanation:
-    events, trial, relations = found.events, found.trial, None
+    events, trial, trust, relations = found.events, found.trial, found.trust, None
+    failed = trust.verdict == "failed"
     draft = _Draft([("Prediction", prediction.gain_sentence(found, model))])
-    if isinstance(model, KernelModel) and model.reach > 0:
+    if failed:
+        _state_influence(draft, found, None)
+    elif isinstance(model, KernelModel) and model.reach > 0:
         on_step("Weighing each event's predecessors")
         relations = _explain_kernel(draft, model, found, seed)
     else:
@@ -79,21 +72,18 @@ def _describe(
             draft.findings.append(("Kernel", f"{model.name} has no kernel, so it cannot say which event led to which."))
     draft.findings += covariate_findings(found.covariates)
     draft.sections += covariate_sections(found.covariates, model.domain)
-    on_step("Checking the fit")
     draft.sections.append(Section("Prediction", [prediction.gain_table(trial, model)]))
-    draft.findings += checks().findings
-    draft.sections += checks().sections
-    warnings = [prediction.caveat(trial)]
+    draft.sections.append(_checks(model, found))
     if relations is not None and not found.has_intervals:
         remedy = "A new fit of kstpp with the default preset has one."
         draft.findings.append(("Intervals", f"This model has no posterior, so only its gains have intervals. {remedy}"))
-    if not model.record.get("converged", True):
-        warnings.append("Training ran out of time or epochs before it converged. A longer fit may say more.")
+    verdict = "Verdict", verdict_sentence(trust)
     opening: list[Block] = [
+        Text(": ".join(verdict), warning=trust.verdict != "sound"),
         Facts(prediction.gain_facts(found, model) + findings.influence_facts(found)),
         document.Findings(draft.findings),
         Text("Ranges in brackets are 95% intervals."),
-        *(Text(text, warning=True) for text in warnings if text),
+        *(Text(text, warning=True) for text in [prediction.caveat(trial)] if text),
     ]
     sections = [
         Section("In short", opening),
@@ -102,9 +92,10 @@ def _describe(
         ),
         Section("Explore", [explore_findings(found, model.domain, draft.predecessors)]),
         *draft.sections,
-        Section("Data and fit", [_about(model, events)]),
+        Section("Data and fit", [_about(model, found)]),
     ]
-    return Explanation(Page("kstpp report", title, _subtitle(model, events), sections), draft.findings, relations)
+    page = Page("kstpp report", title, _subtitle(model, events), sections)
+    return Explanation(page, [verdict, *draft.findings], relations)
 
 
 def _state_influence(draft: _Draft, found: Findings, reach: Reach | None) -> None:
@@ -180,28 +171,19 @@ def _unseen_from(model: Model, events: Events, trial: Trial) -> float | None:
     return max(cut, events[0].start) if goes_on else None
 
 
-def _check(model: Model, events: Events, trial: Trial, seed: int) -> _Draft:
-    periods: diagnostics.Counts | None
-    draft, cells = _Draft(), None
-    if isinstance(model, KernelModel):
-        periods, cells = diagnostics.simulated_counts(model, events, seed)
-    else:
-        events, periods = trial.events, diagnostics.compensated_counts(trial.events, trial.terms)
-        if isinstance(model, IntensityModel):
-            with torch.no_grad():
-                cells = diagnostics.located_counts(model, events, seed)
-    rescaling = diagnostics.time_rescaling(trial.events, trial.terms)
-    blocks: list[Block] = []
-    if periods is not None:
-        blocks.append(counts_picture(periods, events.frame, len(events), _unseen_from(model, events, trial)))
-    if rescaling is not None:
-        blocks.append(rescaling_picture(rescaling, prediction.tested_on(trial)))
-    if cells is not None:
-        blocks.append(residual_picture(cells, model.domain))
-    if sentence := findings.checks_sentence(rescaling, cells):
-        draft.findings.append(("Checks", sentence))
-    draft.sections.append(Section("Checks", blocks or [Text(f"{model.name} has no intensity that could be checked.")]))
-    return draft
+def _checks(model: Model, found: Findings) -> Section:
+    own, trial = found.examination, found.trial
+    events = found.events if isinstance(model, KernelModel) else trial.events
+    blocks: list[Block] = [checks_table(own.trust)]
+    if own.periods is not None:
+        blocks.append(counts_picture(own.periods, events.frame, len(events), _unseen_from(model, events, trial)))
+    if own.rescaling is not None:
+        blocks.append(rescaling_picture(own.rescaling, prediction.tested_on(trial)))
+    if own.cells is not None:
+        blocks.append(residual_picture(own.cells, model.domain))
+    if len(blocks) == 1 and not isinstance(model, KernelModel):
+        blocks.append(Text(f"{model.name} has no intensity that could be checked."))
+    return Section("Checks", blocks)
 
 
 def _subtitle(model: Model, events: Events) -> str:
@@ -211,7 +193,8 @@ def _subtitle(model: Model, events: Events) -> str:
     return f"{size}{dates}, explained by {model.name}"
 
 
-def _about(model: Model, events: Events) -> Table:
+def _about(model: Model, found: Findings) -> Table:
+    events = found.events
     frame, region, record = events.frame, events.region, model.record
     area = f"{number(region.area, 4)} {'km²' if frame.geographic else 'square space units'}"
     rows = [("Model", model.name), ("Region", f"a {'rectangle' if region.polygon is None else 'polygon'} of {area}")]
@@ -225,6 +208,6 @@ def _about(model: Model, events: Events) -> Table:
     if "events" in record:
         training = f"{counted(record['events'], 'event')}, {counted(len(record['epochs']), 'epoch')}"
         rows.append(("Training", f"{training}, seed {record['seed']}"))
-    rows += [("Reading", notice) for notice in events.notices]
+    rows += [("Reading" if notice in events.notices else "Fitting", notice) for notice in found.notices]
     columns = [Column("Item", numeric=False), Column("Value", numeric=False)]
     return Table("about", "What this page rests on", columns, [[Cell(key), Cell(value)] for key, value in rows])

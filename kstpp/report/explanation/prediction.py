@@ -2,6 +2,7 @@
 
 import math
 
+from kstpp.evaluation.comparison import NEGLIGIBLE_GAIN
 from kstpp.evaluation.held_out import Trial
 from kstpp.inference.estimates import Estimate
 from kstpp.inference.findings import Findings
@@ -10,9 +11,6 @@ from kstpp.report.explanation.intervals import interval
 from kstpp.report.page.document import Block, Cell, Column, Table, Text
 from kstpp.report.page.wording import decimals, number
 
-_NEGLIGIBLE_GAIN = 0.005
-"""Nats an event. Two fits of one model differ by about this, which no interval over events can see."""
-_CLEARLY_WORSE = 0.05
 _RIVALS = {"no_influence": "the background with no influence", "poisson": "Poisson", "sthp": "STHP"}
 _TESTED_ON = {
     "held out": "held-out events",
@@ -39,7 +37,7 @@ def gain_facts(found: Findings, model: Model) -> list[tuple[str, str]]:
     if gain is None:
         return []
     whose = "" if found.trial.division.standing in ("held out", "refitted") else "; see the note below"
-    tie = ", a tie" if not _side(gain) else ", which does worse than Poisson" * _overfits(found)
+    tie = ", a tie" * (not _side(gain))
     figure = "≥ " * (model.likelihood == "bound") + _nats(gain, gain.estimate)
     return [(figure, f"nats an event over {_RIVALS[rival]} ({_ends(gain)}){tie}{whose}")]
 
@@ -48,28 +46,24 @@ def gain_sentence(found: Findings, model: Model) -> str:
     trial, gains = found.trial, {rival: gain for rival, gain in found.gain.items() if gain}
     if not gains:
         return f"With {tested_on(trial)}, there are too few to compare models."
-    what = "" if all("joint" in parts for parts in trial.gains.values()) else " in time"
+    what = "" if all("joint" in trial.gains[rival] for rival in gains) else " in time"
     first, *others = (_comparison(rival, gain, rival == next(iter(gains))) for rival, gain in gains.items())
     sentences = [f"On {tested_on(trial)}, the model predicts{what} {first}."]
     if "no_influence" in gains and trial.division.standing != "training" and not trial.rivals_saw_them:
         sentences += _against_the_test(found, _side(gains["no_influence"]))
-    if _overfits(found):
-        sentences.append(
-            "That flatters it: fitted alone, the background takes past clusters for hot spots, and does worse than a "
-            "constant rate."
-        )
     sentences += [f"It predicts {', and '.join(others)}."] * bool(others)
     sentences += ["Its likelihood is a lower bound, so its true gains may be higher."] * (model.likelihood == "bound")
     return " ".join(sentences)
 
 
 def gain_table(trial: Trial, model: Model) -> Block:
-    if not (names := list(next(iter(trial.gains.values())))):
+    tested = {rival: parts for rival, parts in trial.gains.items() if parts}
+    if not (names := list(next(iter(tested.values()), ()))):
         return Text(f"With {tested_on(trial)}, there are too few to compare models.")
     columns = [Column("Against", numeric=False)]
     columns += [Column(name, part.capitalize()) for part in names for name in ("Gain", "95% interval")]
     rows = []
-    for rival, parts in trial.gains.items():
+    for rival, parts in tested.items():
         texts = ["No influence" if rival == "no_influence" else _RIVALS[rival]]
         for gain in parts.values():
             ends = f"{decimals(gain.low, 3)} to {decimals(gain.high, 3)}"
@@ -98,16 +92,10 @@ def caveat(trial: Trial) -> str | None:
     return _CAVEATS.get(trial.division.standing)
 
 
-def _overfits(found: Findings) -> bool:
-    """Whether the rival with no influence is clearly the weaker of the two that have none."""
-    alone, constant = found.gain.get("no_influence"), found.gain.get("poisson")
-    return bool(alone and constant and _side(alone) > 0 and alone.estimate > constant.estimate + _CLEARLY_WORSE)
-
-
 def _side(gain: Estimate) -> int:
     """1 for better, -1 for worse and 0 for a tie."""
     assert gain.low is not None and gain.high is not None
-    return 0 if abs(gain.estimate) < _NEGLIGIBLE_GAIN else (gain.low > 0) - (gain.high < 0)
+    return 0 if abs(gain.estimate) < NEGLIGIBLE_GAIN else (gain.low > 0) - (gain.high < 0)
 
 
 def _nats(gain: Estimate, value: float) -> str:

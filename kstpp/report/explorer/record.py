@@ -30,7 +30,8 @@ _LOWEST_SHARE = -10.0
 def explore_findings(found: Findings, domain: Domain, predecessors: Sequence[Predecessors] | None) -> Explorer:
     """Links are shown only for a sign that the test found, or could not judge."""
     if predecessors is None:
-        return explore_record(found.events, domain, None, remark="This model cannot say which event led to which.")
+        which = "A failed fit" if found.trust.verdict == "failed" else "This model"
+        return explore_record(found.events, domain, None, remark=f"{which} cannot say which event led to which.")
     unanswered = found.search.unanswerable is not None
 
     def stands(influence: Influence) -> bool:

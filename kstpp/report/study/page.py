@@ -77,7 +77,7 @@ def write_study(
     page = Page(
         "kstpp study", name, ", ".join(counted(*size) for size in sizes), [Section("Overview", opening), *sections]
     )
-    return _write(page, Path(folder))
+    return write_page(page, Path(folder))
 
 
 def _dataset_blocks(rows: list[Row], source: str, evidence: dict[str, list[Evidence]]) -> list[Block]:
@@ -133,7 +133,7 @@ def _unique(name: str, taken: set[str]) -> str:
     return name
 
 
-def _write(page: Page, folder: Path) -> Path:
+def write_page(page: Page, folder: Path) -> Path:
     with atomic_path(folder / FIGURES) as figures, atomic_path(folder / TABLES) as tables:
         figures.mkdir()
         tables.mkdir()

@@ -9,10 +9,11 @@ from typing import Self
 
 import numpy as np
 import torch
+from scipy.ndimage import maximum_filter
 from scipy.spatial import KDTree
 from torch import Tensor, nn
 
-from kstpp.arrays import Floats, expand_ranges
+from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.region import Region
@@ -20,7 +21,7 @@ from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.clumps import founders
 from kstpp.models.kstpp.background.lattice import as_tensor
-from kstpp.models.kstpp.background.term import CELLS, Spots, Term
+from kstpp.models.kstpp.background.term import Spots, Term
 from kstpp.models.kstpp.background.urn import Urn
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
@@ -46,6 +47,15 @@ def has_sites(events: Events) -> bool:
         places[:: 1 + len(places) // 2000], 0.5, p=np.inf, return_length=True
     )
     return bool(crowds.mean() <= _MOST_NEIGHBOURS)
+
+
+def highest_on_boxes(cells: Floats | float, region: Region, urn: Urn) -> Floats | float:
+    """Of a raster over the region's rectangle, in the cells that each site's box may touch."""
+    if not isinstance(cells, np.ndarray):
+        return cells
+    widths = 2 * np.ceil(urn.box / 2 / region.sides * cells.shape).astype(int) + 1
+    own = ((urn.places - region.corner) / region.sides * cells.shape).astype(int).clip(0, np.array(cells.shape) - 1)
+    return maximum_filter(cells, widths, mode="nearest")[tuple(own.T)]
 
 
 class Sites(Term):
@@ -92,23 +102,19 @@ class Sites(Term):
         weight = (here + (evenness - 1) * sites_here) / (events + (evenness - 1) * sites).clamp_min(1e-6)
         return torch.log(fresh + (1 - fresh) * height * weight * torch.exp(-beneath.clamp_min(-30)))
 
-    def log_ceiling(self, start: float, end: float, history: Timeline | None, beneath: Floats) -> Floats | float:
-        if history is None or not len(history.times):
-            return 0.0
+    def log_ceiling(self, start: float, end: float, history: Timeline | None, beneath: Floats) -> float:
+        """Outside the boxes."""
+        return 0.0
+
+    def log_ceiling_on_boxes(self, start: float, end: float, history: Timeline, beneath: Floats) -> Floats:
+        """The same in the box of each site, which may overlap those of its neighbours."""
         urn, (height, evenness) = self.peaks(history), map(float, self._height_and_evenness())
         early, late = (np.array([[0, stop]]) for stop in history.before(np.array([start, end]) - history.shifts[0]))
         visits, (events, sites, _) = urn.visits(np.arange(len(urn.places)), late), urn.totals(early)
         weights = (visits + evenness - 1) * (visits > 0)
         weights = weights / np.maximum(np.maximum(events + (evenness - 1) * sites, weights), 1e-6)
-        low, high = (
-            ((urn.places + side * urn.box - self._region.corner) / self._region.sides * CELLS).clip(0, CELLS - 1)
-            for side in (-0.5, 0.5)
-        )
-        low, stop, masses = low.astype(np.int64), high.astype(np.int64) + 1, np.zeros((CELLS, CELLS))
-        site, column = expand_ranges(low[:, 0], stop[:, 0])
-        strip, row = expand_ranges(low[site, 1], stop[site, 1])
-        np.add.at(masses, (column[strip], row), weights[site[strip]])
-        return np.log1p(height * masses * np.exp(-beneath))
+        around = weights + np.bincount(urn.overlaps.ravel(), weights[urn.overlaps[:, ::-1].ravel()], len(weights))
+        return np.log1p(height * around * np.exp(-beneath))
 
     def blocks(self) -> list[Block]:
         return [Block(self.logs, rotated=True)]

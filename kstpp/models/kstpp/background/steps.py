@@ -68,5 +68,10 @@ class Steps(Term):
     def blocks(self) -> list[Block]:
         return [Block(self.heights, rotated=True)]
 
+    def wander(self, places: Floats) -> Floats:
+        """A level that has jumped may jump again. A gap in the record is no change of the level."""
+        jumps = (to_numpy(self.heights) * _DEVIATIONS)[:_MOST_STEPS]
+        return np.full((len(places),) * 2, jumps @ jumps)
+
     def slopes(self, prepared: tuple[Tensor, Tensor], beneath: Tensor) -> list[Factors]:
         return [[prepared[0][prepared[1]]]]

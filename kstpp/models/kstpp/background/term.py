@@ -72,7 +72,10 @@ class Term(nn.Module, ABC):
 
     @abstractmethod
     def log_ceiling(self, start: float, end: float, history: Timeline | None, beneath: Floats) -> Floats | float:
-        """What to add to a bound on the earlier terms, (CELLS, CELLS), for a bound with this one on `start..end`."""
+        """What to add to a bound on the earlier terms, (CELLS, CELLS), for a bound with this one on `start..end`.
+
+        It need not hold on the term's `peaks`.
+        """
 
     @abstractmethod
     def blocks(self) -> list[Block]:

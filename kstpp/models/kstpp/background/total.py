@@ -1,6 +1,7 @@
 """The background as a whole: the intensity that events would have without influence, in multiples of a unit."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ from kstpp.models.kstpp.background.map import Map
 from kstpp.models.kstpp.background.rest import Districts, WideMap
 from kstpp.models.kstpp.background.rhythm import Rhythm
 from kstpp.models.kstpp.background.season import Season
-from kstpp.models.kstpp.background.sites import Sites
+from kstpp.models.kstpp.background.sites import Sites, highest_on_boxes
 from kstpp.models.kstpp.background.steps import Steps
 from kstpp.models.kstpp.background.term import CELLS, Spots, Term
 from kstpp.models.kstpp.background.trend import Trend
+from kstpp.models.kstpp.background.urn import Urn
 from kstpp.models.kstpp.link import Link
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
@@ -53,7 +55,11 @@ class Background(nn.Module, ABC):
 
     @abstractmethod
     def log_ceiling(self, start: float, end: float, history: Timeline | None, link: Link) -> Floats:
-        """At least the log background on `start..end`, in each cell of a raster: (CELLS, CELLS)."""
+        """At least the log background on `start..end`, in each cell of a raster: (CELLS, CELLS). Sites may pass it."""
+
+    def log_ceiling_on_sites(self, start: float, end: float, history: Timeline | None) -> tuple[Urn, Floats] | None:
+        """The same in the box of each site, if there are any."""
+        return None
 
     def latent(self, spots: Spots, link: Link) -> Tensor:
         """What the influences are added to."""
@@ -78,30 +84,55 @@ class TermSum(Background):
         self.terms = [term for kind in TERMS if (term := kind.of(settings, domain)) is not None]
         for term in self.terms:
             self.add_module(term.name, term)
+        self._region = domain.region
+        self.drawn_from: list[TermSum] = []
+        """For a posterior draw, the fit. A list keeps it out of the module's parameters."""
 
     def prime(self, train: Events) -> None:
         for term in self.terms:
             term.prime(train)
 
     def log_value(self, spots: Spots, link: Link) -> Tensor:
-        return self._sum(self.terms, spots)
+        return self._tempered(lambda own: own._sum(own.terms, spots))
 
     def log_ceiling(self, start: float, end: float, history: Timeline | None, link: Link) -> Floats:
-        bound = np.zeros((CELLS, CELLS))
-        for term in self.terms:
-            bound = bound + term.log_ceiling(start, end, history, bound)
-        return bound
+        def ceiling(own: TermSum) -> Tensor:
+            bound = np.zeros((CELLS, CELLS))
+            for term in own.terms:
+                bound = bound + term.log_ceiling(start, end, history, bound)
+            return torch.as_tensor(bound)
+
+        return self._tempered(ceiling).numpy()
+
+    def log_ceiling_on_sites(self, start: float, end: float, history: Timeline | None) -> tuple[Urn, Floats] | None:
+        sites = next((term for term in self.terms if isinstance(term, Sites)), None)
+        if sites is None or history is None or not len(history.times):
+            return None
+        urn = sites.peaks(history)
+
+        def ceiling(own: TermSum) -> Tensor:
+            bound = np.zeros(len(urn.places))
+            for term in own.terms:
+                if isinstance(term, Sites):
+                    bound = bound + term.log_ceiling_on_boxes(start, end, history, bound)
+                else:
+                    cells = term.log_ceiling(start, end, history, np.zeros((CELLS, CELLS)))
+                    bound = bound + highest_on_boxes(cells, self._region, urn)
+            return torch.as_tensor(bound)
+
+        return urn, self._tempered(ceiling).numpy()
 
     def log_mean(self, places: Floats, link: Link) -> Tensor:
         start, end = self.known_period() or (0.0, 0.0)
         count = _TIMES_IN_A_MEAN if end > start else 1
         times = start + (np.arange(count) + 0.5) / count * (end - start)
-        return self._product([term for term in self.terms if term.varies != "cycle"], times, places).logsumexp(
-            0
-        ) - np.log(count)
+        logs = self._tempered(
+            lambda own: own._product([term for term in own.terms if term.varies != "cycle"], times, places)
+        )
+        return logs.logsumexp(0) - np.log(count)
 
     def on_product(self, times: Floats, places: Floats, link: Link) -> Tensor:
-        return self._product(self.terms, times, places)
+        return self._tempered(lambda own: own._product(own.terms, times, places))
 
     def cycles(self, times: Floats) -> Floats:
         total = self._product([term for term in self.terms if term.varies == "cycle"], times, np.zeros((1, 2)))
@@ -115,6 +146,18 @@ class TermSum(Background):
         for term, each in zip(terms, prepared, strict=True):
             total = total + term.log_value(each, total)
         return total
+
+    def _tempered(self, logs_of: "Callable[[TermSum], Tensor]") -> Tensor:
+        """A draw whose log lies d above the fit's has 1 + d times its intensity, which is the tangent of exp(d).
+
+        Where there are no events, the data bounds the background from above only, and a Gaussian posterior ignores
+        that bound. The result rises with both logs, so two ceilings give a ceiling.
+        """
+        logs = logs_of(self)
+        for fit in self.drawn_from:
+            rise = (logs - logs_of(fit)).nan_to_num().clamp_min(0)
+            logs = logs - rise + rise.log1p()
+        return logs
 
     def _product(self, terms: list[Term], times: Floats, places: Floats) -> Tensor:
         """Each term is evaluated only along what it varies with."""

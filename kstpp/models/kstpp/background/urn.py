@@ -1,7 +1,10 @@
 """The places of a time line's events as sites, and how often each had been visited by any point of the line."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from kstpp.arrays import Floats, Ints, blocks_by_cost, expand_ranges
 from kstpp.models.kstpp.timeline import Timeline
@@ -28,6 +31,11 @@ class Urn:
         keys = self._key(np.floor(self.places / box))
         self.order = np.argsort(keys)
         self.keys = keys[self.order]
+
+    @cached_property
+    def overlaps(self) -> Ints:
+        """(P, 2) the pairs of sites whose boxes meet."""
+        return KDTree(self.places / self.box).query_pairs(1.0, p=np.inf, output_type="ndarray")
 
     def totals(self, known: Ints) -> tuple[Ints, Ints, Floats]:
         """The events, the sites, and the chance that the next event is at a new site.

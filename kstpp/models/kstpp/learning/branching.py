@@ -29,6 +29,8 @@ _NODES_A_PART, _SCORED_EVENTS = 8192, 4000
 _DAMPING = (30.0, 10.0, 4.0, 2.0)
 _STEPS, _TOLERANCE = 12, 0.3
 _TUNING, _TUNING_SHARE = (3, 4), 0.7
+_SETTLED = 0.01
+"""Nats an event that a pass gains. Part of any gain is the fit to that pass's own nodes and parents."""
 
 
 class Branching:
@@ -38,7 +40,7 @@ class Branching:
     def __init__(self, parts: WarpedParts, integrator: Additive, line: Timeline, rng: np.random.Generator) -> None:
         self.parts, windows = parts, line.windows(len(line.times) + 1)
         self.crowding = integrator.crowding
-        count = int((windows.stop - windows.first).sum())
+        self.events = count = int((windows.stop - windows.first).sum())
         events, owners, self._parents = integrator.parent_links(windows, int(np.clip(_LINKS / count, *_PARENTS)), rng)
         self._offspring = integrator.offspring_links(
             windows, int(_OFFSPRING_NODES * np.clip(count / 30_000, 0.5, 4)), rng
@@ -105,8 +107,11 @@ def run_pass(
     weight: float,
     number: int,
     rng: np.random.Generator,
-) -> float:
-    """Pass `number`, from 1. Returns the loss. Directions, fine maps and crowding wait for the second."""
+) -> tuple[float, bool]:
+    """Pass `number`, from 1. Returns the loss, and whether the fit has settled.
+
+    Directions, fine maps and crowding wait for the second pass.
+    """
     free = by_coefficient(blocks, [number > 1 or block.gp is None or block.delay <= 2 for block in blocks])
     curvature = branching.refine(curvature, weight, number in _TUNING).scaled(free)
     if number in _TUNING:
@@ -120,8 +125,9 @@ def run_pass(
         )
         blocks, free = blocks + branching.crowding.blocks(), torch.cat([free, torch.ones_like(own.diagonal)])
     objective, damping = partial(_objective, branching, blocks, weight, free), _DAMPING[min(number, len(_DAMPING)) - 1]
+    before = objective(flatten(blocks))[0] if number > max(_TUNING) else np.inf
     point, value = descend(objective, blocks, curvature, damping, _STEPS, _TOLERANCE)
-    return (value - float(point @ point) / 2) / weight
+    return (value - float(point @ point) / 2) / weight, before - value < _SETTLED * weight * branching.events
 
 
 @torch.no_grad()

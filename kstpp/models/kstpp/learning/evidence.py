@@ -7,7 +7,7 @@ from torch import Tensor
 from kstpp.gp.laplace import Curvature
 from kstpp.gp.natural import Block, NaturalGradient
 from kstpp.models.kstpp.learning.branching import Branching, run_pass
-from kstpp.models.kstpp.learning.newton import by_coefficient, curvature_of, run_round
+from kstpp.models.kstpp.learning.newton import by_coefficient, curvature_of, nodes_an_event, run_round
 from kstpp.models.kstpp.learning.priors import Learning
 from kstpp.models.kstpp.learning.surrogate import Surrogate
 from kstpp.models.kstpp.likelihood.additive import Additive
@@ -61,16 +61,21 @@ class Evidence(Learning):
 
     def solve(self, line: Timeline, number: int, rng: np.random.Generator) -> tuple[float, bool]:
         if isinstance(self.integrator, Additive):
-            return self._solve_additive(self.integrator, line, number, rng), False
-        surrogate = self.surrogate(line.windows(WINDOW), rng)
+            return self._solve_additive(self.integrator, line, number, rng)
+        events, marked = sum(part.count for part in line.sequences), self.parts.influence.marks is not None
+        samples = nodes_an_event(self.settings.samples, events, number, marked)
+        surrogate = Surrogate(self.parts, self.integrator, line.windows(WINDOW), samples, rng)
         return run_round(surrogate, self.blocks(), self.settings.data_weight, number, rng)
 
-    def _solve_additive(self, integrator: Additive, line: Timeline, number: int, rng: np.random.Generator) -> float:
+    def _solve_additive(
+        self, integrator: Additive, line: Timeline, number: int, rng: np.random.Generator
+    ) -> tuple[float, bool]:
         (windows, share), weight = some_windows(line, rng, _ADDITIVE_EVENTS), self.settings.data_weight
         curvature = curvature_of(self.surrogate(windows, rng).anchor(), weight / share, _POSTERIOR_NODES[1], rng)
-        loss = run_pass(Branching(self.parts, integrator, line, rng), self.blocks(), curvature, weight, number, rng)
+        branching = Branching(self.parts, integrator, line, rng)
+        loss, settled = run_pass(branching, self.blocks(), curvature, weight, number, rng)
         integrator.follow_map()
-        return loss - sum(part.count for part in line.sequences) * np.log(self.parts.unit)
+        return loss - branching.events * np.log(self.parts.unit), settled
 
     def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature:
         windows, share = some_windows(line, rng)

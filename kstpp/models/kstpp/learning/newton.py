@@ -17,6 +17,8 @@ from kstpp.gp.laplace import Curvature, assign, fisher, flatten, tune_amplitudes
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.learning.surrogate import Surrogate
 
+MOST_NODES = 125_000
+_PLAIN_ROUNDS, _NODE_GROWTH = 3, 2.5
 _DENSE = 900
 _NODES_A_PART = 6000
 _NODES_AN_EVENT, _FEWEST_NODES, _EVENTS_A_NODE = 6, 2000, 5
@@ -27,7 +29,8 @@ _DAMPING = (30.0, 10.0, 4.0, 2.0, 1.0)
 """In each pass, as so many events that hold each value where it is."""
 _USUAL_SCALE = 2.0
 _TOLERANCE = 0.1
-_SETTLED = 1.0
+_SETTLED, _SETTLED_AN_EVENT = 4.0, 0.001
+"""Nats of evidence. The amplitudes swing by about this much from pass to pass, however long the fit goes on."""
 _LEAP_LOSS = 20.0
 """Nats that the following steps easily win back."""
 _MARK_MOVES = (2.5, 0.7)
@@ -42,6 +45,12 @@ def curvature_of(
     chosen = rng.permutation(every)[:nodes]
     parts = (surrogate.scores(np.sort(chosen[rows])) for rows in row_blocks(len(chosen), _NODES_A_PART))
     return fisher(parts, weight * every / len(chosen), _DENSE, dense)
+
+
+def nodes_an_event(samples: float, events: int, number: int, marked: bool) -> float:
+    """In round `number`. A fine map or kernel learns where the nodes are missing, so an unsettled fit gets more."""
+    grown = samples * _NODE_GROWTH ** (max(number / (1 + marked) - _PLAIN_ROUNDS, 0))
+    return max(min(grown, MOST_NODES / events), samples)
 
 
 def run_round(
@@ -68,7 +77,8 @@ def run_round(
         start, (point, value) = flatten(blocks), descend(objective, blocks, curvature, damping, steps, _TOLERANCE)
         if marked:
             restrain_marks(surrogate, blocks, start, point)
-    return (value - float(point @ point) / 2) / weight, worth < _SETTLED and number > 2 + 2 * marked
+    settled = worth < max(_SETTLED, _SETTLED_AN_EVENT * weight * surrogate.events) and number > 2 + 2 * marked
+    return (value - float(point @ point) / 2) / weight, settled
 
 
 def _tune_safely(

@@ -19,6 +19,7 @@ from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import logarithmic_rule
 from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
+from kstpp.models.contract.kernel import Masses
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.influence.crowding import Crowding
@@ -98,7 +99,7 @@ class Additive(Sampled):
         """
         parts, table = [], self._current_mixture().table
         for _ in range(_CANDIDATES_A_LINK):
-            links = self._offspring(windows, count, rng)
+            links = self._offspring(windows, count, rng)[1]
             values = to_numpy(links.values(table, self.crowding))
             chances = ((values / max(values.mean(), 1e-300) + _SPARED) / _CANDIDATES_A_LINK).clip(max=1)
             kept = np.flatnonzero(np.diff(np.floor(np.cumsum(np.append(rng.random(), chances)))))
@@ -108,7 +109,7 @@ class Additive(Sampled):
             *(torch.cat(each, dim=dim) for each, dim in zip(zip(*parts, strict=True), (0, 0, 1, 0), strict=True))
         )
 
-    def _offspring(self, windows: Windows, count: int, rng: np.random.Generator) -> Links:
+    def _offspring(self, windows: Windows, count: int, rng: np.random.Generator) -> tuple[Spots, Links]:
         line, mixture, support = windows.line, self._current_mixture(), self._parts.influence.support
         home, source = expand_ranges(windows.origin, windows.stop)
         levels, rings = self._sources_of(line).levels[source], mixture.rings
@@ -130,9 +131,22 @@ class Additive(Sampled):
         kept = np.flatnonzero(self._domain.region.contains(spots.places) & support.holds(lags))
         density = count / max(edges[-1], 1e-300) * heights * to_numpy(mixture.table.strength)[levels] * boosts[chosen]
         weights = self._parts.unit * self.detected(spots[kept]) / density[kept]
-        return self._links(
-            lags[kept] / self._scales(), levels[kept], self._sources_of(line).traits[parent[kept]], weights
-        )
+        traits = self._sources_of(line).traits[parent[kept]]
+        return spots[kept], self._links(lags[kept] / self._scales(), levels[kept], traits, weights)
+
+    def integral(self, line: Timeline, samples: float, rng: np.random.Generator) -> Masses:
+        """A node needs no sum over earlier events, so the kernel gets several times as many."""
+        windows, table = line.windows(len(line.times) + 1), self._current_mixture().table
+        count = int(samples * max(line.sequences[0].count, 1)) + 1
+        spots, weights = self.background_nodes(windows, count, rng)
+        parts = [(spots, weights * self._background(spots))]
+        for _ in range(_CANDIDATES_A_LINK if len(line.times) else 0):
+            spots, links = self._offspring(windows, count, rng)
+            assert spots.known is not None
+            values = to_numpy(links.values(table, self.crowding)) * self.strengths(line, spots.known[:, 1])
+            parts.append((spots, values / _CANDIDATES_A_LINK))
+        points = [np.column_stack([spots.times, spots.places]) for spots, _ in parts]
+        return np.concatenate(points), np.concatenate([masses for _, masses in parts])
 
     def background_nodes(self, windows: Windows, count: int, rng: np.random.Generator) -> tuple[Spots, Floats]:
         """A rule for the integral of the background, in the model's unit."""

@@ -1,7 +1,7 @@
 """The slow background after the training period, which a Kalman filter lets follow the events.
 
 A level that stood still would lose to a kernel that tracks it, and the gain would pass for influence. The state is a
-correction to the log background on a lattice. It moves every few events, and is a function of those events alone.
+correction to the log background on a lattice. It moves at events, and is a function of earlier events alone.
 """
 
 from collections.abc import Callable
@@ -17,19 +17,20 @@ from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.timeline import Timeline
 
 _UPDATES_A_PERIOD = 512
-_FEWEST_EVENTS = 4
+_NODES_A_WAIT, _NODES_AN_UPDATE = 6, 96
+"""An event raises the knots around it, and only nodes there can hold them down."""
 _FIRST_AGE = 1 / 16
 """The end of a smoothed curve is about as uncertain as this much of a period's wandering."""
 _LARGEST_STATE = 10.0
 """Far beyond the training period, a knot that no event holds in place could wander until its factor overflows."""
-_LARGEST_MOVE = 1.0
-_MEMORY, _JUMP_SIGNAL, _JUMP_VARIANCE = 24, 4.0, 0.1
+_LARGEST_STEP, _LAST_STEP, _MOST_STEPS = 1.0, 0.3, 20
+_MEMORY, _JUMP_SIGNAL = 96, 4.0
 """Where the latest updates all pull one way by so many deviations, the level has jumped, and is learned anew."""
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """For each of n events: the event itself, then the nodes of a rule over the wait before it."""
+    """For each of n waits: the event that ended it, then the nodes of a rule over the wait."""
 
     places: Floats
     """(n, 1 + K, 2)"""
@@ -38,6 +39,10 @@ class Stretch:
     influence: Floats
     weights: Floats
     """(n, K)"""
+
+
+Stretches = Callable[[int, Ints, Floats, Floats, int], Stretch]
+"""Of a sequence, for the waits before some events of the line, between two line times, with so many nodes each."""
 
 
 class Lattice:
@@ -64,7 +69,7 @@ class Levels:
     firsts: Ints
     stops: Ints
     states: Floats
-    kalman: "_Kalman | None" = None
+    kalman: "Kalman"
     """After the last state, from where a longer record of the same events can go on."""
 
     def at(self, spots: Spots) -> Floats:
@@ -84,66 +89,91 @@ def follow(
     line: Timeline,
     period: tuple[float, float],
     gap: float,
-    lattice: Lattice,
-    wander: Floats,
-    sharpness: float,
-    stretch: Callable[[int, Ints, Floats], Stretch],
+    kalman: "Kalman",
+    stretch: Stretches,
     earlier: Levels | None = None,
 ) -> Levels:
-    """`wander` is the covariance that the lattice gains in the length of the training `period`.
-
-    `stretch(sequence, events, since)` gives the rule for events of the line, each from a time in line time. `earlier`
-    are the levels of a line that this one continues.
-    """
-    length = period[1] - period[0]
-    every = max(_FEWEST_EVENTS, int(length / gap / _UPDATES_A_PERIOD))
-    firsts, stops, states = [-1], [0], [np.zeros(len(wander))]
-    kalman = None
+    """`kalman` is the filter at the end of the training `period`. `earlier` are the levels of a shorter line."""
+    every = max(1, int((period[1] - period[0]) / gap / _UPDATES_A_PERIOD))
+    size = max(_NODES_A_WAIT, _NODES_AN_UPDATE // every)
+    firsts, stops, states, own = [-1], [0], [kalman.state], kalman
     for index, (sequence, shift) in enumerate(zip(line.sequences, line.shifts, strict=True)):
         first = int(line.firsts[index])
         events = first + np.flatnonzero(sequence.times > period[1])
         events = events[: len(events) // every * every]
         if not len(events):
             continue
-        times, clock = line.times[events], period[1] - shift
+        times, clock, own = line.times[events], period[1] - shift, deepcopy(kalman)
         since = np.append(max(clock, sequence.origin - shift), times[:-1])
-        kalman = _Kalman(wander * _FIRST_AGE, lattice, sharpness)
-        if earlier is not None and earlier.kalman is not None:
+        if earlier is not None and len(earlier.stops) > 1:
             firsts, stops, states = earlier.firsts.tolist(), earlier.stops.tolist(), list(earlier.states)
-            kalman, clock, later = deepcopy(earlier.kalman), line.times[stops[-1] - 1], events >= stops[-1]
+            own, clock, later = deepcopy(earlier.kalman), line.times[stops[-1] - 1], events >= stops[-1]
             events, times, since = events[later], times[later], since[later]
         for block in blocks(len(events), 64 * every):
-            found = stretch(index, events[block], since[block])
+            found = stretch(index, events[block], since[block], times[block], size)
             for rows in blocks(block.stop - block.start, every):
                 now = times[block][rows][-1]
-                kalman.covariance += wander * ((now - clock) / length)
-                kalman.update(Stretch(*(part[rows] for part in vars(found).values())))
+                own.update(Stretch(*(part[rows] for part in vars(found).values())), now - clock)
                 clock = now
                 firsts.append(first)
                 stops.append(int(events[block][rows][-1]) + 1)
-                states.append(kalman.state)
-    return Levels(lattice, np.array(firsts), np.array(stops), np.array(states), kalman)
+                states.append(own.state)
+    return Levels(kalman.lattice, np.array(firsts), np.array(stops), np.array(states), own)
 
 
-class _Kalman:
-    def __init__(self, covariance: Floats, lattice: Lattice, sharpness: float) -> None:
-        self.state, self.covariance = np.zeros(len(covariance)), covariance.copy()
-        self._lattice, self._sharpness = lattice, sharpness
+def follow_to_end(line: Timeline, trained_until: float, levels: Levels, stretch: Stretches) -> Levels:
+    """With a last state, for what comes after the window of a line of one sequence. It takes in the quiet end too."""
+    (sequence,), (shift,), count = line.sequences, line.shifts, len(line.times)
+    taken = max(int(levels.stops[-1]), int(np.searchsorted(sequence.times, trained_until, side="right")))
+    clock = max(trained_until - shift, line.times[taken - 1] if taken else sequence.origin - shift)
+    edges = np.concatenate([[clock], line.times[taken:], [sequence.end - shift]])
+    if edges[-1] <= clock:
+        return levels
+    size = max(_NODES_A_WAIT, _NODES_AN_UPDATE // (len(edges) - 1))
+    kalman = deepcopy(levels.kalman)
+    kalman.update(stretch(0, np.arange(taken, count + 1), edges[:-1], edges[1:], size), edges[-1] - clock, quiet=True)
+    states = np.vstack([levels.states, kalman.state])
+    return Levels(levels.lattice, np.append(levels.firsts, 0), np.append(levels.stops, count), states, kalman)
+
+
+class Kalman:
+    def __init__(self, wander: Floats, length: float, lattice: Lattice, sharpness: float) -> None:
+        """`wander` is the covariance that the lattice gains in the `length` of the training period."""
+        self.state, self.covariance, self.lattice = np.zeros(len(wander)), wander * _FIRST_AGE, lattice
+        self._growth, self._sharpness = wander / length, sharpness
         self._pulls: list[tuple[float, float]] = []
 
-    def update(self, stretch: Stretch) -> None:
-        """One step of Fisher scoring on the likelihood of the stretch."""
-        knots, shares = self._lattice.corners(stretch.places.reshape(-1, 2))
-        correction = np.vecdot(self.state[knots], shares).reshape(stretch.background.shape)
-        scaled = self._sharpness * np.maximum(stretch.background * np.exp(correction), 1e-12)
+    def update(self, stretch: Stretch, elapsed: float, quiet: bool = False) -> None:
+        """Fisher scoring to the mode of the posterior. If `quiet`, the last wait did not end in an event."""
+        knots, shares = self.lattice.corners(stretch.places.reshape(-1, 2))
+        start, self.covariance = self.state, self.covariance + self._growth * elapsed
+        for count in range(_MOST_STEPS):
+            scores, information = self._scores(stretch, np.vecdot(self.state[knots], shares), quiet)
+            if not count:
+                self._watch_for_jump(float(scores.sum()), float(information.sum()))
+            covariance = self._narrowed(knots, shares, information)
+            pulls = scores + information * np.vecdot((self.state - start)[knots], shares)
+            step = start + covariance @ np.bincount(knots.ravel(), (shares * pulls[:, None]).ravel(), len(start))
+            step = step.clip(-_LARGEST_STATE, _LARGEST_STATE) - self.state
+            self.state = self.state + step / max(np.abs(step).max() / _LARGEST_STEP, 1)
+            if np.abs(step).max() < _LAST_STEP:
+                break
+        self.covariance = covariance
+
+    def _scores(self, stretch: Stretch, correction: Floats, quiet: bool) -> tuple[Floats, Floats]:
+        """At each point, the first derivative of the log-likelihood by the correction, and its information."""
+        background = stretch.background * np.exp(correction.reshape(stretch.background.shape))
+        scaled = self._sharpness * np.maximum(background, 1e-12)
         latent = scaled + np.log(-np.expm1(-scaled)) + self._sharpness * stretch.influence
         intensity = np.maximum(np.logaddexp(0, latent), 1e-300)
         # The derivative of the log intensity by the log background.
         slope = np.minimum(expit(latent) * scaled / -np.expm1(-scaled) / intensity, 3.0)
         masses = np.column_stack([np.zeros(len(slope)), stretch.weights]) * intensity / self._sharpness
-        scores, information = -masses * slope, (masses * slope**2).ravel()
-        scores[:, 0] = slope[:, 0]
-        self._watch_for_jump(float(scores.sum()), float(information.sum()))
+        scores, ended = -masses * slope, slice(len(slope) - quiet)
+        scores[ended, 0] = slope[ended, 0]
+        return scores.ravel(), (masses * slope**2).ravel()
+
+    def _narrowed(self, knots: Ints, shares: Floats, information: Floats) -> Floats:
         size, live = len(self.state), information > 0
         narrower: np.ndarray
         if live.sum() < size:
@@ -157,16 +187,14 @@ class _Kalman:
             fisher = np.bincount(cells.ravel(), (products * information[:, None, None]).ravel(), size**2)
             narrower = np.linalg.solve(np.eye(size) + self.covariance @ fisher.reshape(size, size), self.covariance)
         # Rounding leaves a part that is not symmetric, which later updates would amplify without bound.
-        self.covariance[:] = (narrower + narrower.T) / 2
-        pull = np.bincount(knots.ravel(), (shares * scores.reshape(-1, 1)).ravel(), size)
-        move = (self.covariance @ pull).clip(-_LARGEST_MOVE, _LARGEST_MOVE)
-        self.state = (self.state + move).clip(-_LARGEST_STATE, _LARGEST_STATE)
+        return (narrower + narrower.T) / 2
 
     def _watch_for_jump(self, score: float, information: float) -> None:
         self._pulls = [(score, information), *self._pulls[: _MEMORY - 1]]
-        scores, informations = np.cumsum(self._pulls, axis=0).T
+        scores, expected = np.cumsum(self._pulls, axis=0).T
+        observed = np.maximum(expected + scores, 0)
         # On the scale of square roots, where a count's deviation is the same at any size.
-        signals = 2 * np.abs(np.sqrt(np.maximum(informations + scores, 0)) - np.sqrt(informations))
-        if signals.max() > _JUMP_SIGNAL:
-            self.covariance += _JUMP_VARIANCE
+        signals = 2 * np.abs(np.sqrt(observed) - np.sqrt(expected))
+        if signals[at := signals.argmax()] > _JUMP_SIGNAL:
+            self.covariance += np.log((observed[at] + 1) / (expected[at] + 1)) ** 2
             self._pulls = []

@@ -10,6 +10,7 @@ from kstpp.data.events import Events
 from kstpp.integration.gauss import GridRule
 from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.intensity import Slices
+from kstpp.models.contract.kernel import Masses
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.likelihood.following import Levels
 from kstpp.models.kstpp.timeline import Timeline, Windows
@@ -38,8 +39,16 @@ class Integrator(ABC):
     def slices(self, line: Timeline, times: Floats, seen: Ints, seed: int, effort: int) -> Slices | None:
         """As `IntensityModel.slices`; None where the intensity on `grid_rule`, point by point, does best."""
 
+    def integral(self, line: Timeline, samples: float, rng: np.random.Generator) -> Masses | None:
+        """As `KernelModel.integral`."""
+        return None
+
     def levels(self, line: Timeline) -> Levels | None:
         """How the slow background has followed the events of the line since training; None if it has not moved."""
+        return None
+
+    def levels_ahead(self, line: Timeline) -> Levels | None:
+        """The same for a forecast from the end of one sequence, which also knows how long that has been quiet."""
         return None
 
     def detected(self, spots: Spots) -> Floats:

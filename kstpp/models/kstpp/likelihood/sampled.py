@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Bools, Floats, Ints, expand_ranges
+from kstpp.arrays import Bools, Floats, Ints, blocks, expand_ranges
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
@@ -21,6 +21,7 @@ from kstpp.integration.gauss import GridRule, region_rule
 from kstpp.integration.rings import Rings
 from kstpp.integration.sampled import Choice, keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
+from kstpp.models.contract.kernel import Masses
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
 from kstpp.models.kstpp.background.term import Spots, spots_of
@@ -28,7 +29,7 @@ from kstpp.models.kstpp.background.total import under_link
 from kstpp.models.kstpp.detection import detected, detection_of
 from kstpp.models.kstpp.influence.rings import proposal
 from kstpp.models.kstpp.likelihood import compiled, pairs
-from kstpp.models.kstpp.likelihood.following import Lattice, Levels, Stretch, follow
+from kstpp.models.kstpp.likelihood.following import Kalman, Lattice, Levels, Stretch, follow, follow_to_end
 from kstpp.models.kstpp.likelihood.integrator import Integrator
 from kstpp.models.kstpp.likelihood.old import OldRings
 from kstpp.models.kstpp.likelihood.places import Places
@@ -43,7 +44,8 @@ _SMOOTH_ORDER = 14.0
 _POINTS_A_SLICE = 64
 MAP_SHARE = 0.7
 _MOST_ON_RINGS, _ON_DIPS = 2.0, 0.2
-_FOLLOWING_NODES, _FOLLOWING_KNOTS = 6, 21
+_FOLLOWING_KNOTS = 21
+_RULE_WINDOW, _RULE_NODES = 8, 8000
 Intensity = Callable[[Floats, Ints], Floats]
 """At points, each of which knows so many events."""
 
@@ -160,24 +162,35 @@ class Sampled(Integrator):
         density += rate * ring_density[len(events) :]
         return Nodes(spots, len(events), parts.unit * self.detected(spots[len(events) :]) / density, total, found)
 
+    def integral(self, line: Timeline, samples: float, rng: np.random.Generator) -> Masses:
+        return self.integral_of(None, line, samples, rng)
+
+    def integral_of(self, own: Intensity | None, line: Timeline, samples: float, rng: np.random.Generator) -> Masses:
+        """For another intensity, whose peaks lie where these do; or for this one."""
+        windows, points, masses = line.windows(_RULE_WINDOW), [], []
+        for rows in blocks(len(windows), max(int(_RULE_NODES / samples / _RULE_WINDOW), 1)):
+            nodes = self.nodes(windows[rows], samples, rng)
+            spots = nodes.spots[nodes.events :]
+            assert spots.known is not None
+            points.append(np.column_stack([spots.times, spots.places]))
+            if own is None:
+                values = self._parts.intensity(self._latent_background(spots) + nodes.influence[nodes.events :])
+            else:
+                values = own(points[-1], spots.known[:, 1]) / self.detected(spots)
+            masses.append(values * nodes.weights / self._parts.unit)
+        return np.concatenate(points), np.concatenate(masses)
+
     @torch.no_grad()
     def levels(self, line: Timeline) -> Levels | None:
-        background = self._parts.background
-        period = background.known_period()
+        period = self._parts.background.known_period()
         if period is None or not any(len(part) and part.times[-1] > period[1] for part in line.sequences):
             return None
 
         def run() -> Levels:
-            drifts = any(term.varies == "both" and term.known_period() for term in background.terms)
-            lattice = Lattice(self._domain.region, _FOLLOWING_KNOTS if drifts else 2)
-            wander = np.sum([term.wander(lattice.places) for term in background.terms], axis=0)
-            sharpness = float(self._parts.link.sharpness())
             # A backtest asks for ever longer parts of one record.
             latest = self._latest.get(self._parts.parameters(), dict)
             earlier = next((found for other, found in latest.items() if line.continues(other)), None)
-            levels = follow(
-                line, period, self._domain.gap, lattice, wander, sharpness, partial(self._stretch, line), earlier
-            )
+            levels = self._follow(line, period, earlier)
             latest.clear()
             latest[line] = levels
             return levels
@@ -185,6 +198,22 @@ class Sampled(Integrator):
         if line not in self._levels:
             self._levels = dict([*self._levels.items()][-1:]) | {line: Memo()}
         return self._levels[line].get(self._parts.parameters(), run)
+
+    @torch.no_grad()
+    def levels_ahead(self, line: Timeline) -> Levels | None:
+        period = self._parts.background.known_period()
+        if period is None or line.sequences[0].end <= period[1] or not len(line.times):
+            return None
+        levels = self.levels(line) or self._follow(line, period, None)
+        return follow_to_end(line, period[1], levels, partial(self._stretch, line))
+
+    def _follow(self, line: Timeline, period: tuple[float, float], earlier: Levels | None) -> Levels:
+        terms = self._parts.background.terms
+        drifts = any(term.varies == "both" and term.known_period() for term in terms)
+        lattice = Lattice(self._domain.region, _FOLLOWING_KNOTS if drifts else 2)
+        wander = np.sum([term.wander(lattice.places) for term in terms], axis=0)
+        kalman = Kalman(wander, period[1] - period[0], lattice, float(self._parts.link.sharpness()))
+        return follow(line, period, self._domain.gap, kalman, partial(self._stretch, line), earlier)
 
     def detected(self, spots: Spots) -> Floats:
         if spots.line is None or spots.known is None:
@@ -200,14 +229,13 @@ class Sampled(Integrator):
         logs = self._parts.background.log_value(spots, self._parts.link)
         return under_link(logs + torch.as_tensor(self.followed(spots)).to(logs), self._parts.link)
 
-    def _stretch(self, line: Timeline, sequence: int, events: Ints, since: Floats) -> Stretch:
+    def _stretch(self, line: Timeline, sequence: int, events: Ints, since: Floats, ends: Floats, size: int) -> Stretch:
         """The rule for each wait is keyed by its event's number, so that it depends on no later event."""
-        parts, size, ends = self._parts, _FOLLOWING_NODES, line.times[events]
-        origin = int(line.firsts[sequence])
+        parts, origin = self._parts, int(line.firsts[sequence])
         uniforms = shifted_points(size, keyed_shifts(events - origin, 0, 3)).reshape(-1, 3)
         known = np.column_stack([np.full(len(events), origin), line.before(ends)])
         nodes = self._places.draw(line, known.repeat(size, axis=0), uniforms[:, 1:]).reshape(-1, size, 2)
-        places = np.concatenate([line.locations[events, None], nodes], axis=1)
+        places = np.concatenate([line.locations[events.clip(max=len(line.times) - 1), None], nodes], axis=1)
         times = np.column_stack([ends, since[:, None] + uniforms[:, 0].reshape(-1, size) * (ends - since)[:, None]])
         spots = Spots(
             times.ravel() + line.shifts[sequence], places.reshape(-1, 2), line, known.repeat(1 + size, axis=0)

@@ -21,6 +21,7 @@ from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.periods import NAMED_PERIODS
 from kstpp.errors import KstppError
 from kstpp.models.contract.intensity import Slices
+from kstpp.models.contract.kernel import Masses
 from kstpp.models.contract.model import History, Terms, as_rows, to_numpy
 from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
 from kstpp.models.kstpp.background.term import spots_of
@@ -212,6 +213,9 @@ class TypedKSTPP(KSTPP):
     def slices(self, sequence: EventSequence, times: Floats, seen: Ints, seed: int = 0, effort: int = 1) -> Slices:
         line = self._line(sequence)
         return self.integrator.slices_of(partial(self.intensities, sequence), line, times, seen, seed, effort)
+
+    def integral(self, sequence: EventSequence, samples: float, rng: np.random.Generator) -> Masses:
+        return self.integrator.integral_of(partial(self.intensities, sequence), self._line(sequence), samples, rng)
 
     def terms(self, sequence: EventSequence, seed: int = 0, effort: int = 1) -> Terms:
         terms = super().terms(sequence, seed, effort)

@@ -97,7 +97,28 @@ def test_its_ceiling_bounds_it(term, spots, town, shares):
     with torch.no_grad():
         bound = term.log_ceiling(start, end, spots.line, np.zeros((CELLS, CELLS))) + np.zeros((CELLS, CELLS))
     cells = ((spots.places - region.corner) / region.sides * CELLS).astype(int).clip(0, CELLS - 1)
-    assert (values(term, within) <= bound[tuple(cells.T)] + 1e-4).all()
+    bound = bound[tuple(cells.T)]
+    if urn := term.peaks(spots.line):
+        with torch.no_grad():
+            boxes = term.log_ceiling_on_boxes(start, end, spots.line, np.zeros(len(urn.places)))
+        holds = (np.abs(spots.places[:, None] - urn.places) <= urn.box / 2).all(axis=2)
+        bound = np.where(holds.any(axis=1), np.where(holds, boxes, np.inf).min(axis=1), bound)
+    assert (values(term, within) <= bound + 1e-4).all()
+
+
+def test_draws_at_sites_match_the_integral_and_waste_few_candidates(model, town, monkeypatch):
+    history, rng = town[0], np.random.default_rng(0)
+    follower, start, tried = model.after(history), history.end - 200, []
+    window = history.window(start, history.end)
+    with torch.no_grad():
+        values = follower.background_at
+        points, masses = model.integrator.integral_of(lambda at, _: values(at), model._line(window), 300, rng)
+    monkeypatch.setattr(follower, "background_at", lambda points: tried.append(len(points)) or values(points))
+    copies = round(8000 / masses.sum())
+    drawn = follower.draw_background(start, history.end, copies, rng)
+    assert len(drawn) == pytest.approx(copies * masses.sum(), rel=0.06)
+    np.testing.assert_allclose(drawn[:, 1:].mean(axis=0), masses @ points[:, 1:] / masses.sum(), atol=0.3)
+    assert sum(tried) < 100 * len(drawn)
 
 
 def test_it_is_stored_whole(term, spots, model, tmp_path):

@@ -1,0 +1,69 @@
+"""The field step: `kstpp analyse` as a new user runs it, on real files."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any, cast
+
+from kstpp.data.downloads import MIRROR
+from kstpp.data.tables import write_csv
+from kstpp.errors import KstppError
+from kstpp.simulation.worlds import draw_world
+
+from .machinery import metered
+from .machinery.analyses import CATALOGS, AnalysisJob, analysis_jobs
+from .machinery.cluster import raise_failures, run_jobs
+from .machinery.engine import flow
+from .machinery.stamps import write_stamp
+from .params import read_params
+
+_TOWN = "trend+season+weekly+excite30"
+_COMMAND = "from kstpp.cli import main; main()"
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+
+
+@flow(flow_run_name="field {study}")
+def field(study: str = "field", only: str | None = None) -> None:
+    """Analyse one set of a study, or all. Finished runs stay."""
+    params = read_params()
+    chosen, cluster = params.study(study), params.cluster
+    jobs = [job for job in analysis_jobs(study, chosen, only) if not job.is_done()]
+    if lacking := list(dict.fromkeys(str(file) for job in jobs for file in job.files() if not file.is_file())):
+        remedy = f"Put the files there, or set {MIRROR} to a folder that holds them as {CATALOGS} would."
+        raise KstppError(f"The study {study} lacks {', '.join(lacking)}. {remedy}")
+    if chosen.field and not cluster.workers:
+        cluster = cluster.model_copy(update={"workers": chosen.field.workers})
+    # Of a job, the cluster needs only its name and its folders.
+    raise_failures(run_jobs(cast(Any, [analyse_set]), cast(Any, jobs), cluster))
+
+
+def analyse_set(job: AnalysisJob) -> None:
+    """An analysis that stops, or passes a limit, is a result too."""
+    if job.is_done():
+        return
+    folder = job.folder("analyses")
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    limits = [str(job.limits[0]), str(60 * job.limits[1]), str(folder / "cost.json")]
+    command = [sys.executable, "-c", _COMMAND, "analyse", *_arguments(job, folder), f"--seed={job.seed}"]
+    with (folder / "log.txt").open("wb") as log:
+        subprocess.run(
+            [sys.executable, "-P", metered.__file__, *limits, *command, f"--out={folder}"],
+            stdout=log,
+            stderr=log,
+            env=os.environ | _ONE_THREAD,
+            check=True,
+        )
+    write_stamp(folder, job.inputs())
+    print(f"Analysed {job}")
+
+
+def _arguments(job: AnalysisJob, folder: Path) -> list[str]:
+    if isinstance(job.source, int):
+        write_csv(draw_world(_TOWN, job.source, job.seed).table, folder / "events.csv")
+        return [str(folder / "events.csv")]
+    events, *region = job.files()
+    return [str(events), *(f"--region={file}" for file in region), *shlex.split(job.source.options)]
