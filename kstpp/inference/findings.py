@@ -1,5 +1,6 @@
 """All that a report says, as numbers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from kstpp.aside import Aside
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
+from kstpp.evaluation.comparison import Gain
 from kstpp.evaluation.held_out import Rivals, Trial, headline, run_trial
 from kstpp.inference.background import Cycle, Level, clear_cycles, slow_level
 from kstpp.inference.checking import Examination, count_events, examine, share_checks
@@ -107,7 +109,7 @@ def findings_of(
     failed = examination.trust.verdict == "failed"
     gains = {rival: headline(parts) for rival, parts in trial.gains.items()}
     known: dict[str, Any] = vars(found.of_the_test() if failed else found) | {"events": events, "trial": trial}
-    known["gain"] = {rival: gain and Estimate.between(gain.mean, gain.low, gain.high) for rival, gain in gains.items()}
+    known["gain"] = {rival: gain and _as_estimate(gain) for rival, gain in gains.items()}
     known["notices"] = list(dict.fromkeys([*events.notices, *model.record.get("notices", ()), *trial.notices]))
     known["examination"] = examination
     if failed or not isinstance(model, KernelModel):
@@ -124,3 +126,8 @@ def findings_of(
         links=find_links(model, events),
         mark_effects=mark_effects(model),
     )
+
+
+def _as_estimate(gain: Gain) -> Estimate | None:
+    """JSON has no infinite loss. The check against Poisson tells of it."""
+    return Estimate.between(gain.mean, gain.low, gain.high) if math.isfinite(gain.low + gain.high) else None

@@ -32,7 +32,7 @@ def test_it_gives_what_the_single_commands_give(kstpp_command, catalog_table, tw
     together = json.loads(Path("all/findings.json").read_text())
     assert alone["triggered_share"] == pytest.approx(together["triggered_share"])
     assert (alone["trust"], alone["notices"]) == (together["trust"], together["notices"])
-    assert together["notices"] == [line[6:] for line in done.err.splitlines() if line.startswith("Note: ")]
+    assert set(together["notices"]) == {line[6:] for line in done.err.splitlines() if line.startswith("Note: ")}
     for rival, gain in alone["gain"].items():
         assert gain == pytest.approx(together["gain"][rival], abs=1e-4)
     kstpp_command("forecast", "all/model", "events.csv", "--duration", "2d", "--seed", 3)

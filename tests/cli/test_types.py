@@ -16,7 +16,7 @@ def test_every_command_knows_types_and_keeps_their_names_as_text(kstpp_command, 
     columns = ["--type", "kind", "--mark", "mag", "--mark", "network"]
     facts = json.loads(kstpp_command("inspect", "events.csv", *columns, "--json").out)
     assert facts["marks"] == ["mag", "network"] and facts["types"] == table.kind.value_counts().to_dict()
-    kstpp_command("fit", "events.csv", *columns, "--out", "model", "--set", "epochs=2")
+    kstpp_command("fit", "events.csv", *columns, "--out", "model", "--set", "epochs=4", "--set", "samples=12")
 
     scores = json.loads(kstpp_command("score", "model", "events.csv", "--from", "2021-06-20", "--json").out)
     assert scores["typed_log_likelihood"] < scores["log_likelihood"]

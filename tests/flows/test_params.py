@@ -103,6 +103,7 @@ def test_every_shipped_study_is_valid_and_has_its_own_stages(tmp_path, monkeypat
         evaluations = {f"python -m flows evaluate {name} {label}" for label in study.models}
         sweeps = {f"python -m flows measure {name} {factor}" for factor in study.costs}
         worlds = {f"python -m flows calibrate {name}"} if study.calibration else set()
+        worlds |= {f"python -m flows field {name}"} if study.field else set()
         backtests = {f"python -m flows backtest {name}"} if study.backtests else set()
         assert before_report == evaluations | sweeps | worlds | backtests | {f"python -m flows code {name}"}
 

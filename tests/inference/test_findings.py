@@ -67,7 +67,6 @@ def test_a_fit_whose_counts_do_not_add_up_fails_and_states_no_finding(excited):
     own = said["triggered_share"], said["excitation"]["median_lag"], said["excitation"]["attributed"], said["level"]
     assert own == (None,) * 4
     explanation = describe(wrong, failed, "town")
-    assert explanation.relations is None
     assert "Failed." in explanation.findings[0][1] and "--model sthp" in explanation.findings[0][1]
     assert not {"Influence", "Background"} & {section.title for section in explanation.page.sections}
 

@@ -52,9 +52,9 @@ def test_many_great_events_are_not_refused_as_too_fertile_together(models, catal
     model, rng, history = models[1], np.random.default_rng(0), catalog([MAIN], 10.0)[0].select(slice(0))
     yields, count = Yields(model, (2.0, 6.0), 2.0), 2000
     events = np.tile([*MAIN, 20.0, 0.0], (count, 1))
-    monkeypatch.setattr(draws, "_MOST_OFFSPRING", count * 20 * yields.total(events[:1, 3]).item() / 2)
+    monkeypatch.setattr(draws, "_MOST_CANDIDATES", count * 20 * yields.total(events[:1, 3]).item() / 2)
     monkeypatch.setattr(brood, "_PARENTS_A_BLOCK", count)
-    monkeypatch.setattr(brood, "_OFFSPRING_A_PARENT", draws._MOST_OFFSPRING / count / 50)
+    monkeypatch.setattr(brood, "_OFFSPRING_A_PARENT", draws._MOST_CANDIDATES / count / 50)
     simulation = brood.Brood(model, history, count, 10.0, 12.0, 10**6, rng, yields=yields)
     assert len(simulation.offspring(np.arange(count), events)[0])
     with pytest.raises(KstppError, match="too many to draw"):

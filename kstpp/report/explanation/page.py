@@ -60,6 +60,9 @@ def describe(
     draft = _Draft([("Prediction", prediction.gain_sentence(found, model))])
     if failed:
         _state_influence(draft, found, None)
+        if isinstance(model, KernelModel) and model.reach > 0:
+            # Programs read the table whatever the verdict. The page draws nothing from it.
+            relations = relations_frame(events, _predecessors(model, events))
     elif isinstance(model, KernelModel) and model.reach > 0:
         on_step("Weighing each event's predecessors")
         relations = _explain_kernel(draft, model, found, seed)
@@ -74,7 +77,7 @@ def describe(
     draft.sections += covariate_sections(found.covariates, model.domain)
     draft.sections.append(Section("Prediction", [prediction.gain_table(trial, model)]))
     draft.sections.append(_checks(model, found))
-    if relations is not None and not found.has_intervals:
+    if draft.predecessors is not None and not found.has_intervals:
         remedy = "A new fit of kstpp with the default preset has one."
         draft.findings.append(("Intervals", f"This model has no posterior, so only its gains have intervals. {remedy}"))
     verdict = "Verdict", verdict_sentence(trust)
@@ -108,12 +111,16 @@ def _state_influence(draft: _Draft, found: Findings, reach: Reach | None) -> Non
     ]
 
 
+def _predecessors(model: KernelModel, events: Events) -> list[Predecessors]:
+    limit = search_limit(model, events)
+    if isinstance(model, TypedKSTPP):
+        return [typed_predecessors(model, part, limit) for part in events]
+    return [strongest_predecessors(model, part, limit) for part in events]
+
+
 def _explain_kernel(draft: _Draft, model: KernelModel, found: Findings, seed: int) -> pd.DataFrame:
     events, limit = found.events, search_limit(model, found.events)
-    if isinstance(model, TypedKSTPP):
-        draft.predecessors = [typed_predecessors(model, part, limit) for part in events]
-    else:
-        draft.predecessors = [strongest_predecessors(model, part, limit) for part in events]
+    draft.predecessors = _predecessors(model, events)
     relations = relations_frame(events, draft.predecessors)
     reach = found.reach or measure_reach(model, events, seed, _EFFORT_FOR_AXES)
     _state_influence(draft, found, reach)

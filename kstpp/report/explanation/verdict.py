@@ -16,6 +16,7 @@ TITLES = {
     "counts_by_area": "Counts by area",
     "time_rescaling": "Time rescaling",
 }
+_UNUSABLE = "So this model states no finding, and its tables and forecast are not to be used."
 _REMEDIES = (
     "Look for rows that repeat an event or have a default place or date, which `kstpp inspect` helps with. Then try "
     "the true --region, a shorter part of the file, --set additive=true, or --model sthp."
@@ -27,7 +28,7 @@ def verdict_sentence(trust: Trust) -> str:
         return f"Sound. The fit passes all {len(trust.checks)} of its checks."
     if trust.verdict == "failed":
         causes = " ".join(check.detail for check in trust.missed if not check.touches)
-        return f"Failed. {causes} So this model states no finding, and its forecast is not to be used. {_REMEDIES}"
+        return f"Failed. {causes} {_UNUSABLE} {_REMEDIES}"
     doubts = " ".join(f"{check.detail} That touches {check.touches}." for check in trust.missed)
     return f"Doubtful. The fit misses {len(trust.missed)} of {counted(len(trust.checks), 'check')}. {doubts}"
 

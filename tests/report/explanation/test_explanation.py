@@ -56,7 +56,7 @@ def test_the_sentences_describe_the_true_process(explanation, events):
     assert re.search(r"within 0\.[23]\d* time units", said["Excitation"])
     assert "no posterior" in said["Intervals"]
     assert "better than Poisson" in said["Prediction"]
-    assert "passes" in said["Checks"]
+    assert "Rescaled in time" not in said["Verdict"] and "does not hold the training events" in said["Verdict"]
     assert "does not match the data that the model was trained on" in to_html(explanation.page)
 
 

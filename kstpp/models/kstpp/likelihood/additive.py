@@ -24,9 +24,10 @@ from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.influence.crowding import Crowding
 from kstpp.models.kstpp.likelihood import wake
+from kstpp.models.kstpp.likelihood.mixture import Mixture
 from kstpp.models.kstpp.likelihood.pairs import Pairs, Table
 from kstpp.models.kstpp.likelihood.parents import distinct, sum_and_draw
-from kstpp.models.kstpp.likelihood.sampled import MAP_SHARE, Mixture, Sampled
+from kstpp.models.kstpp.likelihood.sampled import MAP_SHARE, Sampled
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline, Windows

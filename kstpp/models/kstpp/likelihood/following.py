@@ -9,7 +9,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, kl_div
 
 from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.region import Region
@@ -193,8 +193,8 @@ class Kalman:
         self._pulls = [(score, information), *self._pulls[: _MEMORY - 1]]
         scores, expected = np.cumsum(self._pulls, axis=0).T
         observed = np.maximum(expected + scores, 0)
-        # On the scale of square roots, where a count's deviation is the same at any size.
-        signals = 2 * np.abs(np.sqrt(observed) - np.sqrt(expected))
+        # The root of the deviance is about standard normal, even for a count of zero.
+        signals = np.sqrt(2 * kl_div(observed, np.maximum(expected, 1e-12)).clip(0))
         if signals[at := signals.argmax()] > _JUMP_SIGNAL:
             self.covariance += np.log((observed[at] + 1) / (expected[at] + 1)) ** 2
             self._pulls = []

@@ -13,12 +13,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Bools, Floats, Ints, blocks, expand_ranges
+from kstpp.arrays import Floats, Ints, blocks, expand_ranges
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule, region_rule
-from kstpp.integration.rings import Rings
 from kstpp.integration.sampled import Choice, keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.kernel import Masses
@@ -27,10 +26,10 @@ from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.background.total import under_link
 from kstpp.models.kstpp.detection import detected, detection_of
-from kstpp.models.kstpp.influence.rings import proposal
 from kstpp.models.kstpp.likelihood import compiled, pairs
 from kstpp.models.kstpp.likelihood.following import Kalman, Lattice, Levels, Stretch, follow, follow_to_end
 from kstpp.models.kstpp.likelihood.integrator import Integrator
+from kstpp.models.kstpp.likelihood.mixture import Draws, Mixture
 from kstpp.models.kstpp.likelihood.old import OldRings
 from kstpp.models.kstpp.likelihood.places import Places
 from kstpp.models.kstpp.likelihood.sources import Sources
@@ -48,33 +47,6 @@ _FOLLOWING_KNOTS = 21
 _RULE_WINDOW, _RULE_NODES = 8, 8000
 Intensity = Callable[[Floats, Ints], Floats]
 """At points, each of which knows so many events."""
-
-
-@dataclass(frozen=True)
-class Mixture:
-    table: pairs.Table
-    rings: Rings
-    productivity: Floats
-    stretch: Floats
-
-    def offsets(self, cells: Ints, levels: Ints, uniforms: Floats) -> Floats:
-        return self.rings.draw_offsets(cells, uniforms)[0] * self.stretch[levels, None]
-
-
-@dataclass(frozen=True)
-class _Draws:
-    """From the mixture, S places at each of T times."""
-
-    places: Floats
-    held: Bools
-    """(T, S): False where the source does not act on the place."""
-    totals: Floats
-    """(T,) the mixture's mass."""
-    on_ring: Bools
-    lags: Floats
-    """Of the R places on rings: (R, 3) from their sources, with the `sources` and the rings' `heights`."""
-    sources: Ints
-    heights: Floats
 
 
 @dataclass(frozen=True)
@@ -310,7 +282,7 @@ class Sampled(Integrator):
         seen: Ints,
         uniforms: Floats,
         boosts: Floats | None = None,
-    ) -> _Draws:
+    ) -> Draws:
         """`boosts` scale the rings of each event of the line."""
         line, rings, support = sources.line, mixture.rings, self._parts.influence.support
         # The sources in one cell of lag are a run of the line, so running sums give the cell's mass at any size.
@@ -335,7 +307,7 @@ class Sampled(Integrator):
         levels, (offsets, heights) = sources.levels[source], rings.draw_offsets(cells, uniforms[on_ring][:, 1:])
         lags = np.column_stack([times[row] - line.times[source], offsets * mixture.stretch[levels, None]])
         places[on_ring], held[on_ring] = line.locations[source] + lags[:, 1:], support.holds(lags)
-        return _Draws(places, held, totals, on_ring, lags, source, heights)
+        return Draws(places, held, totals, on_ring, lags, source, heights)
 
     def _sum(self, mixture: Mixture, found: pairs.Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
         """The summed influence at points in line time, and the summed rings in the data's units."""
@@ -345,15 +317,7 @@ class Sampled(Integrator):
         return total, density * parts.unit
 
     def _current_mixture(self) -> Mixture:
-        parts = self._parts
-
-        def build() -> Mixture:
-            table = parts.influence.table()
-            stretch = 1 / to_numpy(table.shrink)
-            rings = proposal(parts.influence, table, parts.unit)
-            return Mixture(table, rings, to_numpy(table.strength) * stretch**2, stretch)
-
-        return self._mixture.get(parts.influence.parameters(), build)
+        return self._mixture.get(self._parts.influence.parameters(), partial(Mixture.of, self._parts))
 
     def _sources_of(self, line: Timeline) -> Sources:
         """The indexes of the two latest time lines are kept: those of the training and the validation data."""

@@ -50,4 +50,6 @@ def test_masked_addresses_do_not_pass_for_influence():
     events = kstpp.read_events(table)
     excitation = find_influences(kstpp.fit(events, progress=False), events).excitation
     assert excitation.attributed.low < world.truth.triggered_share < excitation.attributed.high
-    assert 0.5 < excitation.median_distance.estimate / world.truth.median_distance < 2
+    distance = excitation.median_distance
+    assert distance.low < world.truth.median_distance < distance.high
+    assert distance.estimate > world.truth.median_distance / 2, "the masking is far finer"
