@@ -49,12 +49,14 @@ def analyse_set(job: AnalysisJob) -> None:
     folder.mkdir(parents=True)
     limits = [str(job.limits[0]), str(60 * job.limits[1]), str(folder / "cost.json")]
     command = [sys.executable, "-c", _COMMAND, "analyse", *_arguments(job, folder), f"--seed={job.seed}"]
+    # Dask's workers set this, to hand freed memory back at once. An analysis then takes up to twice as long.
+    usual = {name: value for name, value in os.environ.items() if name != "MALLOC_TRIM_THRESHOLD_"}
     with (folder / "log.txt").open("wb") as log:
         subprocess.run(
             [sys.executable, "-P", metered.__file__, *limits, *command, f"--out={folder}"],
             stdout=log,
             stderr=log,
-            env=os.environ | _ONE_THREAD,
+            env=usual | _ONE_THREAD,
             check=True,
         )
     write_stamp(folder, job.inputs())

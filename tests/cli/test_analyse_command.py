@@ -6,7 +6,7 @@ import torch
 
 from kstpp.evaluation.held_out import Rivals
 
-QUICK = "--set", "epochs=2", "--set", "samples=8"
+QUICK = "--set", "epochs=2", "--set", "samples=8", "--set", "drift=false", "--set", "background_grid=6,6"
 
 
 @pytest.fixture

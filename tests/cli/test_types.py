@@ -10,7 +10,7 @@ NAMES = ["<b>late</b>", "=1+1"]
 
 
 def test_every_command_knows_types_and_keeps_their_names_as_text(kstpp_command, catalog_table):
-    follows = catalog_table.latitude.diff().abs() < 0.03
+    follows = np.random.default_rng(0).random(200) < 0.4
     table = catalog_table.assign(kind=np.where(follows, *NAMES), network=np.resize(["ci", "ci", "nn"], 200))
     table.to_csv("events.csv", index=False)
     columns = ["--type", "kind", "--mark", "mag", "--mark", "network"]
