@@ -19,7 +19,7 @@ from benchmarks.scaling import catalog
 from kstpp import KstppError, read_events
 from kstpp.data.events import Events
 from kstpp.models.devices import choose_device, wait_for
-from kstpp.models.kstpp.resident import on_the_cpu_too
+from kstpp.models.kstpp.torch_backend import on_the_cpu_too
 from kstpp.models.registry import model_class, model_settings
 from kstpp.training.loop import Trainer
 

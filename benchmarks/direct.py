@@ -13,8 +13,8 @@ from kstpp.data.events import EventSequence
 from kstpp.gp.axis import JITTER, Axis
 from kstpp.gp.grid import GridGP
 from kstpp.gp.kernels import SquaredExponential
-from kstpp.models.kstpp.background.latent import LatentBackground
 from kstpp.models.kstpp.model import KSTPP
+from kstpp.models.kstpp.paper.background import LatentBackground
 
 
 class Interpolation:

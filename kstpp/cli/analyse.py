@@ -38,17 +38,17 @@ def command(
     """Fit a model, explain it and forecast with it, as fit, report and forecast would."""
     _check_outputs(out, events)
 
-    from kstpp.aside import Aside, sharing_cores
     from kstpp.cli.pace import Pace
     from kstpp.data.domain import Domain
     from kstpp.simulation.windows import length_of
+    from kstpp.workers import Worker, sharing_cores
 
     job = fit.prepare(events, out / _MODEL, reading, **options)
     if duration is not None:
         length_of(duration, Domain.of(job.train))
     with sharing_cores(), Pace(job.train.count) as pace, ExitStack() as stack:
-        early: list[Aside[Rivals | None]] = []
-        pace.at_start = lambda model: early.append(stack.enter_context(Aside(lambda: _rivals(job, model))))
+        early: list[Worker[Rivals | None]] = []
+        pace.at_start = lambda model: early.append(stack.enter_context(Worker(lambda: _rivals(job, model))))
         model = job.run([pace])
 
         from kstpp.cli.report import write_report
@@ -60,7 +60,7 @@ def command(
         write_text(out / _NUMBERS, json.dumps(found.to_json(), indent=1, allow_nan=False) + "\n")
         cautions = (_FAILED,) * (found.trust.verdict == "failed")
         forecast = stack.enter_context(
-            Aside(lambda: _forecast(model, known, out / _FORECAST, duration, job.seed, cautions))
+            Worker(lambda: _forecast(model, known, out / _FORECAST, duration, job.seed, cautions))
         )
         (out / _TABLE).unlink(missing_ok=True)
         explanation = write_report(model, found, events.name, (out / _PAGE, out / _TABLE), job.seed, pace.step)

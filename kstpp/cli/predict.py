@@ -59,7 +59,7 @@ def next_events(model: "Model", events: "Events") -> "pd.DataFrame":
     """One row a sequence, in the user's terms. A model of time only gives no place."""
     import numpy as np
 
-    from kstpp.models.kstpp.typed.model import TypedKSTPP
+    from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 
     frame = model.domain.frame
     points = np.zeros((len(events), 3))

@@ -57,9 +57,9 @@ def command(
         if path.is_dir() or (path.exists() and events.exists() and path.samefile(events)):
             raise KstppError(f"{option}: {path} is {'a folder' if path.is_dir() else 'the input'}. Give another name.")
 
-    from kstpp.aside import sharing_cores
     from kstpp.inference.findings import explain
     from kstpp.models.registry import load
+    from kstpp.workers import sharing_cores
 
     fitted = load(model).with_covariates(covariate, exposure)
     with sharing_cores():

@@ -1,8 +1,8 @@
-"""Which earthquakes a catalog misses in the wake of large ones, learnt from the magnitudes alone.
+"""Short-term aftershock incompleteness: which earthquakes a catalog misses, learned from the magnitudes alone.
 
-Each large event adds to the *din*, which grows with its magnitude and fades as a power of the time since. An event of
-a size that a share u of all events reach is recorded with chance 1 / (1 + din u). Under the Gutenberg-Richter law that
-is a logistic curve in the magnitude, about a threshold that falls with the logarithm of time.
+Each large event adds to the incompleteness D, by an amount that grows with its magnitude and fades as a power of the
+time since. An event of a size that a share u of all events reach is recorded with chance 1 / (1 + D u). Under the
+Gutenberg-Richter law that is a logistic curve in the magnitude, about a threshold that falls with the log of time.
 
 Counts play no part in the fit. So the gap cannot be confused with inhibition or with low productivity, which leave the
 magnitudes as they are.
@@ -18,7 +18,7 @@ from kstpp.data.domain import Domain, MarkSummary
 from kstpp.data.events import Events
 
 NEGLIGIBLE = 0.02
-"""Each event's din is lowered by this, so that it ends."""
+"""Each event's incompleteness is lowered by this, so that it ends."""
 _CALM = 0.1
 _PAIRS_A_BLOCK = 1 << 18
 _FEWEST_EVENTS = 200
@@ -26,12 +26,12 @@ _CLEAR_GAIN = 10.0
 """Nats. The fit has four parameters, so chance alone gives this less than once in a thousand."""
 _GROWTH, _FADING = (2.3, 0.5), (1.2, 0.25)
 """Prior means and deviations. A catalog with few large events says little about these two."""
-LOUDEST = 30.0
+MOST_SEVERE = 30.0
 
 
 @dataclass(frozen=True)
 class Detection:
-    """An event above `least` adds exp(growth (magnitude - least)) ((lag + delay) / duration)^-fading to the din."""
+    """An event above `least` adds exp(growth (magnitude - least)) ((lag + delay) / duration)^-fading to D."""
 
     least: float
     duration: float
@@ -39,13 +39,13 @@ class Detection:
     fading: float
     delay: float
     largest: float = np.inf
-    """Larger events are as loud as this."""
+    """Larger events hide as much as one of this magnitude."""
 
     def reach(self, magnitudes: Floats) -> Floats:
-        """The lag at which each large event's din ends."""
-        return self.duration * np.exp((self._loudness(magnitudes) - np.log(NEGLIGIBLE)) / self.fading) - self.delay
+        """The lag at which each large event's incompleteness ends."""
+        return self.duration * np.exp((self._severity(magnitudes) - np.log(NEGLIGIBLE)) / self.fading) - self.delay
 
-    def din(
+    def incompleteness(
         self, times: Floats, events: Floats, magnitudes: Floats, known: Ints | None = None, longest: float = np.inf
     ) -> Floats:
         """At `times` (P,), from the events at the times `events`. Point i knows `known[i, 0]:known[i, 1]`, or all."""
@@ -53,36 +53,36 @@ class Detection:
         if not len(large) or not len(times):
             return total
         order = np.argsort(times, kind="stable")
-        ordered, loudness = times[order], self._loudness(magnitudes[large])
+        ordered, severity = times[order], self._severity(magnitudes[large])
         first = np.searchsorted(ordered, events[large], "right" if known is None else "left")
         stop = np.searchsorted(ordered, events[large] + np.minimum(self.reach(magnitudes[large]), longest)).clip(first)
         for rows in blocks_by_cost(stop - first, _PAIRS_A_BLOCK):
             source, rank = expand_ranges(first[rows], stop[rows])
             event, point = large[rows][source], order[rank]
             lags = (ordered[rank] - events[event] + self.delay) / self.duration
-            values = np.maximum(np.exp(loudness[rows][source] - self.fading * np.log(lags)) - NEGLIGIBLE, 0)
+            values = np.maximum(np.exp(severity[rows][source] - self.fading * np.log(lags)) - NEGLIGIBLE, 0)
             if known is not None:
                 values *= (known[point, 0] <= event) & (event < known[point, 1])
             total += np.bincount(point, values, len(total))
         return total
 
-    def louder(self, factor: float) -> "Detection":
+    def scaled(self, factor: float) -> "Detection":
         return replace(self, duration=self.duration * factor ** (1 / self.fading))
 
-    def _loudness(self, magnitudes: Floats) -> Floats:
-        return np.minimum(self.growth * (np.minimum(magnitudes, self.largest) - self.least), LOUDEST)
+    def _severity(self, magnitudes: Floats) -> Floats:
+        return np.minimum(self.growth * (np.minimum(magnitudes, self.largest) - self.least), MOST_SEVERE)
 
 
-def recorded_share(din: Floats) -> Floats:
-    """Of all events: the mean of 1 / (1 + din u) over u from 0 to 1."""
-    din = np.maximum(din, 1e-100)
-    return np.log1p(din) / din
+def recorded_share(incompleteness: Floats) -> Floats:
+    """Of all events: the mean of 1 / (1 + D u) over u from 0 to 1."""
+    incompleteness = np.maximum(incompleteness, 1e-100)
+    return np.log1p(incompleteness) / incompleteness
 
 
-def recorded_ranks(din: Floats, uniforms: Floats) -> Floats:
+def recorded_ranks(incompleteness: Floats, uniforms: Floats) -> Floats:
     """Draws of u among the events that are recorded."""
-    din = np.maximum(din, 1e-100)
-    return np.expm1(uniforms * np.log1p(din)) / din
+    incompleteness = np.maximum(incompleteness, 1e-100)
+    return np.expm1(uniforms * np.log1p(incompleteness)) / incompleteness
 
 
 def usual_ranks(marks: Floats, usual: MarkSummary) -> Floats:
@@ -108,10 +108,12 @@ def fit_detection(events: Events, domain: Domain) -> Detection | None:
         return Detection(least, float(np.exp(duration)), growth, fading, float(np.exp(delay)))
 
     def loss(point: Floats, ranks: Floats) -> float:
-        din = record.din(law(point))
-        return float(np.sum(np.log1p(din * ranks) + np.log(recorded_share(din))) + point @ point / 2)
+        incompleteness = record.incompleteness(law(point))
+        return float(
+            np.sum(np.log1p(incompleteness * ranks) + np.log(recorded_share(incompleteness))) + point @ point / 2
+        )
 
-    # Growth stays positive, and the din fades at least as the root of the lag.
+    # Growth stays positive, and the incompleteness fades at least as the root of the lag.
     point, calm, bounds = np.zeros(4), np.ones(len(record.times), dtype=bool), [(-3, 3), (-4, 4), (-2.8, 4), (-4, 4)]
     for _ in range(2):
         best = minimize(loss, point, (record.ranks(calm),), "L-BFGS-B", bounds=bounds, options={"ftol": 1e-5})
@@ -122,7 +124,7 @@ def fit_detection(events: Events, domain: Domain) -> Detection | None:
 
 
 def calm_marks(events: Events, mark: MarkSummary, detection: Detection) -> MarkSummary:
-    """`mark` with the quantiles of the events that no din has sifted. The extremes stay those of all events."""
+    """`mark` with the quantiles of the events of complete periods. The extremes stay those of all events."""
     record = _Record(events)
     quantiles = np.quantile(record.magnitudes[record.calm(detection)], np.linspace(0, 1, len(mark.quantiles)))
     return replace(mark, quantiles=(mark.quantiles[0], *quantiles[1:-1].tolist(), mark.quantiles[-1]))
@@ -139,13 +141,13 @@ class _Record:
         self.magnitudes = np.concatenate([part.marks for part in parts if part.marks is not None])
         self._known = np.column_stack([(np.cumsum(sizes) - sizes).repeat(sizes), np.arange(len(self.times))])
 
-    def din(self, detection: Detection) -> Floats:
-        return detection.din(self.times, self.times, self.magnitudes, self._known)
+    def incompleteness(self, detection: Detection) -> Floats:
+        return detection.incompleteness(self.times, self.times, self.magnitudes, self._known)
 
     def calm(self, detection: Detection) -> np.ndarray:
-        """The events with little din; in a record that is all one sequence, the calmest fifth."""
-        din = self.din(detection)
-        return din <= max(_CALM, np.quantile(din, 0.2))
+        """The events with little incompleteness; in a record that is all one sequence, the calmest fifth."""
+        incompleteness = self.incompleteness(detection)
+        return incompleteness <= max(_CALM, np.quantile(incompleteness, 0.2))
 
     def ranks(self, calm: np.ndarray) -> Floats:
         """Each event's u among the `calm` ones. Equal magnitudes share the middle of their ranks."""

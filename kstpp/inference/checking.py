@@ -19,7 +19,7 @@ from kstpp.inference.trust import Check, Total, Trust
 from kstpp.models.contract.intensity import IntensityModel
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
-from kstpp.models.kstpp.typed.model import TypedKSTPP
+from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 
 DRAWS = 8
 _EVENTS_A_BLOCK = 1 << 14

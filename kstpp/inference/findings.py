@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from kstpp.aside import Aside
 from kstpp.data.events import Events
 from kstpp.errors import KstppError
 from kstpp.evaluation.comparison import Gain
@@ -21,6 +20,7 @@ from kstpp.inference.productivity import Productivity, productivity
 from kstpp.inference.trust import Trust
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
+from kstpp.workers import Worker
 
 FORMAT_VERSION = 1
 
@@ -97,7 +97,7 @@ def findings_of(
     events = model.domain.align(events)
     if not events.count:
         raise KstppError("No events lie in the model's region. Check that it is the file that you meant.")
-    with Aside(lambda: run_trial(model, events, seed, rivals)) as apart:
+    with Worker(lambda: run_trial(model, events, seed, rivals)) as apart:
         on_step("Testing for influence")
         found = find_influences(model, events, seed)
         draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []

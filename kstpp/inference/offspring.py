@@ -12,7 +12,7 @@ from kstpp.data.traits import Category, Trait, all_types
 from kstpp.inference.estimates import NORMAL_95, Estimate
 from kstpp.models.contract.attribution import Measured
 from kstpp.models.contract.model import Model
-from kstpp.models.kstpp.typed.model import TypedKSTPP
+from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 from kstpp.significance import FEWEST_EVENTS, LEVEL
 from kstpp.significance.links import LinkTest
 

@@ -47,7 +47,7 @@ def histories(model: KernelModel, sequence: EventSequence, targets: Ints) -> tup
 def pair_blocks(model: KernelModel, sequence: EventSequence, targets: Ints, most: int | None = None) -> Iterator[Pairs]:
     """Pair the events `targets` with their predecessors, or with the latest `most` of them."""
     first, seen = histories(model, sequence, targets)
-    crowding = model.crowding_of(sequence)
+    local_density = model.local_density_of(sequence)
     if most is not None:
         first = np.maximum(first, seen - most)
     for rows in blocks_by_cost(seen - first, _PAIRS_A_BLOCK):
@@ -58,7 +58,7 @@ def pair_blocks(model: KernelModel, sequence: EventSequence, targets: Ints, most
         marks = None if sequence.marks is None else sequence.marks.take(sources)
         with torch.no_grad():
             influence = (
-                model.crowded(None if crowding is None else crowding[sources]).kernel(lags, marks)
+                model.with_densities(None if local_density is None else local_density[sources]).kernel(lags, marks)
                 if len(lags)
                 else np.empty(0)
             )

@@ -9,8 +9,8 @@ from kstpp.arrays import blocks_by_cost, expand_ranges
 from kstpp.data.events import EventSequence
 from kstpp.inference.pairs import histories
 from kstpp.inference.predecessors import Links, Predecessors, Strongest, runners_up
-from kstpp.models.kstpp.typed.layer import Rates
-from kstpp.models.kstpp.typed.model import TypedKSTPP
+from kstpp.models.kstpp.triggering.types.layer import Rates
+from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 
 _PAIRS_A_BLOCK = 1 << 16
 

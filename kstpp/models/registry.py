@@ -44,7 +44,7 @@ def class_for(name: str, data: Events | Domain) -> type[Model]:
     """The class of the model `name` for these events, or for the domain that it made of them."""
     kind, types = model_class(name), data.type if isinstance(data, Events) else data.types
     if kind.uses_types and (types is not None or data.traits):
-        return import_module("kstpp.models.kstpp.typed.model").TypedKSTPP
+        return import_module("kstpp.models.kstpp.triggering.types.model").TypedKSTPP
     return kind
 
 

@@ -8,7 +8,7 @@ the next. Each leap keeps candidates at random, at the share that the exact inte
 import numpy as np
 
 from kstpp.arrays import Floats, Ints
-from kstpp.simulation.brood import COLUMNS, Brood
+from kstpp.simulation.dominating import COLUMNS, DominatingProcess
 
 _LEAST_LEAP = 16
 _GROWTH = 0.5
@@ -21,16 +21,16 @@ Owned = tuple[Ints, Floats]
 """The simulation of each row, and the rows."""
 
 
-def branch(brood: Brood) -> Owned:
+def branch(process: DominatingProcess) -> Owned:
     """All events of a process that is its own envelope."""
-    cascade = _Cascade(brood, (np.empty(0, dtype=np.int64), np.empty((0, COLUMNS))), brood.first_candidates())
-    cascade.advance(brood.horizons, 1.0)
+    cascade = _Cascade(process, (np.empty(0, dtype=np.int64), np.empty((0, COLUMNS))), process.first_candidates())
+    cascade.advance(process.horizons, 1.0)
     return _joined(cascade.kept)
 
 
-def leap(brood: Brood, kept: Owned, waiting: Owned, share: float) -> Owned:
+def leap(process: DominatingProcess, kept: Owned, waiting: Owned, share: float) -> Owned:
     """Finish simulations that thinning left in a burst, where it was keeping `share` of the candidates."""
-    cascade, reached = _Cascade(brood, kept, waiting), np.full(brood.copies, brood.start)
+    cascade, reached = _Cascade(process, kept, waiting), np.full(process.copies, process.start)
     while len(cascade.waiting[0]):
         steps = np.maximum(_GROWTH * cascade.counts, _LEAST_LEAP).astype(np.int64)
         until = np.nextafter(_ranked_times(cascade.waiting[0], cascade.waiting[1][:, 0], steps), np.inf)
@@ -42,53 +42,53 @@ def leap(brood: Brood, kept: Owned, waiting: Owned, share: float) -> Owned:
 
 
 class _Cascade:
-    def __init__(self, brood: Brood, kept: Owned, waiting: Owned) -> None:
-        self.brood, self.kept, self.waiting = brood, [kept], waiting
-        self.counts = np.bincount(kept[0], minlength=brood.copies)
+    def __init__(self, process: DominatingProcess, kept: Owned, waiting: Owned) -> None:
+        self.process, self.kept, self.waiting = process, [kept], waiting
+        self.counts = np.bincount(kept[0], minlength=process.copies)
 
     def advance(self, until: Floats, share: float) -> None:
         """Settle all candidates before each simulation's time in `until`, and those that they bring about."""
-        brood, later, (owners, points) = self.brood, [], self.waiting
+        process, later, (owners, points) = self.process, [], self.waiting
         while len(owners):
-            now = points[:, 0] < np.minimum(until, brood.horizons)[owners]
+            now = points[:, 0] < np.minimum(until, process.horizons)[owners]
             later.append((owners[~now], points[~now]))
-            if share < 1 or brood.recording:
-                now[now] = brood.rng.random(now.sum()) < share * brood.recorded(owners[now], points[now])
+            if share < 1 or process.recording:
+                now[now] = process.rng.random(now.sum()) < share * process.recorded(owners[now], points[now])
             owners = owners[now]
-            events = brood.events_at(owners, points[now])
+            events = process.events_at(owners, points[now])
             self.kept.append((owners, events))
-            self.counts += np.bincount(owners, minlength=brood.copies)
-            if self.counts.max() > _SLACK * brood.cap:
+            self.counts += np.bincount(owners, minlength=process.copies)
+            if self.counts.max() > _SLACK * process.cap:
                 self._stop_runaways()
-                owners, events = _before(brood.horizons, (owners, events))
-            owners, points = brood.offspring(owners, events)
-        self.waiting = _before(brood.horizons, _joined([*later, (owners, points)]))
+                owners, events = _before(process.horizons, (owners, events))
+            owners, points = process.offspring(owners, events)
+        self.waiting = _before(process.horizons, _joined([*later, (owners, points)]))
 
     def _stop_runaways(self) -> None:
         """What follows a simulation's first `cap` events cannot change them, so its horizon moves there."""
-        brood, (owners, events) = self.brood, _joined(self.kept)
-        over = self.counts[owners] > brood.cap
-        limits = _ranked_times(owners[over], events[over, 0], np.full(brood.copies, brood.cap))
-        np.minimum(brood.horizons, limits, out=brood.horizons)
-        self.kept = [_before(brood.horizons, (owners, events))]
-        self.counts = np.bincount(self.kept[0][0], minlength=brood.copies)
+        process, (owners, events) = self.process, _joined(self.kept)
+        over = self.counts[owners] > process.cap
+        limits = _ranked_times(owners[over], events[over, 0], np.full(process.copies, process.cap))
+        np.minimum(process.horizons, limits, out=process.horizons)
+        self.kept = [_before(process.horizons, (owners, events))]
+        self.counts = np.bincount(self.kept[0][0], minlength=process.copies)
 
     def share_since(self, times: Floats) -> float | None:
         """The exact chance of being kept, averaged over some of the latest events of the unfinished simulations."""
-        brood = self.brood
+        process = self.process
         owners, events = _joined(self.kept)
-        running = np.bincount(self.waiting[0], minlength=brood.copies) > 0
+        running = np.bincount(self.waiting[0], minlength=process.copies) > 0
         latest = np.flatnonzero(running[owners] & (events[:, 0] >= times[owners]))
         if not len(latest):
             return None
-        probes = brood.rng.choice(latest, min(_PROBES, len(latest)), replace=False)
+        probes = process.rng.choice(latest, min(_PROBES, len(latest)), replace=False)
         lags = (events[probe, 0] - events[:, 0] for probe in probes)
         sources = [
-            np.flatnonzero((owners == owners[probe]) & (lag > 0) & (lag <= brood.model.reach))
+            np.flatnonzero((owners == owners[probe]) & (lag > 0) & (lag <= process.model.reach))
             for probe, lag in zip(probes, lags, strict=True)
         ]
         edges = np.cumsum([0, *map(len, sources)])
-        chances = brood.chances(
+        chances = process.chances(
             owners[probes], events[probes, :3], events[np.concatenate(sources)], edges[:-1], edges[1:]
         )
         return max(float(chances.mean()), _LEAST_SHARE)

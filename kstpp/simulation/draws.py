@@ -6,20 +6,20 @@ import numpy as np
 
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
-from kstpp.simulation.yields import Yields
+from kstpp.simulation.offspring import ExpectedOffspring
 
 
 @dataclass
 class Draw:
     model: Model
-    _yields: tuple[object, Yields] | None = None
+    _expected_offspring: tuple[object, ExpectedOffspring] | None = None
 
-    def yields(self, marks: tuple[float, float] | None, longest: float) -> Yields:
+    def expected_offspring(self, marks: tuple[float, float] | None, longest: float) -> ExpectedOffspring:
         assert isinstance(self.model, KernelModel)
         key = marks, min(longest, self.model.reach)
-        if self._yields is None or self._yields[0] != key:
-            self._yields = key, Yields(self.model, *key)
-        return self._yields[1]
+        if self._expected_offspring is None or self._expected_offspring[0] != key:
+            self._expected_offspring = key, ExpectedOffspring(self.model, *key)
+        return self._expected_offspring[1]
 
 
 class SharedDraws:

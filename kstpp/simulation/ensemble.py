@@ -12,12 +12,13 @@ from kstpp.data.events import EventSequence
 from kstpp.errors import KstppError
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
-from kstpp.models.kstpp.typed.model import TypedKSTPP
-from kstpp.simulation.brood import Brood, as_rows
-from kstpp.simulation.crowd import Crowd
+from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
+from kstpp.simulation.dominating import DominatingProcess, as_rows
 from kstpp.simulation.draws import Draw, SharedDraws
+from kstpp.simulation.hindcasts import Hindcasts, hindcast_correction, is_early
 from kstpp.simulation.marks import GutenbergRichter, MarkLaw, mark_distribution
-from kstpp.simulation.precedents import Precedents, from_precedents, is_early
+from kstpp.simulation.neighbours import Neighbours
+from kstpp.simulation.offspring import ExpectedOffspring
 from kstpp.simulation.productivity import SPREAD, Sequence, least_large, new_strengths, sequence_under_way
 from kstpp.simulation.recording import Recording
 from kstpp.simulation.runs import Simulations
@@ -25,7 +26,6 @@ from kstpp.simulation.stepwise import step_through
 from kstpp.simulation.thinning import simulate
 from kstpp.simulation.typed import thin_typed
 from kstpp.simulation.windows import known_before
-from kstpp.simulation.yields import Yields
 
 MOST_EVENTS = 20_000_000
 """In all simulations together, at the training data's mean rate."""
@@ -65,7 +65,7 @@ class Ensemble:
     law: MarkLaw | None
     """Of the marks, for each of the simulations."""
     sequence: Sequence | None
-    precedents: Precedents | None = None
+    hindcasts: Hindcasts | None = None
     """Only in the first minutes after a large event."""
 
 
@@ -104,9 +104,9 @@ def run_ensemble(
     kernel, step = None, thin_typed if isinstance(present, TypedKSTPP) else step_through
     if isinstance(present, KernelModel) and step is step_through:
         kernel = _KernelBatches(present, history, end, law, options, rng)
-    precedents = kernel and _precedents(model, kernel, law, options)
-    if kernel and precedents and precedents.count:
-        kernel.raise_main(precedents.factors)
+    hindcasts = kernel and _hindcasts(model, kernel, law, options)
+    if kernel and hindcasts and hindcasts.count:
+        kernel.raise_main(hindcasts.factors)
     limits = _WITH_KERNEL if kernel else _STEPWISE
     budget = min(max(limits.budget, 2 * usual * count), MOST_EVENTS)
     wanted = min(_CAP_FACTOR * max(usual, kernel.proposed if kernel else 0), budget / min(count, _ENOUGH))
@@ -144,11 +144,11 @@ def run_ensemble(
         min(made, draws),
         law,
         kernel and kernel.sequence,  # type: ignore[arg-type]
-        precedents,  # type: ignore[arg-type]
+        hindcasts,  # type: ignore[arg-type]
     )
 
 
-def _precedents(model: Model, kernel: "_KernelBatches", law: MarkLaw | None, options: Options) -> Precedents | None:
+def _hindcasts(model: Model, kernel: "_KernelBatches", law: MarkLaw | None, options: Options) -> Hindcasts | None:
     history, detection, sequence = kernel.history, kernel.model.detection, kernel.sequence
     if sequence is None or detection is None or not is_early(detection, history, sequence.main):
         return None
@@ -161,7 +161,7 @@ def _precedents(model: Model, kernel: "_KernelBatches", law: MarkLaw | None, opt
         then = _KernelBatches(model.after(known), known, start + length, plain, options, kernel.rng)
         return then(Draw(then.model), then.model, _HINDCAST, _WITH_KERNEL.least_cap, plain).counts
 
-    return from_precedents(history, sequence.main, length, kernel.least, hindcast)
+    return hindcast_correction(history, sequence.main, length, kernel.least, hindcast)
 
 
 class _KernelBatches:
@@ -181,13 +181,13 @@ class _KernelBatches:
         if law is not None and model.domain.mark is not None:
             span = float(marks.min(initial=model.domain.mark.quantiles[0])), float(marks.max(initial=law.largest))
         self.extent = span, end - history.origin
-        self.model, self.yields = model, Yields(model, *self.extent)
-        self.crowding = model.crowding_of(history)
-        self.proposed = float(self.yields.between(marks, history.end - times, end - times).sum())
+        self.model, self.expected_offspring = model, ExpectedOffspring(model, *self.extent)
+        self.local_density = model.local_density_of(history)
+        self.proposed = float(self.expected_offspring.between(marks, history.end - times, end - times).sum())
         self.least, self.sequence, self.earlier = np.inf, None, history
         if isinstance(law, GutenbergRichter) and not options.fixed_productivity:
             self.least = least_large(law)
-            self.sequence = sequence_under_way(model, history, end, law, self.yields, rng)
+            self.sequence = sequence_under_way(model, history, end, law, self.expected_offspring, rng)
         if self.sequence is not None:
             self._follow(self.sequence, self.sequence.ahead)
 
@@ -197,7 +197,7 @@ class _KernelBatches:
         if model.additive or not model.reach:
             return 0.0, 0.0
         mark = model.domain.mark.median if model.domain.mark else 0.0
-        candidates = events * (1 + float(self.yields.total(np.array([mark]))[0]))
+        candidates = events * (1 + float(self.expected_offspring.total(np.array([mark]))[0]))
         return candidates, candidates * min(events / 2, model.reach / model.domain.gap)
 
     def raise_main(self, factors: Callable[[int, np.random.Generator], Floats]) -> None:
@@ -213,22 +213,39 @@ class _KernelBatches:
 
     def __call__(self, source: Draw, model: Model, copies: int, cap: int, law: MarkLaw | None) -> Simulations:
         assert isinstance(model, KernelModel)
-        rng, yields = self.rng, self.yields if model is self.model else source.yields(*self.extent)
-        crowd = None if self.crowding is None else Crowd(model, self.history, self.crowding, self.end)
-        brood = Brood(model, self.earlier, copies, self.earlier.end, self.end, cap, rng, yields=yields, crowd=crowd)
+        rng, expected_offspring = (
+            self.rng,
+            self.expected_offspring if model is self.model else source.expected_offspring(*self.extent),
+        )
+        neighbours = (
+            None if self.local_density is None else Neighbours(model, self.history, self.local_density, self.end)
+        )
+        process = DominatingProcess(
+            model,
+            self.earlier,
+            copies,
+            self.earlier.end,
+            self.end,
+            cap,
+            rng,
+            expected_offspring=expected_offspring,
+            neighbours=neighbours,
+        )
         if law is not None:
-            brood.draw_marks = lambda owners, din: law.draw(owners, rng, din)
-            brood.draw_strengths = lambda marks: new_strengths(marks, self.least, rng)
+            process.draw_marks = lambda owners, incompleteness: law.draw(owners, rng, incompleteness)
+            process.draw_strengths = lambda marks: new_strengths(marks, self.least, rng)
         if self.model.detection is not None:
-            brood.recording = Recording(self.model.detection, self.history, self.end)
+            process.recording = Recording(self.model.detection, self.history, self.end)
         if self.sequence is not None:
-            brood.under_way = self.members, rng.choice(self.sequence.ahead, copies) / self._excess(yields)
-        return simulate(brood)
+            process.under_way = self.members, rng.choice(self.sequence.ahead, copies) / self._excess(expected_offspring)
+        return simulate(process)
 
-    def _excess(self, yields: Yields) -> float:
+    def _excess(self, expected_offspring: ExpectedOffspring) -> float:
         """Of a draw over the fit, in the sequence under way, as far as its aftershocks have settled that doubt."""
         assert self.members.marks is not None and self.sequence is not None
         settled = max(1 - np.log(self.sequence.shown).var() / SPREAD**2, 0)
         lags = self.history.end - self.members.times, self.end - self.members.times
-        drawn, fitted = (each.between(self.members.marks, *lags).sum() for each in (yields, self.yields))
+        drawn, fitted = (
+            each.between(self.members.marks, *lags).sum() for each in (expected_offspring, self.expected_offspring)
+        )
         return float(np.clip(drawn / fitted, 1 / _MOST_EXCESS, _MOST_EXCESS) ** settled)

@@ -254,14 +254,14 @@ def forecast_window(
 
 
 def _early_notices(result: Forecast) -> list[str]:
-    sequence, precedents, marks = result.ensemble.sequence, result.ensemble.precedents, result.history.marks
-    if sequence is None or precedents is None or marks is None:
+    sequence, hindcasts, marks = result.ensemble.sequence, result.ensemble.hindcasts, result.history.marks
+    if sequence is None or hindcasts is None or marks is None:
         return []
     basis = "and under three earlier large events to judge by, so this forecast may be tens of times too low"
-    if precedents.count:
+    if hindcasts.count:
         basis = (
-            f"so its strength is multiplied by {math.exp(precedents.mean):.2g}, from the errors of such forecasts "
-            f"after {precedents.count} earlier large events. It may still be tens of times too low or too high"
+            f"so its strength is multiplied by {math.exp(hindcasts.mean):.2g}, from the errors of such forecasts "
+            f"after {hindcasts.count} earlier large events. It may still be tens of times too low or too high"
         )
     remedy = "Forecast again with the events of its first hour."
     return [f"The events hold few aftershocks of the magnitude {marks[sequence.main]:g} yet, {basis}. {remedy}"]

@@ -55,8 +55,8 @@ class Empirical:
     def among(self, simulations: slice) -> Self:
         return self
 
-    def draw(self, owners: Ints, rng: np.random.Generator, din: Floats | None = None) -> Floats:
-        return self.at(_shares(len(owners), rng, din))
+    def draw(self, owners: Ints, rng: np.random.Generator, incompleteness: Floats | None = None) -> Floats:
+        return self.at(_shares(len(owners), rng, incompleteness))
 
     def exceedance(self, mark: float) -> Floats:
         """The chance that a draw is at least `mark`: (1,)."""
@@ -116,10 +116,11 @@ class GutenbergRichter:
     def among(self, simulations: slice) -> Self:
         return self if self.slopes is None else replace(self, slopes=self.slopes[simulations])
 
-    def draw(self, owners: Ints, rng: np.random.Generator, din: Floats | None = None) -> Floats:
-        """A magnitude for an event in each of the simulations `owners`, which was recorded in spite of `din`."""
+    def draw(self, owners: Ints, rng: np.random.Generator, incompleteness: Floats | None = None) -> Floats:
+        """A magnitude for an event in each of the simulations `owners`, recorded at that `incompleteness`."""
         return self._at(
-            _shares(len(owners), rng, din), np.array([self.b]) if self.slopes is None else self.slopes[owners]
+            _shares(len(owners), rng, incompleteness),
+            np.array([self.b]) if self.slopes is None else self.slopes[owners],
         )
 
     def exceedance(self, mark: float) -> Floats:
@@ -148,15 +149,21 @@ class GutenbergRichter:
 MarkLaw = Empirical | GutenbergRichter
 
 
-def _shares(count: int, rng: np.random.Generator, din: Floats | None) -> Floats:
+def _shares(count: int, rng: np.random.Generator, incompleteness: Floats | None) -> Floats:
     uniforms = rng.random(count)
-    return uniforms if din is None else np.clip(1 - recorded_ranks(din, 1 - uniforms), 0, 1 - 1e-16)
+    return (
+        uniforms if incompleteness is None else np.clip(1 - recorded_ranks(incompleteness, 1 - uniforms), 0, 1 - 1e-16)
+    )
 
 
 def reaching(law: MarkLaw, magnitude: float, runs: Simulations) -> Floats:
     """The chance that each simulated event had of reaching `magnitude`."""
     share = np.broadcast_to(law.exceedance(magnitude), len(runs))[runs.owner]
-    return share if runs.din is None else share * recorded_share(runs.din * share) / recorded_share(runs.din)
+    return (
+        share
+        if runs.incompleteness is None
+        else share * recorded_share(runs.incompleteness * share) / recorded_share(runs.incompleteness)
+    )
 
 
 def check_above(law: MarkLaw | None, magnitude: float) -> MarkLaw:

@@ -15,14 +15,14 @@ from kstpp.data.detection import recorded_share
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.simulation.marks import GutenbergRichter
-from kstpp.simulation.yields import Yields
+from kstpp.simulation.offspring import ExpectedOffspring
 
 SPREAD = 0.8
 """The prior deviation of the log strength."""
 DRIFT = 0.45
 """The deviation of the log strength from here on about that shown so far: sequences also differ in how they decay."""
-CROWDED_DRIFT = 0.3
-"""The same under a kernel with crowding, which itself adds to any difference."""
+DENSITY_DRIFT = 0.3
+"""The same under a kernel with local density, which itself adds to any difference."""
 RECOVERY = 0.75
 """The share of the events that is recorded grows with this power of the time since the large one."""
 EARLIEST = 0.125
@@ -66,14 +66,14 @@ def sequence_under_way(
     history: EventSequence,
     end: float,
     law: GutenbergRichter,
-    yields: Yields,
+    expected_offspring: ExpectedOffspring,
     rng: np.random.Generator,
 ) -> Sequence | None:
     """None if no large event has a notable part in the time up to `end`."""
     assert history.marks is not None
     now, times, marks = history.end, history.times, history.marks
     large = np.flatnonzero(marks > least_large(law))
-    expected = yields.between(marks[large], now - times[large], end - times[large])
+    expected = expected_offspring.between(marks[large], now - times[large], end - times[large])
     notable = large[expected > _NOTABLE * (end - now) / model.domain.gap]
     if not len(notable):
         return None
@@ -81,17 +81,17 @@ def sequence_under_way(
     opening = max(times[main] + EARLIEST * (now - times[main]), times[-_MOST_AFTERSHOCKS:][0])
     members, later = history.select(slice(first, None)), times > opening
     shares = _shares(model, history, first, history.points[later])
-    crowding = None if (codes := model.crowding_of(history)) is None else codes[first:]
-    total, kept = _expected(model, history, members, crowding, opening, yields, rng)
+    local_density = None if (codes := model.local_density_of(history)) is None else codes[first:]
+    total, kept = _expected(model, history, members, local_density, opening, expected_offspring, rng)
     likelihood = np.log1p(np.outer(np.expm1(_LOGS), shares)).sum(axis=1) - np.exp(_LOGS) * total * kept
     shown = np.exp(rng.choice(_LOGS, _DRAWS, p=softmax(likelihood - 0.5 * (_LOGS / SPREAD) ** 2)))
     recorded = _recorded_share(marks[later], shares, law, rng)
     ages = times[later] - times[main], now - times[main], end - times[main]
-    drift = rng.lognormal(0, DRIFT if crowding is None else CROWDED_DRIFT, _DRAWS)
+    drift = rng.lognormal(0, DRIFT if local_density is None else DENSITY_DRIFT, _DRAWS)
     ahead = shown * _recovery(np.minimum(recorded / kept, 1), *ages) * drift
     if model.detection is not None and later.any():
-        din = model.detection.din(times[later], times, marks)
-        recorded = np.minimum(recorded, later.sum() / (1 / recorded_share(din)).sum())
+        incompleteness = model.detection.incompleteness(times[later], times, marks)
+        recorded = np.minimum(recorded, later.sum() / (1 / recorded_share(incompleteness)).sum())
     return Sequence(first, main, shown, recorded, ahead)
 
 
@@ -112,19 +112,19 @@ def _expected(
     model: KernelModel,
     history: EventSequence,
     members: EventSequence,
-    crowding: Ints | None,
+    local_density: Ints | None,
     opening: float,
-    yields: Yields,
+    expected_offspring: ExpectedOffspring,
     rng: np.random.Generator,
 ) -> tuple[float, float]:
     """The candidates that `members` propose in the region from `opening` on, and the share that the model keeps."""
     assert members.marks is not None
     low = np.maximum(opening - members.times, 0)
     high = np.maximum(np.minimum(history.end - members.times, model.reach), low)
-    rough = float(yields.between(members.marks, low, high).sum())
+    rough = float(expected_offspring.between(members.marks, low, high).sum())
     if not 0 < rough < _CANDIDATES**2:
         return rough, 1.0
-    crowded = model.crowded(crowding)
+    crowded = model.with_densities(local_density)
     # In a burst, crowded events propose far more than `rough` says. A small draw shows how many.
     copies = min(_PILOT / rough, _CANDIDATES)
     pilot = crowded.draw_offspring(low, high, members.marks, copies, rng)[0]
@@ -138,7 +138,7 @@ def _expected(
     influence = model.summed_influence(history, probes, history.seen_before(probes[:, 0]))
     kept = np.mean(model.link(model.background_at(probes), influence) / _envelope(model, history, probes))
     if model.detection is not None and history.marks is not None:
-        kept *= recorded_share(model.detection.din(points[:, 0], history.times, history.marks)).mean()
+        kept *= recorded_share(model.detection.incompleteness(points[:, 0], history.times, history.marks)).mean()
     return len(points) / copies, float(np.clip(kept, 1e-4, 1))
 
 

@@ -20,7 +20,7 @@ class Simulations:
     """For each simulation, the time from which its events are missing because it ran away; infinite if none are."""
     leapt: Bools
     """For each simulation, whether a burst in it was thinned approximately."""
-    din: Floats | None = None
+    incompleteness: Floats | None = None
     """(K,) through which each event was recorded, for a model with a `Detection`."""
     types: Ints | None = None
     """(K,) each event's place among the model's types."""
@@ -52,15 +52,22 @@ class Simulations:
         """The same simulations with some of the events."""
         if keep.all():
             return self
-        marks, din = (None if part is None else part[keep] for part in (self.marks, self.din))
+        marks, incompleteness = (None if part is None else part[keep] for part in (self.marks, self.incompleteness))
         types = None if self.types is None else self.types[keep]
-        return replace(self, owner=self.owner[keep], points=self.points[keep], marks=marks, din=din, types=types)
+        return replace(
+            self,
+            owner=self.owner[keep],
+            points=self.points[keep],
+            marks=marks,
+            incompleteness=incompleteness,
+            types=types,
+        )
 
     @classmethod
     def join(cls, parts: "list[Simulations]") -> "Simulations":
         offsets = np.cumsum([0, *map(len, parts)])
         marks = [part.marks for part in parts if part.marks is not None]
-        din = [part.din for part in parts if part.din is not None]
+        incompleteness = [part.incompleteness for part in parts if part.incompleteness is not None]
         types = [part.types for part in parts if part.types is not None]
         return cls(
             np.concatenate([part.owner + offset for part, offset in zip(parts, offsets, strict=False)]),
@@ -68,6 +75,6 @@ class Simulations:
             np.concatenate(marks) if marks else None,
             np.concatenate([part.stopped for part in parts]),
             np.concatenate([part.leapt for part in parts]),
-            np.concatenate(din) if din else None,
+            np.concatenate(incompleteness) if incompleteness else None,
             np.concatenate(types) if types else None,
         )

@@ -13,8 +13,8 @@ import torch
 from kstpp.arrays import Floats, Ints, expand_ranges
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.kernel import KernelModel
-from kstpp.simulation.brood import COLUMNS, Brood
 from kstpp.simulation.cascade import branch, leap
+from kstpp.simulation.dominating import COLUMNS, DominatingProcess
 from kstpp.simulation.runs import Simulations
 from kstpp.simulation.sweeps import sweep
 
@@ -40,42 +40,42 @@ def thin(
 ) -> Simulations:
     """Continue `history`, which ends by `start`, `copies` times and exactly. A simulation stops at `cap` events."""
     marks = None if draw_marks is None else lambda owners, _: draw_marks(len(owners), rng)
-    return simulate(Brood(model, history, copies, start, end, cap, rng, marks), leaps=False)
+    return simulate(DominatingProcess(model, history, copies, start, end, cap, rng, marks), leaps=False)
 
 
 @torch.no_grad()
-def simulate(brood: Brood, leaps: bool = True) -> Simulations:
-    if brood.model.additive or brood.model.reach == 0:
-        return brood.finish(*branch(brood), np.zeros(brood.copies, dtype=bool))
-    return _Thinning(brood, leaps).run()
+def simulate(process: DominatingProcess, leaps: bool = True) -> Simulations:
+    if process.model.additive or process.model.reach == 0:
+        return process.finish(*branch(process), np.zeros(process.copies, dtype=bool))
+    return _Thinning(process, leaps).run()
 
 
 class _Thinning:
-    def __init__(self, brood: Brood, leaps: bool) -> None:
-        self.brood, self.leaps = brood, leaps
-        self.queues: list[list[list[float]]] = [[] for _ in range(brood.copies)]
+    def __init__(self, process: DominatingProcess, leaps: bool) -> None:
+        self.process, self.leaps = process, leaps
+        self.queues: list[list[list[float]]] = [[] for _ in range(process.copies)]
         """For each simulation, a heap of the t, x, y of its candidates."""
-        self.kept = np.empty((brood.copies, 16, COLUMNS))
+        self.kept = np.empty((process.copies, 16, COLUMNS))
         """By simulation and event."""
-        self.counts = np.zeros(brood.copies, dtype=np.int64)
-        self.expired = np.zeros(brood.copies, dtype=np.int64)
+        self.counts = np.zeros(process.copies, dtype=np.int64)
+        self.expired = np.zeros(process.copies, dtype=np.int64)
         """How many of each simulation's events are out of reach."""
-        self.steps, self.shares = 0, np.zeros(brood.copies)
+        self.steps, self.shares = 0, np.zeros(process.copies)
         """A running mean of each simulation's chances of keeping a candidate."""
-        self.leapt = np.zeros(brood.copies, dtype=bool)
+        self.leapt = np.zeros(process.copies, dtype=bool)
 
     def run(self) -> Simulations:
-        brood, active = self.brood, np.arange(self.brood.copies)
-        first = brood.first_candidates()
-        if quiet := sweep(brood, first):
-            return brood.finish(*quiet, self.leapt)
+        process, active = self.process, np.arange(self.process.copies)
+        first = process.first_candidates()
+        if quiet := sweep(process, first):
+            return process.finish(*quiet, self.leapt)
         self._queue(*first)
         while len(active := self._running(active)):
             points = np.array([heapq.heappop(self.queues[index]) for index in active.tolist()])
             chances = self._chances(active, points)
             self.steps += 1
             self.shares[active] += (chances - self.shares[active]) / min(self.steps, 4 * _FEWEST_STEPS)
-            accepted = brood.rng.random(len(points)) < chances * brood.recorded(active, points)
+            accepted = process.rng.random(len(points)) < chances * process.recorded(active, points)
             if accepted.any():
                 self._keep(active[accepted], points[accepted])
         owners, position = expand_ranges(np.zeros_like(self.counts), self.counts)
@@ -83,19 +83,19 @@ class _Thinning:
         if len(bursts):
             sizes = [len(self.queues[index]) for index in bursts]
             waiting = bursts.repeat(sizes), np.concatenate([self.queues[index] for index in bursts])
-            kept = leap(brood, kept, waiting, float(self.shares[bursts].mean()))
-        return brood.finish(*kept, self.leapt)
+            kept = leap(process, kept, waiting, float(self.shares[bursts].mean()))
+        return process.finish(*kept, self.leapt)
 
     def _running(self, active: Ints) -> Ints:
-        brood, queues = self.brood, [self.queues[index] for index in active.tolist()]
+        process, queues = self.process, [self.queues[index] for index in active.tolist()]
         waiting, following = np.array([(len(queue), queue[0][0] if queue else np.inf) for queue in queues]).T
-        counts, running = self.counts[active], following < brood.horizons[active]
+        counts, running = self.counts[active], following < process.horizons[active]
         if self.leaps and self.steps >= _FEWEST_STEPS:
             least = np.where(self.shares[active] >= _MOSTLY_KEPT, _BURST, _GREAT_BURST)
-            self.leapt[active] = running & (counts + waiting >= np.maximum(least, _OVER_BACKGROUND * brood.steady))
+            self.leapt[active] = running & (counts + waiting >= np.maximum(least, _OVER_BACKGROUND * process.steady))
             running &= ~self.leapt[active]
-        capped = running & ((counts >= brood.cap) | (waiting >= _CANDIDATES_AN_EVENT * brood.cap))
-        brood.horizons[active[capped]] = following[capped]
+        capped = running & ((counts >= process.cap) | (waiting >= _CANDIDATES_AN_EVENT * process.cap))
+        process.horizons[active[capped]] = following[capped]
         return active[running & ~capped]
 
     def _queue(self, owners: Ints, points: Floats) -> None:
@@ -103,7 +103,7 @@ class _Thinning:
             heapq.heappush(self.queues[owner], point)
 
     def _chances(self, owners: Ints, points: Floats) -> Floats:
-        behind, oldest = owners, points[:, 0] - self.brood.model.reach
+        behind, oldest = owners, points[:, 0] - self.process.model.reach
         while len(behind):
             some = self.expired[behind] < self.counts[behind]
             behind, oldest = behind[some], oldest[some]
@@ -111,12 +111,12 @@ class _Thinning:
             behind, oldest = behind[stale], oldest[stale]
             self.expired[behind] += 1
         offsets, kept = owners * self.kept.shape[1], self.kept.reshape(-1, COLUMNS)
-        return self.brood.chances(owners, points, kept, offsets + self.expired[owners], offsets + self.counts[owners])
+        return self.process.chances(owners, points, kept, offsets + self.expired[owners], offsets + self.counts[owners])
 
     def _keep(self, owners: Ints, points: Floats) -> None:
         if self.counts.max() == self.kept.shape[1]:
             self.kept = np.concatenate([self.kept, np.empty_like(self.kept)], axis=1)
-        events = self.brood.events_at(owners, points)
+        events = self.process.events_at(owners, points)
         self.kept[owners, self.counts[owners]] = events
         self.counts[owners] += 1
-        self._queue(*self.brood.offspring(owners, events))
+        self._queue(*self.process.offspring(owners, events))

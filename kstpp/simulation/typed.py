@@ -12,10 +12,10 @@ from kstpp.arrays import Bools, Floats, Ints, Values, blocks
 from kstpp.data.events import EventSequence
 from kstpp.models.contract.model import Model
 from kstpp.models.kstpp.draws import draw_under_rings
-from kstpp.models.kstpp.likelihood.pairs import Pairs
-from kstpp.models.kstpp.typed.layer import Rates
-from kstpp.models.kstpp.typed.model import TypedKSTPP
-from kstpp.models.kstpp.typed.shapes import Senders
+from kstpp.models.kstpp.pairs.table import Pairs
+from kstpp.models.kstpp.triggering.types.layer import Rates
+from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
+from kstpp.models.kstpp.triggering.types.shapes import Senders
 from kstpp.simulation.marks import MarkLaw
 from kstpp.simulation.runs import Simulations
 

@@ -13,7 +13,7 @@ from kstpp.evaluation.held_out import Rivals
 from kstpp.inference.background import slow_level
 from kstpp.inference.findings import findings_of
 from kstpp.inference.influences import find_influences
-from kstpp.models.kstpp.learning.evidence import some_windows
+from kstpp.models.kstpp.solvers.evidence import some_windows
 from kstpp.report.explanation.page import describe
 from kstpp.report.page.writers import to_html
 from kstpp.simulation.worlds import draw_world

@@ -13,7 +13,7 @@ from kstpp.evaluation import held_out
 from kstpp.inference.checking import DRAWS, count_events
 from kstpp.inference.draws import posterior_draws
 from kstpp.models.kstpp.link import MEDIUM
-from kstpp.models.kstpp.scales import resolve
+from kstpp.models.kstpp.selection.choices import resolve
 from kstpp.models.kstpp.settings import KSTPPSettings
 from kstpp.significance import search_influence
 from kstpp.simulation.worlds import draw_world

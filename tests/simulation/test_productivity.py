@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from kstpp.simulation.brood import Brood
+from kstpp.simulation.dominating import DominatingProcess
 from kstpp.simulation.forecast import forecast
 from kstpp.simulation.marks import mark_distribution
+from kstpp.simulation.offspring import ExpectedOffspring
 from kstpp.simulation.productivity import new_strengths
 from kstpp.simulation.thinning import simulate
-from kstpp.simulation.yields import Yields
 
 MAIN = [10.0, 2.0, 1.5, 6.5]
 
@@ -14,9 +14,11 @@ MAIN = [10.0, 2.0, 1.5, 6.5]
 def aftershocks(model, catalog, strength, missing=0.0):
     """The first 0.05 after a magnitude 6.5 of this strength, without magnitudes below 2 + `missing`."""
     rng, main, law = np.random.default_rng(0), catalog([MAIN], 10.0)[0], mark_distribution(model.domain.mark, 4.0)
-    brood = Brood(model, main.select(slice(0)), 1, 10.0, 10.05, 10**5, rng, lambda owners, _: law.draw(owners, rng))
-    brood.under_way = main, np.array([strength])
-    runs = simulate(brood)
+    process = DominatingProcess(
+        model, main.select(slice(0)), 1, 10.0, 10.05, 10**5, rng, lambda owners, _: law.draw(owners, rng)
+    )
+    process.under_way = main, np.array([strength])
+    runs = simulate(process)
     return catalog([MAIN, *np.column_stack([runs.points, runs.marks])[runs.marks >= 2 + missing]], 10.05)
 
 
@@ -60,4 +62,4 @@ def test_yields_are_the_closed_form(etas):
     low, high, triggering = np.array([0, 0.01, 5]), np.array([1.0, 0.1, 6]), model.triggering()
     shares = triggering.share_after(model.tensor(low)) - triggering.share_after(model.tensor(high))
     wanted = (triggering.strength(model.tensor(marks)) * shares).detach().numpy()
-    np.testing.assert_allclose(Yields(model, (2.0, 7.0), 100.0).between(marks, low, high), wanted, rtol=0.1)
+    np.testing.assert_allclose(ExpectedOffspring(model, (2.0, 7.0), 100.0).between(marks, low, high), wanted, rtol=0.1)

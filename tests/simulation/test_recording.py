@@ -10,10 +10,10 @@ from kstpp.data.events import EventSequence
 from kstpp.errors import KstppError
 from kstpp.evaluation.scores import accurate_terms
 from kstpp.models.kstpp import draws
-from kstpp.simulation import brood
+from kstpp.simulation import process
 from kstpp.simulation.forecast import forecast
+from kstpp.simulation.offspring import ExpectedOffspring
 from kstpp.simulation.recording import Recording
-from kstpp.simulation.yields import Yields
 
 LAW = (3.5, 0.05, 2.0, 1.1, 1e-3)
 MAIN = [10.0, 2.0, 1.5, 6.0]
@@ -35,8 +35,8 @@ def test_each_simulation_hears_the_history_and_its_own_events_only(catalog):
     recording.add(np.array([0, 0, 2]), np.array([10.5, 10.2, 10.9]), np.array([7.0, 3.0, 8.0]))
     times = np.linspace(10.1, 10.999, 50)
     for owner, own in enumerate([[(10.5, 7.0)], [], [(10.9, 8.0)], []]):
-        wanted = law.din(times, *np.transpose([(10.0, 6.0), *own]))
-        np.testing.assert_allclose(recording.din(np.full(50, owner), times), wanted, rtol=1e-3)
+        wanted = law.incompleteness(times, *np.transpose([(10.0, 6.0), *own]))
+        np.testing.assert_allclose(recording.incompleteness(np.full(50, owner), times), wanted, rtol=1e-3)
 
 
 def test_candidates_are_made_at_little_more_than_the_share_that_is_recorded(catalog):
@@ -44,28 +44,32 @@ def test_candidates_are_made_at_little_more_than_the_share_that_is_recorded(cata
     starts, ends, bounds = np.transpose(Recording(law, history, 12.0).stretches)
     assert starts[0] == history.end and (starts[1:] == ends[:-1]).all() and bounds[0] < 0.01
     times = history.end + np.geomspace(1e-7, 1.99, 300)
-    kept = recorded_share(law.din(times, history.times, history.marks)) / bounds[np.searchsorted(ends, times)]
+    kept = (
+        recorded_share(law.incompleteness(times, history.times, history.marks)) / bounds[np.searchsorted(ends, times)]
+    )
     assert kept.min() > 0.15 and kept.max() < 1.001
 
 
 def test_many_great_events_are_not_refused_as_too_fertile_together(models, catalog, monkeypatch):
     model, rng, history = models[1], np.random.default_rng(0), catalog([MAIN], 10.0)[0].select(slice(0))
-    yields, count = Yields(model, (2.0, 6.0), 2.0), 2000
+    expected_offspring, count = ExpectedOffspring(model, (2.0, 6.0), 2.0), 2000
     events = np.tile([*MAIN, 20.0, 0.0], (count, 1))
-    monkeypatch.setattr(draws, "_MOST_CANDIDATES", count * 20 * yields.total(events[:1, 3]).item() / 2)
-    monkeypatch.setattr(brood, "_PARENTS_A_BLOCK", count)
-    monkeypatch.setattr(brood, "_OFFSPRING_A_PARENT", draws._MOST_CANDIDATES / count / 50)
-    simulation = brood.Brood(model, history, count, 10.0, 12.0, 10**6, rng, yields=yields)
+    monkeypatch.setattr(draws, "_MOST_CANDIDATES", count * 20 * expected_offspring.total(events[:1, 3]).item() / 2)
+    monkeypatch.setattr(process, "_PARENTS_A_BLOCK", count)
+    monkeypatch.setattr(process, "_OFFSPRING_A_PARENT", draws._MOST_CANDIDATES / count / 50)
+    simulation = process.DominatingProcess(
+        model, history, count, 10.0, 12.0, 10**6, rng, expected_offspring=expected_offspring
+    )
     assert len(simulation.offspring(np.arange(count), events)[0])
     with pytest.raises(KstppError, match="too many to draw"):
-        replace(simulation, yields=None).offspring(np.arange(count), events)
+        replace(simulation, expected_offspring=None).offspring(np.arange(count), events)
 
 
 def test_the_intensity_and_its_integral_are_those_of_recorded_events(models, catalog, tmp_path):
     models[0].save(tmp_path / "model")
     sifted, plain, history = kstpp.load(tmp_path / "model"), models[1], catalog([MAIN], 12.0)[0]
     plain.domain, times = sifted.domain, 10 + np.geomspace(1e-3, 1.9, 9)
-    share, points = recorded_share(Detection(*LAW).din(times, history.times, history.marks)), np.ones((9, 3))
+    share, points = recorded_share(Detection(*LAW).incompleteness(times, history.times, history.marks)), np.ones((9, 3))
     points[:, 0] = times
     assert share[0] < 0.01 and share[-1] > 0.4
     np.testing.assert_allclose(sifted.intensity(history, points), plain.intensity(history, points) * share, rtol=0.02)

@@ -4,9 +4,9 @@ from scipy import stats
 
 from kstpp.data.events import EventSequence
 from kstpp.simulation import sweeps
-from kstpp.simulation.brood import Brood
+from kstpp.simulation.dominating import DominatingProcess
+from kstpp.simulation.offspring import ExpectedOffspring
 from kstpp.simulation.processes import Syn1
-from kstpp.simulation.yields import Yields
 
 
 class Refractory(Syn1):
@@ -19,9 +19,9 @@ class Refractory(Syn1):
 
 
 def swept(process, history, end, copies):
-    brood = Brood(process, history, copies, history.end, end, 10_000, np.random.default_rng(0))
-    brood.yields = Yields(process, None, end)
-    owners, events = sweeps.sweep(brood, brood.first_candidates())
+    process = DominatingProcess(process, history, copies, history.end, end, 10_000, np.random.default_rng(0))
+    process.expected_offspring = ExpectedOffspring(process, None, end)
+    owners, events = sweeps.sweep(process, process.first_candidates())
     return [events[owners == run, :3] for run in range(copies)]
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from kstpp.data.events import EventSequence
-from kstpp.simulation.brood import Brood
+from kstpp.simulation.dominating import DominatingProcess
 from kstpp.simulation.processes import Syn1
 from kstpp.simulation.thinning import simulate, thin
 
@@ -61,8 +61,10 @@ def after_a_burst(process, leaps, strength=1.0, times=1):
     rng = np.random.default_rng(0)
     points = np.column_stack([np.sort(rng.uniform(-0.5, 0, 150)), rng.normal(0, 0.2, (150, 2))])
     burst = EventSequence(points.repeat(times, axis=0), -1.0, 0.0)
-    brood = Brood(process, burst.select(slice(0)), 40, 0.0, 2.0, 5000, rng, under_way=(burst, np.full(40, strength)))
-    return simulate(brood, leaps)
+    process = DominatingProcess(
+        process, burst.select(slice(0)), 40, 0.0, 2.0, 5000, rng, under_way=(burst, np.full(40, strength))
+    )
+    return simulate(process, leaps)
 
 
 def test_leaps_through_a_burst_agree_with_exact_thinning():
@@ -79,6 +81,8 @@ def test_a_strength_of_two_is_every_event_twice():
 
 
 def test_a_process_without_bursts_is_thinned_exactly():
-    brood = Brood(Refractory(), EventSequence(np.empty((0, 3)), 0, 0), 3, 0.0, 40.0, 5000, np.random.default_rng(0))
-    runs = simulate(brood)
+    process = DominatingProcess(
+        Refractory(), EventSequence(np.empty((0, 3)), 0, 0), 3, 0.0, 40.0, 5000, np.random.default_rng(0)
+    )
+    runs = simulate(process)
     assert not runs.leapt.any() and np.diff(runs.points[runs.owner == 0, 0]).min() > 0.1

@@ -9,8 +9,8 @@ from scipy.stats import norm, qmc
 import kstpp
 from kstpp.inference.offspring import holm
 from kstpp.inference.typed_predecessors import typed_predecessors
-from kstpp.models.kstpp.typed import model as typed_model
-from kstpp.models.kstpp.typed import pooling
+from kstpp.models.kstpp.triggering.types import model as typed_model
+from kstpp.models.kstpp.triggering.types import pooling
 from kstpp.significance.links import LinkTest
 from kstpp.simulation.typed import thin_typed
 

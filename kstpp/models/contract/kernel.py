@@ -21,7 +21,7 @@ from kstpp.models.contract.model import as_rows
 
 _PAIRS_A_BLOCK = 1 << 18
 NEIGHBOURS = 128
-"""An event's crowding depends on so many events before it."""
+"""An event's local density depends on so many events before it."""
 Masses = tuple[Floats, Floats]
 """Points (K, 3), and the expected events (K,) that each stands for."""
 
@@ -49,27 +49,27 @@ class KernelModel(IntensityModel):
     def kernel(self, lags: Floats, marks: Floats | None) -> Floats:
         """The influence at `lags` (P, 3), with dt >= 0, of events with `marks` (P,), in units of intensity."""
 
-    def crowding(self, points: Floats, rows: Ints, first: Ints, before: Floats) -> Ints | None:
-        """A code for how crowded each of the events `rows` was, if influence depends on that.
+    def local_density(self, points: Floats, rows: Ints, first: Ints, before: Floats) -> Ints | None:
+        """A code for the local density at each of the events `rows`, if influence depends on that.
 
         The events before row i are `before` (B, 3) and then `points[first[i]:rows[i]]`, in time order.
         """
         return None
 
-    def crowding_of(self, sequence: EventSequence) -> Ints | None:
+    def local_density_of(self, sequence: EventSequence) -> Ints | None:
         rows = np.arange(len(sequence))
-        return self.crowding(sequence.points, rows, np.zeros_like(rows), np.empty((0, 3)))
+        return self.local_density(sequence.points, rows, np.zeros_like(rows), np.empty((0, 3)))
 
-    def missed(self, marks: Floats | None, din: Floats | None) -> Ints | int:
-        """What to add to the codes of events that were recorded through `din`, and so stand for missed ones too."""
+    def missed(self, marks: Floats | None, incompleteness: Floats | None) -> Ints | int:
+        """What to add to the codes of events of an incomplete period, which also stand for those that were missed."""
         return 0
 
-    def stands_for(self, crowding: Ints) -> Floats:
+    def stands_for(self, local_density: Ints) -> Floats:
         """About how many events each of these codes stands for."""
-        return np.ones(len(crowding))
+        return np.ones(len(local_density))
 
-    def crowded(self, crowding: Ints | None) -> Self:
-        """For one call of `kernel` or `draw_offspring`, with a code for each row. Without, crowding is as usual."""
+    def with_densities(self, local_density: Ints | None) -> Self:
+        """For one call of `kernel` or `draw_offspring`, with each row's local density. None is the usual one."""
         return self
 
     def link(self, background: Floats, influence: Floats) -> Floats:

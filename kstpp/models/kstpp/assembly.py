@@ -4,20 +4,20 @@ import math
 from dataclasses import dataclass
 
 from kstpp.data.domain import Domain
-from kstpp.models.kstpp.background.latent import LatentBackground
 from kstpp.models.kstpp.background.total import TermSum
-from kstpp.models.kstpp.influence.kernel import EvenKernel
-from kstpp.models.kstpp.influence.warped import WarpedKernel
-from kstpp.models.kstpp.learning.even import EvenEvidence, JointDensity
-from kstpp.models.kstpp.learning.evidence import Evidence
-from kstpp.models.kstpp.learning.priors import Learning
-from kstpp.models.kstpp.likelihood.additive import Additive
-from kstpp.models.kstpp.likelihood.integrator import Integrator
-from kstpp.models.kstpp.likelihood.quadrature import Quadrature
-from kstpp.models.kstpp.likelihood.sampled import Sampled
 from kstpp.models.kstpp.link import Link
+from kstpp.models.kstpp.paper.background import LatentBackground
+from kstpp.models.kstpp.paper.learning import EvenEvidence, JointDensity
+from kstpp.models.kstpp.paper.quadrature import Quadrature
 from kstpp.models.kstpp.parts import EvenParts, Parts, WarpedParts
+from kstpp.models.kstpp.quadrature.additive import Additive
+from kstpp.models.kstpp.quadrature.integrator import Integrator
+from kstpp.models.kstpp.quadrature.sampled import Sampled
 from kstpp.models.kstpp.settings import ResolvedSettings, WarpedSettings
+from kstpp.models.kstpp.solvers.evidence import Evidence
+from kstpp.models.kstpp.solvers.learning import Learning
+from kstpp.models.kstpp.triggering.kernel import EvenKernel
+from kstpp.models.kstpp.triggering.warped import WarpedKernel
 
 _ADDING = 1e7
 """So sharp a link is a sum."""

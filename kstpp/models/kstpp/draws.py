@@ -13,10 +13,10 @@ from kstpp.integration.rings import Rings
 from kstpp.models.kstpp.background.lattice import cell_maxima
 from kstpp.models.kstpp.background.sites import highest_on_boxes
 from kstpp.models.kstpp.background.urn import Urn
-from kstpp.models.kstpp.influence.crowding import Pieces
-from kstpp.models.kstpp.likelihood.following import Levels
+from kstpp.models.kstpp.filters.background import Levels
 from kstpp.models.kstpp.parts import Parts
 from kstpp.models.kstpp.timeline import Timeline
+from kstpp.models.kstpp.triggering.local_density import Pieces
 
 _CANDIDATES_A_BLOCK = 1 << 19
 _FEW_CANDIDATES, _MANY_CANDIDATES = 8, 10_000

@@ -24,24 +24,24 @@ from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
 from kstpp.models.contract.kernel import KernelModel, Masses
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.assembly import assemble
-from kstpp.models.kstpp.background.clumps import evened
 from kstpp.models.kstpp.background.term import Spots, spots_of
-from kstpp.models.kstpp.detection import detection_of, with_detection
 from kstpp.models.kstpp.draws import background_ceiling, draw_under_ceilings, draw_under_pieces, draw_under_rings
-from kstpp.models.kstpp.influence.rings import ceiling
-from kstpp.models.kstpp.learning.attribution import attribute
-from kstpp.models.kstpp.learning.evidence import Evidence, some_windows
-from kstpp.models.kstpp.learning.online import make_room, take_in
-from kstpp.models.kstpp.learning.posterior import Posterior, move_to_draw
-from kstpp.models.kstpp.learning.ratios import log_ratios
-from kstpp.models.kstpp.likelihood.following import Levels
-from kstpp.models.kstpp.migration import rename_weights
-from kstpp.models.kstpp.resident import serves
-from kstpp.models.kstpp.resident.steps import Resident, Step, Steps
-from kstpp.models.kstpp.scales import has_whole_passes, resolve
+from kstpp.models.kstpp.filters.background import Levels
+from kstpp.models.kstpp.legacy.weights import rename_weights
+from kstpp.models.kstpp.observation.clumps import evened
+from kstpp.models.kstpp.observation.incompleteness import detection_of, with_detection
+from kstpp.models.kstpp.posterior.attribution import attribute
+from kstpp.models.kstpp.posterior.laplace import Posterior, move_to_draw
+from kstpp.models.kstpp.posterior.ratios import log_ratios
+from kstpp.models.kstpp.quadrature.rings import ceiling
+from kstpp.models.kstpp.selection.choices import has_whole_passes, resolve
 from kstpp.models.kstpp.settings import PAPER, KSTPPSettings, ResolvedSettings, resolved
+from kstpp.models.kstpp.solvers.evidence import Evidence, some_windows
+from kstpp.models.kstpp.solvers.online import make_room, take_in
 from kstpp.models.kstpp.time_head import TimeHead
 from kstpp.models.kstpp.timeline import Timeline, Windows
+from kstpp.models.kstpp.torch_backend import serves
+from kstpp.models.kstpp.torch_backend.steps import DeviceSampler, Step, Steps
 
 _VALIDATION_POINTS = 1 << 16
 _WORRYING_SHORTFALL = 0.5
@@ -65,11 +65,11 @@ class KSTPP(KernelModel):
         self.additive = bool(self.settings.additive)
         self._history: Timeline | None = None
         self._levels: Levels | None = None
-        self._crowding: Ints | None = None
+        self._local_density: Ints | None = None
         headed = settings.time_head in ("relu", "gelu")
         self.head = TimeHead(len(self.waiting_rule().waits), settings.time_head == "gelu") if headed else None
         self._lines: dict[Events | EventSequence, Timeline] = {}
-        self._residents: dict[Timeline, Memo[Resident]] = {}
+        self._samplers: dict[Timeline, Memo[DeviceSampler]] = {}
         self._ceiling: Memo[Rings] = Memo()
         self._training_size = (1, 1)
         self.register_load_state_dict_pre_hook(rename_weights)
@@ -101,7 +101,7 @@ class KSTPP(KernelModel):
         windows = self._line(events).windows(self.settings.window)
         order = rng.permutation(len(windows))
         parts = [windows[np.sort(part)] for part in np.array_split(order, -(-len(order) // self.settings.batch_size))]
-        return Steps(self._resident(windows.line), parts, rng.random((len(parts), 3))) if self.queues_steps else parts
+        return Steps(self._sampler(windows.line), parts, rng.random((len(parts), 3))) if self.queues_steps else parts
 
     def loss(self, batch: Windows | Step, rng: np.random.Generator, samples: float = 0.0) -> Tensor:
         return batch.loss() if isinstance(batch, Step) else self.integrator.loss(batch, rng, samples)
@@ -111,13 +111,13 @@ class KSTPP(KernelModel):
         stochastic = isinstance(self.learning, Evidence) and not self.solves
         return self.training and stochastic and serves(self.parts.link.whitened)
 
-    def _resident(self, line: Timeline) -> Resident:
+    def _sampler(self, line: Timeline) -> DeviceSampler:
         assert isinstance(self.learning, Evidence)
         prevalence = self.sampled.get_buffer("prevalence")
-        if line not in self._residents:
-            self._residents = {line: Memo()}
-        build = partial(Resident, self.learning.parts, self.learning.settings, self.domain, prevalence, line)
-        return self._residents[line].get([prevalence], build)
+        if line not in self._samplers:
+            self._samplers = {line: Memo()}
+        build = partial(DeviceSampler, self.learning.parts, self.learning.settings, self.domain, prevalence, line)
+        return self._samplers[line].get([prevalence], build)
 
     def penalty(self) -> Tensor:
         return self.learning.penalty()
@@ -139,7 +139,7 @@ class KSTPP(KernelModel):
         return sum(float(self.loss(batch, rng, samples)) for batch in self.batches(events, rng)) / events.count
 
     def finish(self, train: Events, val: Events | None) -> None:
-        self._residents = {}
+        self._samplers = {}
         if curvature := self.learning.curvature(self._line(train), np.random.default_rng(0)):
             self.posterior.keep(curvature)
         with torch.no_grad():
@@ -216,7 +216,7 @@ class KSTPP(KernelModel):
         follower, line = copy(self), self._line(history)
         follower._history, follower._levels = line, self.integrator.levels_ahead(line)
         if detection := detection_of(self.settings, self.domain):
-            follower.detection = detection.louder(self.integrator.loudness(line, np.array([len(history)])).item())
+            follower.detection = detection.scaled(self.integrator.severity(line, np.array([len(history)])).item())
         return follower
 
     def as_draw(self, draw: Self, history: EventSequence) -> Self:
@@ -256,28 +256,36 @@ class KSTPP(KernelModel):
     def kernel(self, lags: Floats, marks: Floats | None) -> Floats:
         influence = self.parts.influence
         values = self.parts.unit * to_numpy(influence.at(lags, marks)) * influence.support.holds(lags)
-        return values * to_numpy(influence.crowding.at(lags, self._crowding, marks)) if influence.crowding else values
+        return (
+            values * to_numpy(influence.local_density.at(lags, self._local_density, marks))
+            if influence.local_density
+            else values
+        )
 
-    def crowding(self, points: Floats, rows: Ints, first: Ints, before: Floats) -> Ints | None:
-        crowding = self.parts.influence.crowding
-        return None if crowding is None else crowding.codes(points, rows, first, before)
+    def local_density(self, points: Floats, rows: Ints, first: Ints, before: Floats) -> Ints | None:
+        local_density = self.parts.influence.local_density
+        return None if local_density is None else local_density.codes(points, rows, first, before)
 
-    def crowding_of(self, sequence: EventSequence) -> Ints | None:
-        if (codes := super().crowding_of(sequence)) is None:
+    def local_density_of(self, sequence: EventSequence) -> Ints | None:
+        if (codes := super().local_density_of(sequence)) is None:
             return None
-        return codes + self.missed(sequence.marks, self.integrator.din_at_events(self._line(sequence)))
+        return codes + self.missed(sequence.marks, self.integrator.incompleteness_at_events(self._line(sequence)))
 
-    def missed(self, marks: Floats | None, din: Floats | None) -> Ints | int:
-        crowding = self.parts.influence.crowding
-        return 0 if crowding is None else crowding.missed_codes(marks, din)
+    def missed(self, marks: Floats | None, incompleteness: Floats | None) -> Ints | int:
+        local_density = self.parts.influence.local_density
+        return 0 if local_density is None else local_density.missed_codes(marks, incompleteness)
 
-    def stands_for(self, crowding: Ints) -> Floats:
-        own = self.parts.influence.crowding
-        return own.weights(own.traits(crowding, None, len(crowding))) if own else super().stands_for(crowding)
+    def stands_for(self, local_density: Ints) -> Floats:
+        own = self.parts.influence.local_density
+        return (
+            own.weights(own.traits(local_density, None, len(local_density)))
+            if own
+            else super().stands_for(local_density)
+        )
 
-    def crowded(self, crowding: Ints | None) -> Self:
+    def with_densities(self, local_density: Ints | None) -> Self:
         twin = copy(self)
-        twin._crowding = crowding
+        twin._local_density = local_density
         return twin
 
     def link(self, background: Floats, influence: Floats) -> Floats:
@@ -326,15 +334,15 @@ class KSTPP(KernelModel):
         rings = self._ceiling.get(self.parameters(), lambda: ceiling(influence, table, self.parts.unit))
         strength, shrink = to_numpy(table.strength)[levels], to_numpy(table.shrink)[levels]
         high, weights = np.minimum(high, self.reach), copies * strength / shrink**2
-        if influence.crowding:
-            pieces = influence.crowding.pieces(low, high, self._crowding, marks)
+        if influence.local_density:
+            pieces = influence.local_density.pieces(low, high, self._local_density, marks)
             candidates = draw_under_pieces(rings, pieces, weights, 1 / (shrink * influence.support.offset_scale), rng)
         else:
             candidates = draw_under_rings(rings, low, high, weights, rng)
         found = [(np.empty(0, dtype=np.int64), np.empty((0, 3)))]
         for parents, lags, heights in candidates:
             lags[:, 1:] /= shrink[parents, None]
-            crowded = self.crowded(None if self._crowding is None else self._crowding[parents])
+            crowded = self.with_densities(None if self._local_density is None else self._local_density[parents])
             values = crowded.kernel(lags, None if marks is None else marks[parents])
             kept = rng.random(len(parents)) * heights * strength[parents] < values
             found.append((parents[kept], lags[kept]))

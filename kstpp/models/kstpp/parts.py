@@ -5,12 +5,12 @@ from torch import Tensor, nn
 
 from kstpp.arrays import Floats
 from kstpp.gp.grid import GridGP
-from kstpp.models.kstpp.background.latent import LatentBackground
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.background.total import Background, TermSum
-from kstpp.models.kstpp.influence.kernel import EvenKernel, Influence
-from kstpp.models.kstpp.influence.warped import WarpedKernel
 from kstpp.models.kstpp.link import Link
+from kstpp.models.kstpp.paper.background import LatentBackground
+from kstpp.models.kstpp.triggering.kernel import EvenKernel, Influence
+from kstpp.models.kstpp.triggering.warped import WarpedKernel
 
 
 class Parts(nn.Module):

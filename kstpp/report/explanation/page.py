@@ -14,7 +14,7 @@ from kstpp.inference.reach import Reach, measure_reach
 from kstpp.inference.typed_predecessors import typed_predecessors
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
-from kstpp.models.kstpp.typed.model import TypedKSTPP
+from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 from kstpp.report.explanation import findings, prediction
 from kstpp.report.explanation.covariates import covariate_findings, covariate_limits, covariate_sections
 from kstpp.report.explanation.limits import limits

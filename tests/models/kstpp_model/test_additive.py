@@ -12,9 +12,9 @@ from kstpp.errors import KstppError
 from kstpp.gp.laplace import Curvature
 from kstpp.integration.gauss import gauss_legendre
 from kstpp.models.kstpp.background.term import spots_of
-from kstpp.models.kstpp.influence.crowding import LEVELS
-from kstpp.models.kstpp.learning.branching import Branching
-from kstpp.models.kstpp.learning.posterior import Posterior
+from kstpp.models.kstpp.posterior.laplace import Posterior
+from kstpp.models.kstpp.solvers.branching import Branching
+from kstpp.models.kstpp.triggering.local_density import LEVELS
 
 ADDITIVE = {"additive": True, "lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0}
 ADDITIVE |= {"wide_lag": 1.0, "core_radius": 0.6, "trend": False}
@@ -26,31 +26,31 @@ def case(clusters, untrained, request):
     events = events.with_sequences([events[0].window(5.0, 12.0)])
     model = untrained(events, detection=request.param, **ADDITIVE)
     with torch.no_grad():
-        for gp in model.parts.influence.crowding.gps:
+        for gp in model.parts.influence.local_density.gps:
             gp.whitened.normal_(0, 0.6, generator=torch.Generator().manual_seed(0))
         yield model, events[0]
 
 
 def test_the_pair_loop_sums_each_events_own_kernel(case):
     (model, sequence), rng = case, np.random.default_rng(0)
-    points, crowding = rng.uniform([5, 0, -1], [12, 4, 2], (60, 3)), model.crowding_of(sequence)
+    points, local_density = rng.uniform([5, 0, -1], [12, 4, 2], (60, 3)), model.local_density_of(sequence)
     plain, usual = [], []
     for point, seen in zip(points, sequence.seen_before(points[:, 0]), strict=True):
         pairs = point - sequence.points[:seen], sequence.marks[:seen]
-        plain.append(model.crowded(crowding[:seen]).kernel(*pairs).sum())
+        plain.append(model.with_densities(local_density[:seen]).kernel(*pairs).sum())
         usual.append(model.kernel(*pairs).sum())
     summed = model.summed_influence(sequence, points, sequence.seen_before(points[:, 0]))
     np.testing.assert_allclose(summed, plain, rtol=1e-3)
     assert np.abs(np.log(plain) - np.log(usual)).mean() > 0.1
 
 
-def test_crowding_depends_on_earlier_events_only(case):
+def test_local_density_depends_on_earlier_events_only(case):
     model, sequence = case
-    whole, rows = model.crowding_of(sequence), np.arange(10)
+    whole, rows = model.local_density_of(sequence), np.arange(10)
     assert len(set(whole)) > len(whole) / 2
-    np.testing.assert_array_equal(model.crowding_of(sequence.select(slice(20))), whole[:20])
+    np.testing.assert_array_equal(model.local_density_of(sequence.select(slice(20))), whole[:20])
     np.testing.assert_array_equal(
-        model.crowding(sequence.points[-10:], rows, 0 * rows, sequence.points[:-10]), whole[-10:] % LEVELS**3
+        model.local_density(sequence.points[-10:], rows, 0 * rows, sequence.points[:-10]), whole[-10:] % LEVELS**3
     )
 
 
@@ -71,28 +71,30 @@ def test_the_objective_and_the_score_are_the_likelihood(case):
     assert -(terms.temporal.sum() + terms.spatial.sum() + terms.tail) == pytest.approx(exact, abs=0.005 * integral)
 
 
-def test_offspring_follow_the_kernel_of_their_parents_crowding(case):
+def test_offspring_follow_the_kernel_of_their_parents_local_density(case):
     (model, sequence), rng = case, np.random.default_rng(0)
     lags, mark = rng.uniform([0.5, -1, -1], [2, 1, 1], (100_000, 3)), np.array([1.5])
-    for code in np.sort(model.crowding_of(sequence))[[1, -1]]:
-        values = model.crowded(np.full(len(lags), code)).kernel(lags, mark.repeat(len(lags)))
+    for code in np.sort(model.local_density_of(sequence))[[1, -1]]:
+        values = model.with_densities(np.full(len(lags), code)).kernel(lags, mark.repeat(len(lags)))
         copies = round(6000 / (6 * values.mean()))
-        drawn = model.crowded(np.array([code])).draw_offspring(np.array([0.5]), np.array([2.0]), mark, copies, rng)[1]
+        drawn = model.with_densities(np.array([code])).draw_offspring(
+            np.array([0.5]), np.array([2.0]), mark, copies, rng
+        )[1]
         drawn = drawn[(np.abs(drawn[:, 1:]) < 1).all(axis=1)]
         assert len(drawn) == pytest.approx(copies * 6 * values.mean(), rel=0.06)
         np.testing.assert_allclose(drawn.mean(axis=0), values @ lags / values.sum(), atol=0.03)
 
 
-def test_an_event_in_a_din_stands_for_missed_ones_unless_it_is_large(case):
+def test_an_event_in_a_incompleteness_stands_for_missed_ones_unless_it_is_large(case):
     model, lag = case[0], np.array([[0.1, 0.0, 0.0]])
-    model.parts.influence.crowding.gps[-1].whitened.zero_()
+    model.parts.influence.local_density.gps[-1].whitened.zero_()
 
-    def weight(mark, din):
+    def weight(mark, incompleteness):
         marks = np.array([mark])
-        calm, sifted = (np.array([0]) + model.missed(marks, np.array([each])) for each in (0.0, din))
-        return (model.crowded(sifted).kernel(lag, marks) / model.crowded(calm).kernel(lag, marks)).item()
+        calm, sifted = (np.array([0]) + model.missed(marks, np.array([each])) for each in (0.0, incompleteness))
+        return (model.with_densities(sifted).kernel(lag, marks) / model.with_densities(calm).kernel(lag, marks)).item()
 
-    # Under a din of 20, a share log(21) / 20 is recorded.
+    # Under an incompleteness of 20, a share log(21) / 20 is recorded.
     assert weight(0.0, 20.0) == pytest.approx(20 / np.log(21) if model.detection else 1, rel=0.1)
     assert weight(8.0, 20.0) == pytest.approx(1)
     code = np.array([0]) + model.missed(np.zeros(1), np.array([20.0]))
@@ -121,9 +123,9 @@ def test_a_forecast_before_the_first_aftershocks_follows_earlier_sequences(clust
     model = untrained(events, spread=0.0, detection=(0.7, 0.005, 2.0, 1.2, 0.0001), **ADDITIVE)
     rng, now = np.random.default_rng(0), 100.0
 
-    def forecast(precedents, aftershocks, delay=1e-4):
+    def forecast(hindcasts, aftershocks, delay=1e-4):
         rows = [np.column_stack([events[0].points, events[0].marks])]
-        for time in 20.0 + 10 * np.arange(precedents):
+        for time in 20.0 + 10 * np.arange(hindcasts):
             later = rng.uniform([time + 0.01, 1.8, 0.3, 0.5], [time + 0.5, 2.2, 0.7, 0.7], (aftershocks, 4))
             rows += [[[time, 2.0, 0.5, 3.0]], later[np.argsort(later[:, 0])]]
         rows = np.vstack([*rows, [now, 2.0, 0.5, 3.0]])

@@ -10,7 +10,7 @@ from kstpp.data.domain import Domain
 from kstpp.data.splits import TEST_SHARE, hold_out, split_at
 from kstpp.integration.rings import Rings
 from kstpp.models.kstpp.draws import draw_under_rings
-from kstpp.models.kstpp.scales import resolve
+from kstpp.models.kstpp.selection.choices import resolve
 from kstpp.models.kstpp.settings import KSTPPSettings
 from kstpp.simulation.processes import simulate
 from kstpp.simulation.worlds import draw_world

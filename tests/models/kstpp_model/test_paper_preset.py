@@ -10,7 +10,7 @@ from benchmarks.direct import direct_loss
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.region import Region
 from kstpp.integration.gauss import region_rule
-from kstpp.models.kstpp.likelihood import scattered, slabs
+from kstpp.models.kstpp.paper import scattered, slabs
 from kstpp.simulation.processes import simulate, true_process
 
 SMALL = {

@@ -4,7 +4,7 @@ from typing import Self
 
 from kstpp.data.domain import Domain
 from kstpp.data.periods import NAMED_PERIODS
-from kstpp.models.kstpp.background.rest import has_dated
+from kstpp.models.kstpp.background.random_effects import has_dated
 from kstpp.models.kstpp.background.rhythm import Rhythm
 from kstpp.models.kstpp.settings import WarpedSettings
 

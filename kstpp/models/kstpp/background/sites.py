@@ -19,10 +19,10 @@ from kstpp.data.events import Events
 from kstpp.data.region import Region
 from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
-from kstpp.models.kstpp.background.clumps import founders
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import Spots, Term
 from kstpp.models.kstpp.background.urn import Urn
+from kstpp.models.kstpp.observation.clumps import founders
 from kstpp.models.kstpp.settings import WarpedSettings
 from kstpp.models.kstpp.timeline import Timeline
 

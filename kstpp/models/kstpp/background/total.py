@@ -14,7 +14,7 @@ from kstpp.data.events import Events
 from kstpp.models.kstpp.background.covariates import OfPlaces, OfPlacesAndTimes, OfTimes
 from kstpp.models.kstpp.background.drift import Drift
 from kstpp.models.kstpp.background.map import Map
-from kstpp.models.kstpp.background.rest import Districts, WideMap
+from kstpp.models.kstpp.background.random_effects import Districts, WideMap
 from kstpp.models.kstpp.background.rhythm import Rhythm
 from kstpp.models.kstpp.background.season import Season
 from kstpp.models.kstpp.background.sites import Sites, highest_on_boxes

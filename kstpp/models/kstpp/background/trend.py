@@ -12,7 +12,7 @@ from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.gp.grid import GridGP
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.background.lattice import along, as_tensor, knots_between, slopes_of
-from kstpp.models.kstpp.background.rest import has_dated
+from kstpp.models.kstpp.background.random_effects import has_dated
 from kstpp.models.kstpp.background.slow import SlowTerm
 from kstpp.models.kstpp.background.term import Factors, Spots
 from kstpp.models.kstpp.settings import WarpedSettings

@@ -6,7 +6,7 @@ import pytest
 
 import kstpp
 from kstpp.inference.influences import find_influences
-from kstpp.models.kstpp.background.clumps import clump_width, founders
+from kstpp.models.kstpp.observation.clumps import clump_width, founders
 from kstpp.simulation.worlds import draw_world
 
 

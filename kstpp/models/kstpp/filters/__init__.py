@@ -1,0 +1,1 @@
+"""What follows the events after the training period."""

@@ -1,0 +1,1 @@
+"""What stored models of formats 1 and 2 need in order to open."""

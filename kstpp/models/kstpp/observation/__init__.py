@@ -1,0 +1,1 @@
+"""How the records differ from what happened."""

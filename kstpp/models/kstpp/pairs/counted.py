@@ -1,0 +1,118 @@
+"""The summed influence at fixed points, as a cheap function of the kernel's parameters.
+
+It is exact in the radial profile, up to interpolation. In directions and marks it holds near where it was made.
+"""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kstpp.arrays import Ints
+from kstpp.gp.grid import GridGP
+from kstpp.gp.kronecker import mode_products
+from kstpp.models.kstpp.background.term import Factors
+from kstpp.models.kstpp.pairs.binning import count_pairs, octave_knots
+from kstpp.models.kstpp.pairs.table import Pairs
+from kstpp.models.kstpp.torch_backend import counting, serves
+from kstpp.models.kstpp.torch_backend.tiles import Points
+from kstpp.models.kstpp.triggering.directions import Harmonics
+from kstpp.models.kstpp.triggering.warped import WarpedKernel
+
+_KNOTS = 28, 22
+_TURNING_KNOTS = 7, 8
+_MARK_KNOTS = 12
+
+
+class CountedInfluence:
+    @torch.no_grad()
+    def __init__(self, kernel: WarpedKernel, pairs: Pairs) -> None:
+        self.kernel, profile, table = kernel, kernel.profile, kernel.table()
+        scales = kernel.support.lag_scale, kernel.support.offset_scale
+        extents = [span.high / scale for span, scale in zip(profile.spans, scales, strict=True)]
+        knots, rates = zip(*map(octave_knots, extents, _KNOTS), strict=True)
+        self.lags, self.radii = (scale * each for scale, each in zip(scales, knots, strict=True))
+        self._bases = {
+            gp: [gp.axes[0].basis(self.lags), gp.axes[1].basis(self.radii)]
+            for gp in profile.modules()
+            if isinstance(gp, GridGP)
+        }
+        self._harmonics = kernel.directions if isinstance(kernel.directions, Harmonics) else None
+        waves, count = 0, len(pairs.times)
+        if self._harmonics is not None:
+            gp, waves = self._harmonics.gp, 2 * self._harmonics.count
+            coarse = zip(gp.axes, scales, map(octave_knots, extents, _TURNING_KNOTS), strict=False)
+            self._bases[gp] = [axis.basis(scale * each[0]) for axis, scale, each in coarse]
+            self._bases[gp].append(torch.eye(waves).to(table.values))
+        size, shape = profile.pieces(self._values, self.lags[:, None], self.radii)[0], self.shape()
+        shapes = _KNOTS, (*_TURNING_KNOTS, waves), (3, _MARK_KNOTS * (kernel.marks is not None))
+        tables = [profile.height * table.strength, table.shrink, size, shape]
+        radial, turning, marked = _count(kernel, pairs, tables, rates, [(count, *each) for each in shapes])
+        self.radial, self._turning, self._marked = radial.flatten(1), turning.flatten(1), marked
+        if kernel.marks is not None:
+            self._first_logs = kernel.marks.logs_at(_MARK_KNOTS)
+            self._shares = marked[:, 1] / marked[:, 1].sum(dim=1, keepdim=True).clamp_min(1e-30)
+            self._surplus = marked[:, 0] - self._shares * (self.radial @ shape.flatten())[:, None]
+
+    def shape(self) -> Tensor:
+        """The kernel over its envelope, averaged over directions: (lags, radii)."""
+        size, signed, dip = self.kernel.profile.pieces(self._values, self.lags[:, None], self.radii)
+        return size * signed - dip
+
+    def total(self) -> Tensor:
+        total = self.radial @ self.shape().flatten()
+        if self.kernel.marks is not None:
+            stronger, wider = self.mark_moves()
+            # The factor follows a large change of strength. The surplus makes the slope right where signs are mixed.
+            total = (
+                total * (1 + self._shares @ stronger.expm1()) + self._surplus @ stronger + self._marked[:, 2] @ wider
+            )
+        if self._harmonics is not None:
+            total = total + self._turning @ self._values(self._harmonics.gp).flatten()
+        return total
+
+    def mark_moves(self) -> Tensor:
+        """How far the log strength and the log range have gone since the pairs were counted: (2, marks)."""
+        assert self.kernel.marks is not None
+        return self.kernel.marks.logs_at(_MARK_KNOTS) - self._first_logs
+
+    @torch.no_grad()
+    def slopes(self, rows: Ints) -> list[Factors]:
+        """The derivatives of `total` at some points, in the order of the kernel's blocks."""
+        radial = self.radial[rows]
+        slopes = [
+            radial @ each
+            for each in self.kernel.profile.slopes(self._values, self._dense, self.lags[:, None], self.radii)
+        ]
+        if self._harmonics is not None:
+            slopes.append(self._turning[rows] @ self._dense(self._harmonics.gp))
+        if self.kernel.marks is not None:
+            by_logs = self._marked[rows][:, ::2].flatten(1)
+            slopes += [by_logs @ each for each in self.kernel.marks.slopes_at(_MARK_KNOTS)]
+        return [[each] for each in slopes]
+
+    def _values(self, gp: GridGP) -> Tensor:
+        return mode_products(gp.coefficients(), self._bases[gp])
+
+    def _dense(self, gp: GridGP) -> Tensor:
+        """The GP's values at the knots, by its whitened coefficients."""
+        dense = gp.log_amplitude.exp().view(1, 1)
+        for basis in self._bases[gp]:
+            dense = torch.kron(dense, basis.contiguous())
+        return dense
+
+
+def _count(
+    kernel: WarpedKernel, pairs: Pairs, tables: list[Tensor], rates: tuple[float, ...], shapes: list[tuple[int, ...]]
+) -> list[Tensor]:
+    """The local density of an additive kernel has a compiled form only."""
+    like = tables[0]
+    if serves(like) and kernel.local_density is None:
+        found = [like.new_zeros(shape) for shape in shapes]
+        counting.count_pairs(Points.of(pairs, like), tables, rates, found)
+        return found
+    counts, arrays = [np.zeros(shape, np.float32) for shape in shapes], (part.float().cpu().numpy() for part in tables)
+    points = pairs.times, *pairs.places, pairs.ranges, np.float32(pairs.core_radius**2)
+    sources = pairs.source_times, *pairs.source_places, pairs.source_levels, pairs.source_traits
+    factors = kernel.local_density.table() if kernel.local_density else np.ones((1, 1, 1, 1), np.float32)
+    count_pairs(points, sources, (*arrays, factors, *map(np.float32, rates)), *counts)
+    return [torch.as_tensor(part).to(like) for part in counts]

@@ -1,0 +1,1 @@
+"""The paper preset: even grids, exact interpolation and Gauss-Legendre quadrature."""

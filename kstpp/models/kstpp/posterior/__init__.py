@@ -1,0 +1,1 @@
+"""The Laplace posterior, and the figures that come from it."""

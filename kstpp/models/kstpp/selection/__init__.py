@@ -1,0 +1,1 @@
+"""Choosing a `Spec` from the training events."""

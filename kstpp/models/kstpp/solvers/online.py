@@ -1,0 +1,81 @@
+"""Taking in newer events: the posterior so far is the prior, and only the new events' likelihood is evaluated."""
+
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from kstpp.data.events import Events
+from kstpp.gp.laplace import Curvature, flatten
+from kstpp.gp.natural import Block
+from kstpp.models.kstpp.objective.linked import Surrogate
+from kstpp.models.kstpp.solvers.evidence import WINDOW, Evidence
+from kstpp.models.kstpp.solvers.newton import by_coefficient, curvature_of, descend, loss_at, restrain_marks
+from kstpp.models.kstpp.timeline import Timeline
+
+_SMALL_BLOCK = 100
+_NODES = 3000
+_STEPS, _MOST_ROUNDS = 8, 5
+_TOLERANCE = 0.3
+_SURPRISE = 0.1
+"""Nats for each new event. A move that gains more has left the reach of the curvature with which it began."""
+
+
+def make_room(learning: Evidence, curvature: Curvature, events: Events, since: float) -> tuple[Curvature, Tensor]:
+    """Extend the terms over `events`. Returns the earlier likelihood, as its curvature and its slope at zero."""
+    before, mean = learning.blocks(), flatten(learning.blocks())
+    slope, amplitudes = mean + curvature.times(mean), _amplitudes(before)
+    for term in learning.parts.background.terms:
+        term.extend(events, since)
+    after = learning.blocks()
+    sizes = [block.weights.numel() for block in after]
+    held = torch.zeros_like(mean, dtype=torch.bool).index_fill(0, curvature.dense, True)
+    places, wanted = [], []
+    for old, size, first, dense in zip(
+        before, sizes, np.cumsum([0, *sizes]), held.split([block.weights.numel() for block in before]), strict=False
+    ):
+        places.append(int(first) + torch.arange(len(dense), device=mean.device))
+        # A later inducing point matters where the one before it did.
+        last = dense.view(len(old.weights) if old.weights.dim() else 1, -1)[-1]
+        wanted.append(torch.cat([dense, last.repeat((size - len(dense)) // len(last))]) | (size <= _SMALL_BLOCK))
+    growth = by_coefficient(before, (_amplitudes(after) / amplitudes).tolist())
+    spread = mean.new_zeros(sum(sizes)).index_copy(0, torch.cat(places), growth * slope)
+    return curvature.scaled(growth).within(torch.cat(places), torch.cat(wanted)), spread
+
+
+def take_in(
+    learning: Evidence, earlier: Curvature, slope: Tensor, line: Timeline, rng: np.random.Generator
+) -> Curvature:
+    """Move to the top of the posterior, given the scored events of `line`. Returns the curvature of all the data."""
+    blocks, weight = learning.blocks(), learning.settings.data_weight
+    for _ in range(_MOST_ROUNDS):
+        surrogate = learning.surrogate(line.windows(WINDOW), rng)
+        nodes = max(_NODES, surrogate.events)
+        curvature = earlier.plus(curvature_of(surrogate, weight, nodes, rng, earlier.dense))
+        values: list[float] = []
+        objective = partial(_objective, surrogate, blocks, weight, earlier, slope, values)
+        start, (point, value) = flatten(blocks), descend(objective, blocks, curvature, 1.0, _STEPS, _TOLERANCE)
+        if surrogate.counted is not None and learning.parts.influence.marks is not None:
+            restrain_marks(surrogate, blocks, start, point)
+        if values[0] - value < _SURPRISE * weight * max(surrogate.events, 100):
+            break
+    return curvature
+
+
+def _objective(
+    surrogate: Surrogate,
+    blocks: list[Block],
+    weight: float,
+    earlier: Curvature,
+    slope: Tensor,
+    values: list[float],
+    point: Tensor,
+) -> tuple[float, Tensor]:
+    (loss, gradient), pull = loss_at(surrogate, blocks, weight, point), point + earlier.times(point)
+    values.append(loss + float(point @ (pull / 2 - slope)))
+    return values[-1], gradient + pull - slope
+
+
+def _amplitudes(blocks: list[Block]) -> np.ndarray:
+    return np.array([1.0 if block.gp is None else block.gp.amplitude for block in blocks])
