@@ -171,6 +171,17 @@ studies:
       seeds: [0, 1, 2]
       workers: 2
       towns: [72000, 20000, 5000, 1000, 200]
+      variants:
+        softplus: {family: softplus}
+        additive: {family: additive}
+        no-slow-map: {slow_map: false}
+        no-drift: {drift: false}
+        no-snapping: {snapping: false}
+        no-local-density: {local_density: false}
+        no-detection: {detection: false}
+        no-directions: {harmonics: 0}
+        no-cycles: {rhythm: [], season: false}
+        no-filters: {filters: false}
       sets:
         iraq_conflict:
           file: real/iraq_conflict.csv.gz

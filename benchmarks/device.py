@@ -52,8 +52,8 @@ def share_outside_operators(trainer: Trainer) -> float:
 def compare(name: str, events: Events, device: torch.device, epochs: int) -> None:
     settings = model_settings("kstpp", "default", {"solver": "stochastic"})
     model = model_class("kstpp").for_events(events, settings)
-    compiled, resident = Trainer(model, events, None, 0), Trainer(copy.deepcopy(model).to(device), events, None, 0)
-    paths = {"compiled, cpu": (compiled, nullcontext), f"device path, {device}": (resident, on_the_cpu_too)}
+    compiled, on_device = Trainer(model, events, None, 0), Trainer(copy.deepcopy(model).to(device), events, None, 0)
+    paths = {"compiled, cpu": (compiled, nullcontext), f"device path, {device}": (on_device, on_the_cpu_too)}
     results: dict[str, list[tuple[float, float, float]]] = {label: [] for label in paths}
     # In turns, so that both meet the same machine. The first epoch warms up.
     for _ in range(1 + epochs):
@@ -71,7 +71,7 @@ def compare(name: str, events: Events, device: torch.device, epochs: int) -> Non
         print(f"  {torch.cuda.get_device_name(device)}, peak {torch.cuda.max_memory_allocated(device) / 1e9:.2f} GB")
     elif device.type == "cpu":
         with on_the_cpu_too():
-            shares = sorted(share_outside_operators(resident) for _ in range(epochs))
+            shares = sorted(share_outside_operators(on_device) for _ in range(epochs))
         print(
             "  outside torch's operators, in each profile:", ", ".join(f"{share:.1%}" for share in shares), flush=True
         )

@@ -39,10 +39,8 @@ def examine_world(job: WorldJob) -> None:
     world, started = draw_world(job.kind, job.events, job.seed), time.process_time()
     events = read_events(world.table)
     model = fit(hold_out(events, TEST_SHARE)[0], progress=False)
-    # The part of `kstpp.explain` that the truth can judge. Its gains would cost further fits.
-    findings = find_influences(model, model.domain.align(events)).to_json()
-    if job.checks:
-        findings["trust"] = explain(model, events).trust.to_json()
+    # The truth can judge the influences alone. The gains and the verdict cost further fits.
+    findings = (explain(model, events) if job.checks else find_influences(model, model.domain.align(events))).to_json()
     seconds = time.process_time() - started
     result = {
         "format_version": FORMAT_VERSION,

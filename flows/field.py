@@ -1,5 +1,6 @@
 """The field step: `kstpp analyse` as a new user runs it, on real files."""
 
+import json
 import os
 import shlex
 import shutil
@@ -8,9 +9,16 @@ import sys
 from pathlib import Path
 from typing import Any, cast
 
+from typer.main import get_command
+
+from kstpp.cli import build_app
 from kstpp.data.downloads import MIRROR
 from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
+from kstpp.files import write_text
+from kstpp.inference.ablation import ablate
+from kstpp.reading.options import ReadOptions
+from kstpp.reading.stages import read_events
 from kstpp.simulation.worlds import draw_world
 
 from .machinery import metered
@@ -47,20 +55,34 @@ def analyse_set(job: AnalysisJob) -> None:
     folder = job.folder("analyses")
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
+    if job.variants:
+        _ablate(job, job.variants, folder)
+    else:
+        _analyse(job, folder)
+    write_stamp(folder, job.inputs())
+    print(f"Analysed {job}")
+
+
+def _analyse(job: AnalysisJob, folder: Path) -> None:
     limits = [str(job.limits[0]), str(60 * job.limits[1]), str(folder / "cost.json")]
     command = [sys.executable, "-c", _COMMAND, "analyse", *_arguments(job, folder), f"--seed={job.seed}"]
-    # Dask's workers set this, to hand freed memory back at once. An analysis then takes up to twice as long.
-    usual = {name: value for name, value in os.environ.items() if name != "MALLOC_TRIM_THRESHOLD_"}
     with (folder / "log.txt").open("wb") as log:
         subprocess.run(
             [sys.executable, "-P", metered.__file__, *limits, *command, f"--out={folder}"],
             stdout=log,
             stderr=log,
-            env=usual | _ONE_THREAD,
+            env=os.environ | _ONE_THREAD,
             check=True,
         )
-    write_stamp(folder, job.inputs())
-    print(f"Analysed {job}")
+
+
+def _ablate(job: AnalysisJob, variants: dict[str, dict[str, Any]], folder: Path) -> None:
+    """The set's options are parsed as `kstpp fit` parses them. Only those for reading count."""
+    command = get_command(build_app()).commands["fit"]  # type: ignore[attr-defined]
+    given = command.make_context("fit", [*_arguments(job, folder), f"--out={folder}"]).params
+    options = {key: given[key] for key in ReadOptions.model_fields.keys() & given.keys() if given[key]}
+    found = ablate(read_events(job.files()[0], **options), variants, job.seed)
+    write_text(folder / "ablation.json", json.dumps(found, indent=1))
 
 
 def _arguments(job: AnalysisJob, folder: Path) -> list[str]:

@@ -205,6 +205,8 @@ class Fieldwork(Settings):
     seeds: Seeds = Field(default=[0])
     towns: Annotated[list[Annotated[int, Field(ge=100, le=1_000_000)]], AfterValidator(_distinct)] = Field(default=[])
     """The sizes of the simulated towns against which time and memory are held."""
+    variants: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Settings to compare with the default on each set's validation period. With any, each set is also shuffled."""
     workers: NonNegativeInt = 0
     """Local processes, unless `cluster` has workers."""
     memory: PositiveFloat = 6.0

@@ -56,15 +56,20 @@ def _calibration(study: str, chosen: Study) -> list[str]:
 def _field(study: str, chosen: Study) -> list[str]:
     assert chosen.field is not None
     jobs, runs, missing = analysis_jobs(study, chosen), defaultdict(list), []
+    ablations = {}
     for job in jobs:
-        if job.is_done():
-            runs[job.name].append(field.Analysis.read(job.folder("analyses")))
-        else:
+        if not job.is_done():
             missing.append(str(job))
+        elif job.variants:
+            ablations[job.name] = json.loads((job.folder("analyses") / "ablation.json").read_bytes())
+        else:
+            runs[job.name].append(field.Analysis.read(job.folder("analyses")))
     given = chosen.field.sets
     towns = [run for name in runs if name not in given for run in runs[name]]
     if sets := [
-        field.RealSet(name, runs[name], own.published, own.credit) for name, own in given.items() if runs[name]
+        field.RealSet(name, runs[name], own.published, own.credit, ablations.get(name))
+        for name, own in given.items()
+        if runs[name]
     ]:
         with _published(study, "field", "runs", jobs, field.metrics(sets, towns)) as folder:
             field.write_field(study, sets, towns, folder, chosen.description, missing)

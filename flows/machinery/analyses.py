@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from kstpp.data.downloads import MIRROR
 from kstpp.errors import KstppError
@@ -25,13 +26,15 @@ class AnalysisJob:
     """In GB and in CPU minutes."""
     code: str
     root: Path
+    variants: dict[str, dict[str, Any]] | None = None
+    """With these, the run is the set's ablation, and no `kstpp analyse`."""
 
     def __str__(self) -> str:
-        return f"{self.name}, seed {self.seed}"
+        return f"{self.name}, {'variants' if self.variants else f'seed {self.seed}'}"
 
     def folder(self, kind: str) -> Path:
         """This run's folder of `analyses` or `checkpoints`."""
-        return self.root / kind / self.name / str(self.seed)
+        return self.root / kind / self.name / ("variants" if self.variants else str(self.seed))
 
     def files(self) -> list[Path]:
         """The events of a real set, and any region."""
@@ -40,7 +43,7 @@ class AnalysisJob:
 
     def inputs(self) -> str:
         options = self.source if isinstance(self.source, int) else self.source.options
-        return digest(self.files(), options, self.seed, self.limits, self.code)
+        return digest(self.files(), options, self.seed, self.limits, self.code, self.variants)
 
     def is_done(self) -> bool:
         return is_current(self.folder("analyses"), self.inputs())
@@ -51,12 +54,14 @@ def analysis_jobs(name: str, study: Study, only: str | None = None) -> list[Anal
         raise KstppError(f"{PARAMS}: the study {name!r} has no key field. Name one that has.")
     sources: dict[str, FieldSet | int] = {f"town-{events}": events for events in field.towns} | field.sets
     code, limits = digest(step_code("field"), model_code("kstpp"), model_code("sthp")), (field.memory, field.minutes)
-    return [
-        AnalysisJob(label, source, seed, limits, code, study_folder(name))
-        for label in choose(only, sources, "set")
-        for source in [sources[label]]
-        for seed in ([0] if isinstance(source, int) else source.seeds or field.seeds)
-    ]
+    jobs = []
+    for label in choose(only, sources, "set"):
+        source = sources[label]
+        seeds = [0] if isinstance(source, int) else source.seeds or field.seeds
+        jobs += [AnalysisJob(label, source, seed, limits, code, study_folder(name)) for seed in seeds]
+        if field.variants and not isinstance(source, int):
+            jobs.append(AnalysisJob(label, source, seeds[0], limits, code, study_folder(name), field.variants))
+    return jobs
 
 
 def _locate(name: str) -> Path:

@@ -68,6 +68,7 @@ def _run_job(job: Job, steps: Sequence[Step], threads: int | None, on_worker: bo
 @contextmanager
 def _dask(cluster: Cluster) -> Iterator[tuple[Any, int | None]]:
     """A task runner, and the threads for each job if they are known here."""
+    import dask
     from prefect_dask import DaskTaskRunner
 
     logging.getLogger("distributed").setLevel(logging.WARNING)
@@ -80,6 +81,8 @@ def _dask(cluster: Cluster) -> Iterator[tuple[Any, int | None]]:
         # Dask's memory limit is an even share, which would kill one large fit beside several small ones.
         local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "memory_limit": 0}
         runner = DaskTaskRunner(cluster_kwargs=local | {"n_workers": cluster.workers})
+        # By default a worker hands freed memory back at once, which makes a fit take up to twice as long.
+        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
         threads = cluster.threads or _cores_each(cluster.workers)
     with runner:
         try:

@@ -77,6 +77,9 @@ def prepare(
     val: Annotated[Path | None, typer.Option(metavar="FILE", help="Events on which to stop training.")] = None,
     model: Annotated[str, typer.Option(metavar="NAME", help="kstpp, or a baseline such as etas.")] = "kstpp",
     preset: Annotated[str, typer.Option(metavar="default|paper", help="A named set of settings.")] = "default",
+    family: Annotated[
+        str, typer.Option(metavar="auto|additive|softplus", help="kstpp's intensity: a sum, or one that can inhibit.")
+    ] = "auto",
     val_from: Annotated[str | None, typer.Option(metavar="TIME", help="Validate on events from here on.")] = None,
     test_from: Annotated[
         str | None, typer.Option(metavar="TIME|none", help="Leave events from here on unseen; none leaves out nothing.")
@@ -103,7 +106,9 @@ def prepare(
 
     if val is not None and val_from is not None:
         raise KstppError("--val and --val-from both name the validation data. Give one of them.")
-    settings = parse_settings(model, preset, assignments or [])
+    if family != "auto" and model != "kstpp":
+        raise KstppError(f"--family: only kstpp has families, and the model is {model}. Leave one of them out.")
+    settings = parse_settings(model, preset, [f"family={family}"] * (family != "auto") + (assignments or []))
     with collecting() as notices:
         if reading.mark is not None and not model_class(model).uses_marks:
             log.warning("%s uses no marks, so --mark has no effect.", model)

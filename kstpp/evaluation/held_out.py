@@ -28,7 +28,10 @@ FEWEST_TO_JUDGE = 30
 _MOST_OF_TRAINING = 0.8
 _CLEARLY_WORSE = 0.05
 """Nats an event."""
-_OF_THE_KERNEL = {"max_lag", "wide_lag", "lag_scale", "harmonics", "sharpness", "additive", "epochs", "max_minutes"}
+_OF_THE_KERNEL = {
+    *("family", "additive", "shape", "sharpness", "excitation", "inhibition_radius", "local_density", "snapping"),
+    *("max_lag", "wide_lag", "lag_scale", "harmonics", "epochs", "max_minutes", "reasons"),
+}
 """Settings that a fit of the background alone chooses anew."""
 _NO_INFLUENCE: dict[str, Any] = {
     "detection": False,
@@ -47,7 +50,7 @@ class Division:
 
     standing: Standing
     """What `tested` was to the fit. `other file` means that nothing links it to the training data, and `refitted` that
-    a second fit with the same settings stands in for one that saw every event."""
+    a second fit on the earlier events stands in for one that saw every event."""
     tested: Events
     earlier: Events | None
     trained: Events | None = None
@@ -146,9 +149,9 @@ def _tested(model: Model, unseen: Events) -> Events:
     return latest(unseen, MOST_SCORED if model.likelihood == "exact" else MOST_INTEGRATED)
 
 
-def refit(model: Model, events: Events, seed: int, **changes: Any) -> Model:
-    """A second fit, on all of `events`, with the settings of the first but for `changes`."""
-    settings = model.settings.model_copy(update={"holdout": 0.0, "device": str(model.device)} | changes)
+def refit(model: Model, events: Events, seed: int) -> Model:
+    """A second fit, on all of `events`. What the first took from its data, this one takes from these events alone."""
+    settings = model.settings.as_given().model_copy(update={"holdout": 0.0, "device": str(model.device)})
     with _without_notes():
         return train_model(model.name, settings, events, None, seed)
 

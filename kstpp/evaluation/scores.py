@@ -18,7 +18,13 @@ def score(model: Model, events: Events, seed: int = 0, predictions: bool = True)
     """Score `events` in their own units. A score that the model cannot give is None.
 
     Likelihoods are nats per event over the whole window. `time_rmse`, `distance` and `distance_median` pool every
-    scored event that has a predecessor; `predictions=False` leaves them None and saves most of the time.
+    scored event that has a predecessor.
+
+    Args:
+        model: As from `fit` or `load`.
+        events: Those before a sequence's start are history, and are not scored.
+        seed: Of the nodes of the integral.
+        predictions: False leaves the three errors of prediction None, and saves most of the time.
     """
     return score_with_terms(model, events, seed, predictions)[0]
 

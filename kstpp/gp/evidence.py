@@ -18,7 +18,7 @@ _LARGEST_MOVE = 0.15
 
 
 @torch.no_grad()
-def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None, doubt: float = 0.0) -> Tensor:
+def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None, noise: float = 0.0) -> Tensor:
     """Move the hyperparameters one damped step up the evidence, leaving the grid values as they are.
 
     `information` is the diagonal of the likelihood's curvature in the whitened coefficients, after `rotations`.
@@ -35,7 +35,7 @@ def retune(gp: GridGP, information: Tensor, rotations: Sequence[Tensor] | None, 
         information = mode_products(information, [change.T.square().to(information) for change in turned])
         determined = information / (1 + information)
     # At the optimum, the coefficients' squared norm equals the number of directions that the data determines.
-    wanted = (determined * (1 + doubt * (1 - determined))).sum()
+    wanted = (determined * (1 + noise * (1 - determined))).sum()
     move = 0.25 * torch.log((gp.whitened.square().sum() + 0.1) / (wanted + 0.1))
     amplitude = (gp.log_amplitude + move.clamp(-_LARGEST_MOVE, _LARGEST_MOVE)).clamp(*map(math.log, gp.amplitudes))
     growth = torch.exp(amplitude - gp.log_amplitude)

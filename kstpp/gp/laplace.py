@@ -178,11 +178,11 @@ def tune_amplitudes(blocks: Sequence[Block], curvature: Curvature) -> tuple[Curv
         determined = now.determined(factor)
         squares, worth = now.solve(factor, growth * pull).square().split(sizes), 0.0
         for index, (block, count) in enumerate(zip(blocks, determined.split(sizes), strict=True)):
-            if block.gp is None or not (found := float(squares[index].sum())):
+            if block.gp is None or math.isinf(block.anchor) or not (found := float(squares[index].sum())):
                 continue
             # At the optimum, the coefficients' squared norm equals the number of directions that the data determines.
             start = float(block.gp.log_amplitude)
-            wanted = max(float((count * (1 + block.doubt * (1 - count))).sum()), 1e-12)
+            wanted = max(float((count * (1 + block.noise * (1 - count))).sum()), 1e-12)
             found += block.anchor * (block.gp.first_amplitude / math.exp(start + moves[index])) ** 2
             step = math.log(found / (wanted + block.anchor))
             # The evidence is flat where the data determines little, and the plain step then only creeps.

@@ -37,8 +37,8 @@ class Block:
     delay: int = 0
     """Rounds to wait, so that a simpler block first takes what both could explain."""
     anchor: float = 0.0
-    """How many coefficients' worth of pull holds the amplitude near its first value. At 0 it may shrink to nothing."""
-    doubt: float = 0.0
+    """The pull on the amplitude towards its first value, in coefficients. At 0 it may vanish; infinity fixes it."""
+    noise: float = 0.0
     """The share by which its gradient is noisier than the Fisher information says, lest noise pass for signal."""
 
 
@@ -80,7 +80,7 @@ class NaturalGradient(Uncompiled):
         if block.rotated and (within == 0 or state["steps"] == _STEPS_A_ROUND // 3):
             _realign(state)
         if within == 0 and rounds >= _ROUNDS_BEFORE_RETUNING + block.delay and block.gp is not None:
-            state["information"] = retune(block.gp, state["information"], state["rotations"], block.doubt)
+            state["information"] = retune(block.gp, state["information"], state["rotations"], block.noise)
 
     def _step(self, state: dict[str, Any], lr: float) -> Tensor:
         rotations = state["rotations"]

@@ -108,6 +108,7 @@ def _chances(model: KernelModel, sequence: EventSequence) -> Floats:
             background, intensity = rates.background[own], rates.excited[own]
         else:
             background = follower.background_at(points)
-            intensity = model.link(background, model.summed_influence(sequence, points, seen))
+            influence = model.summed_influence(sequence, points, seen) * follower.snapping_at(points)
+            intensity = model.link(background, influence)
         parts.append(1 - background / np.maximum(intensity, np.maximum(background, np.finfo(float).tiny)))
     return np.concatenate(parts)

@@ -113,7 +113,7 @@ def _blind_to_addresses(model: KernelModel, train: Events, seed: int) -> KernelM
     region, finest = train.region, model.settings.model_dump()["background_grid"]
     side = (_ADDRESSES_A_CELL * region.area / _addresses(train)) ** 0.5
     grid = np.clip(np.round(region.sides / side), 2, finest).astype(int).tolist()
-    again = background_alone(model, train, seed, sites=False, background_grid=grid)
+    again = background_alone(model, train, seed, sites=False, slow_map=False, background_grid=grid)
     assert isinstance(again, KernelModel)
     return again
 

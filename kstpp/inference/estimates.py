@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kstpp.arrays import Floats
-from kstpp.models.contract.attribution import Measured
-
-NORMAL_95 = 1.96
+from kstpp.models.contract.attribution import NORMAL_95, Measured
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,8 @@ class Findings(Influences):
     examination: Examination = field(repr=False)
     notices: list[str] = field(repr=False)
     """The notes and warnings of reading, and of fitting the model and its rivals."""
+    family: str | None
+    """Of a kstpp model."""
     draws: list[KernelModel] = field(default_factory=list, repr=False)
     level: Level | None = field(default=None, repr=False)
     cycles: list[Cycle] = field(default_factory=list, repr=False)
@@ -55,6 +57,7 @@ class Findings(Influences):
         frame, trial, total = self.events.frame, self.trial, self.examination.total
         return {
             "format_version": FORMAT_VERSION,
+            "family": self.family,
             "trust": self.trust.to_json(),
             "counts": None if total is None else total.to_json(),
             "notices": self.notices,
@@ -77,7 +80,11 @@ def explain(
 ) -> Findings:
     """What excites and inhibits what in `events`, how surely, and what the model gains over its rivals.
 
-    `on_step` is told what comes next, since the rivals have to be fitted.
+    Args:
+        model: As from `fit` or `load`.
+        events: The whole file. Those that the model was not trained on test it.
+        seed: Of the nodes, the bootstrap and the rivals' fits.
+        on_step: It is told what comes next, since the rivals have to be fitted.
     """
     if not isinstance(model, Model) or not isinstance(events, Events):
         raise KstppError("explain takes a model and Events. Get them from kstpp.load or fit, and kstpp.read_events.")
@@ -111,7 +118,7 @@ def findings_of(
     known: dict[str, Any] = vars(found.of_the_test() if failed else found) | {"events": events, "trial": trial}
     known["gain"] = {rival: gain and _as_estimate(gain) for rival, gain in gains.items()}
     known["notices"] = list(dict.fromkeys([*events.notices, *model.record.get("notices", ()), *trial.notices]))
-    known["examination"] = examination
+    known |= {"examination": examination, "family": getattr(model.settings, "family", None)}
     if failed or not isinstance(model, KernelModel):
         return Findings(**known)
     trained = None if trial.division.standing == "refitted" else trial.division.trained

@@ -31,6 +31,8 @@ class Influence:
     distances: dict[float, Estimate] = field(default_factory=dict)
     attributed: Estimate | None = None
     """The size by the model alone, whatever the test says."""
+    within: dict[float, Estimate] = field(default_factory=dict)
+    """The part of `size` that falls within each of some lags. Empty without a posterior."""
 
     @property
     def found(self) -> bool:
@@ -91,6 +93,7 @@ class Influences:
         scales = {"lag": search.lag, "distance": search.distance, "longest_lag": search.longest_lag}
         return {
             "triggered_share": as_json(self.triggered_share),
+            "share_by_horizon": [{"lag": lag, "share": each.to_json()} for lag, each in self.excitation.within.items()],
             "excitation": self.excitation.to_json(),
             "inhibition": self.inhibition.to_json() | {"prevented": as_json(self.inhibition.size)},
             "unanswerable": search.unanswerable,
@@ -128,26 +131,36 @@ def find_influences(model: Model, events: Events, seed: int = 0) -> Influences:
 
 
 def _borne_out(own: Influence, answered: bool) -> Influence:
-    """A kernel also takes up what its background cannot follow. Unconfirmed, its size only widens the interval."""
-    size = own.size
-    if size is not None and answered and not own.found:
-        size = replace(size, estimate=0.0)
-    return replace(own, size=size, attributed=own.attributed or own.size)
+    """A kernel also takes up what its background cannot follow. Unconfirmed, its size only widens the interval.
+
+    Bursts of the whole region confirm nothing: a level that changes as quickly leaves the very same events.
+    """
+    size, attributed = own.size, own.attributed or own.size
+    if size is None or not answered or (own.found and not own.verdict.everywhere):
+        return replace(own, attributed=attributed)
+    within = {lag: _up_to(each) for lag, each in own.within.items()}
+    return Influence(own.verdict, _up_to(size), attributed=attributed, within=within)
+
+
+def _up_to(size: Estimate) -> Estimate:
+    return Estimate(0.0, None if size.low is None else 0.0, size.high)
 
 
 def _from_posterior(verdict: Verdict, effects: Effects, most: float, longest: float, events: Events) -> Influence:
     size = Estimate.of_amount(effects.size, most)
+    within = {lag: Estimate.of_amount(part, most) for lag, part in effects.within.items()}
     if not verdict.found or size.estimate < _LEAST_SIZE:
         # A prior that shrinks towards none must not rule out what the test could have missed, or has found.
         missed = 1.0 if verdict.detectable is None or verdict.found else verdict.detectable
         widened = Estimate.between(size.estimate, 0.0, max(size.high or 0.0, missed))
-        return Influence(verdict, widened, attributed=size)
+        return Influence(verdict, widened, attributed=size, within=dict.fromkeys(within, widened))
     widest, (tick, step) = float(np.hypot(*events.region.sides)), events.resolution
     return Influence(
         verdict,
         size,
         {share: Estimate.of_log(log, longest).no_finer_than(tick) for share, log in effects.log_lags.items()},
         {share: Estimate.of_log(log, widest).no_finer_than(step) for share, log in effects.log_distances.items()},
+        within=within,
     )
 
 

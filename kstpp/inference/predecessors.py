@@ -97,7 +97,9 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
     with torch.no_grad():
         if most is not None:
             total = model.summed_influence(sequence, points, sequence.seen_before(points[:, 0]))
-        background = model.after(sequence).background_at(points)
+        follower = model.after(sequence)
+        background, snapped = follower.background_at(points), follower.snapping_at(points)
+        total, peaks = total * snapped, peaks * snapped
         intensity = model.link(background, total)
     own = np.divide(background, intensity, out=np.ones(len(points)), where=intensity > background)
     exciting, inhibiting = (
@@ -105,5 +107,5 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
         for source, peak in zip(sources, peaks, strict=True)
     )
     source, rows, influence = map(np.concatenate, zip(*seconds, strict=True))
-    others = Links(source, targets[rows], shares(model, background[rows], total[rows], influence))
+    others = Links(source, targets[rows], shares(model, background[rows], total[rows], influence * snapped[rows]))
     return Predecessors(intensity, own, exciting, inhibiting, others)

@@ -22,6 +22,7 @@ def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | N
     (first, seen), kinds = histories(model, sequence, targets), senders.kinds[targets]
     first = first if most is None else np.maximum(first, seen - most)
     peaks, own, sources = np.zeros((2, len(targets))), np.zeros((3, len(targets))), np.full((2, len(targets)), -1)
+    snapped = model.after(sequence).snapping_at(sequence.points[targets])
     seconds = [(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))]
     for rows in blocks_by_cost(seen - first + 8, _PAIRS_A_BLOCK):
         rates = model.typed_rates(sequence, sequence.points[targets[rows]], seen[rows])
@@ -33,6 +34,7 @@ def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | N
             sequence.points[targets[later]] - sequence.points[source], senders.shrink[source]
         )
         pulls = np.vecdot(pieces, layer.weights[kinds[later], senders.kinds[source]]).T * senders.strength[source]
+        pulls[0] *= snapped[later]
         groups, places = runners_up(seen[rows] - first[rows], pulls[0])
         seconds.append((source[places], rows.start + groups, pulls[0, places]))
         for peak, strongest, pull in zip(peaks, sources, pulls, strict=True):

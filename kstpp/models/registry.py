@@ -57,7 +57,12 @@ def model_settings(name: str, preset: str, overrides: Mapping[str, Any]) -> Mode
 
 
 def load(folder: str | Path, device: str = "auto") -> Model:
-    """Open a model that `model.save` or `kstpp fit` wrote."""
+    """Open a model that `model.save` or `kstpp fit` wrote.
+
+    Args:
+        folder: The model's folder, in any released format.
+        device: `auto`, `cpu`, `cuda` or `cuda:N`.
+    """
     description, weights = read_model(Path(folder))
     try:
         domain = Domain.from_json(description)

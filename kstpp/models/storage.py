@@ -14,7 +14,7 @@ from kstpp.data.covariates.fields import Covariates
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
 

@@ -66,10 +66,28 @@ def read_events(
 ) -> Events:
     """Read events from a file, a DataFrame or GeoDataFrame, an (N, 3) array or a list of such arrays.
 
-    A list of paths, a pattern such as `2023-*.csv` or a folder is read as one catalog.
-    `region` is `(x0, x1, y0, y1)` or polygons; `ReadOptions` describes the other arguments. Dates become days since
-    1970, and longitude and latitude become km; `events.frame` converts back. Whatever is changed or left out is
-    counted in `events.notices`, and logged.
+    Dates become days since 1970, and longitude and latitude become km; `events.frame` converts back. Whatever is
+    changed or left out is counted in `events.notices`, and logged. What is not given is found from the file.
+
+    Args:
+        source: A list of paths, a pattern such as `2023-*.csv` or a folder is read as one catalog.
+        horizon: The length of each sequence's window; in days for dates.
+        region: What was observed, as `(x0, x1, y0, y1)` or polygons.
+        time: The column of the times.
+        x: The column of the longitudes or eastings.
+        y: The column of the latitudes or northings.
+        sequence: The column that tells independent records apart.
+        mark: Columns of numbers or labels on which influence may depend, such as the magnitude.
+        type: The column of each event's type.
+        count: The column that says for how many events a row stands.
+        crs: The reference system of the coordinates, such as `EPSG:32633`.
+        time_format: Such as `dmy`, `epoch-s` or a `strptime` pattern.
+        timezone: Of dates that name none.
+        coordinates: `degrees` or `plain`.
+        decimal: The decimal sign.
+        encoding: Of a text file.
+        sheet: The sheet of a workbook, the layer of a GeoPackage, or the files to take from a zip.
+        seed: Of the jitter that breaks ties.
     """
     columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark, "type": type, "count": count}
     notation = {"time_format": time_format, "timezone": timezone, "coordinates": coordinates, "decimal": decimal}

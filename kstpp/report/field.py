@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from kstpp.report.ablation import ablation_sections
 from kstpp.report.explanation.verdict import TITLES
 from kstpp.report.page.document import Block, Cell, Column, Page, Section, Table, Text
 from kstpp.report.page.wording import counted, decimals, number
@@ -49,6 +50,8 @@ class RealSet:
     runs: list[Analysis]
     published: str
     credit: str
+    ablation: Mapping[str, Any] | None = None
+    """As from `kstpp.inference.ablation.ablate`."""
 
     @property
     def findings(self) -> list[Mapping[str, Any]]:
@@ -92,8 +95,9 @@ def write_field(
     credits = [[Cell(each.name), Cell(each.credit)] for each in sets]
     sections = [
         Section("Verdicts", [*opening, Text(_summary(sets, towns)), _checks(sets), _misses(sets)]),
-        Section("Findings", [_findings(sets)]),
+        Section("Findings", [_findings(sets), _horizons(sets)]),
         Section("Prediction", [_gains(sets)]),
+        *ablation_sections({each.name: each.ablation for each in sets if each.ablation}),
         Section("Cost", [_costs(sets, towns)]),
         Section("Data", [Table("credits", "Sources", [_SET, Column("Source", numeric=False)], credits)]),
     ]
@@ -157,7 +161,8 @@ def _spread(estimates: Sequence[Mapping[str, float] | None], say: Callable[[floa
 def _findings(sets: Sequence[RealSet]) -> Table:
     rows = []
     for each in sets:
-        runs, row = each.findings, [Cell(each.name)]
+        runs = each.findings
+        row = [Cell(each.name), _tally([run["family"] for run in runs])]
         for sign in ("excitation", "inhibition"):
             words = ["no answer" if run["unanswerable"] else "found" if run[sign]["found"] else "none" for run in runs]
             row.append(_tally(words))
@@ -166,7 +171,8 @@ def _findings(sets: Sequence[RealSet]) -> Table:
             row += _spread([run["excitation"][key] for run in runs], number)
         units = ", ".join(unit or "the file's" for unit in runs[0]["units"].values()) if runs else ""
         rows.append([*row, Cell(units), Cell(each.published)])
-    columns = [_SET, *(Column(sign, "The test", numeric=False) for sign in ("Excitation", "Inhibition"))]
+    columns = [_SET, Column("Family", numeric=False)]
+    columns += [Column(sign, "The test", numeric=False) for sign in ("Excitation", "Inhibition")]
     groups = ("Triggered share", "Median lag", "Median distance")
     columns += [Column(name, group) for group in groups for name in ("Estimate", "By seed")]
     columns += [Column("Units", numeric=False), Column("Published", published=True, numeric=False)]
@@ -175,6 +181,19 @@ def _findings(sets: Sequence[RealSet]) -> Table:
         "another model, and often from another cut of the data: it is context, and no truth."
     )
     return Table("findings", "What each set's analysis found", columns, rows, caption)
+
+
+def _horizons(sets: Sequence[RealSet]) -> Table:
+    rows = []
+    for each in sets:
+        for run in each.findings[:1]:
+            parts = (
+                f"{decimals(own['share']['estimate'], 2)} within {number(own['lag'])}"
+                for own in run["share_by_horizon"]
+            )
+            rows.append([Cell(each.name), Cell("; ".join(parts)), Cell(run["units"]["time"] or "the file's")])
+    columns = [_SET, Column("Triggered share, on the first seed", numeric=False), Column("Unit", numeric=False)]
+    return Table("horizons", "The share by horizon", columns, rows)
 
 
 def _gains(sets: Sequence[RealSet]) -> Table:

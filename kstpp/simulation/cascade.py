@@ -1,8 +1,9 @@
 """Simulation a generation at a time, which needs no sum over earlier events and so takes bursts of any size.
 
-For a process that only excites it is exact: every candidate is an event. For any other it serves within a burst, in
-leaps. There the influence dwarfs the background, and nearly the same share of the candidates is kept from one moment to
-the next. Each leap keeps candidates at random, at the share that the exact intensity gave in the leap before.
+For a branching process it is exact: every candidate is an event. For any other it serves within a burst, in leaps.
+There the influence dwarfs the background, and nearly the same share of the candidates is kept from one moment to the
+next. Each leap keeps candidates at random, at the share that the exact intensity gave in the leap before. Within a
+leap, an event's local density and incompleteness leave out the earlier events of later generations.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ Owned = tuple[Ints, Floats]
 
 
 def branch(process: DominatingProcess) -> Owned:
-    """All events of a process that is its own envelope."""
+    """All events of a process that `branches`."""
     cascade = _Cascade(process, (np.empty(0, dtype=np.int64), np.empty((0, COLUMNS))), process.first_candidates())
     cascade.advance(process.horizons, 1.0)
     return _joined(cascade.kept)
@@ -35,7 +36,7 @@ def leap(process: DominatingProcess, kept: Owned, waiting: Owned, share: float) 
         steps = np.maximum(_GROWTH * cascade.counts, _LEAST_LEAP).astype(np.int64)
         until = np.nextafter(_ranked_times(cascade.waiting[0], cascade.waiting[1][:, 0], steps), np.inf)
         cascade.advance(until, share)
-        if len(cascade.waiting[0]):
+        if len(cascade.waiting[0]) and not process.model.additive:
             share = cascade.share_since(reached) or share
         reached = until
     return _joined(cascade.kept)

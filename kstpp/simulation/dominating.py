@@ -62,6 +62,12 @@ class DominatingProcess:
         if self.neighbours is None and (earlier := self.model.local_density_of(self.history)) is not None:
             self.neighbours = Neighbours(self.model, self.history, earlier, self.end)
 
+    @property
+    def branches(self) -> bool:
+        """Whether an event's offspring depend on no other simulated event, so that they may be drawn in any order."""
+        alone = self.neighbours is None and self.recording is None
+        return alone and (self.model.additive or self.model.reach == 0)
+
     def first_candidates(self) -> tuple[Ints, Floats]:
         """What the background and the earlier events propose: simulations (K,) and points (K, 3)."""
         recent, horizon = self._within_reach(self.history, 0), self.horizons[:1]
@@ -166,8 +172,11 @@ class DominatingProcess:
 
     def _draw(self, parents: Floats, low: Floats, high: Floats, copies: float) -> tuple[Ints, Floats]:
         model = self.model.with_densities(parents[:, DENSITY].astype(np.int64)) if self.neighbours else self.model
-        parent, lags = model.draw_offspring(low, high, self._marks(parents[:, MARK]), copies, self.rng)
-        return parent, parents[parent, :3] + lags
+        most = model.largest_snapping
+        parent, lags = model.draw_offspring(low, high, self._marks(parents[:, MARK]), most * copies, self.rng)
+        children = parents[parent, :3] + lags
+        kept = self.rng.random(len(parent)) * most < model.snapping_at(children) if most > 1 else slice(None)
+        return parent[kept], children[kept]
 
     def _draw_in(self, owners: Ints, events: Floats, horizons: Floats) -> None:
         """Halve the time left to those simulations in which `events` would propose far more than the cap."""

@@ -196,10 +196,21 @@ def forecast(
     covariate: Any = None,
     exposure: Any = None,
 ) -> Forecast:
-    """Simulate what follows the sequence `name`, by default the last, from `start`, by default the end of its window.
+    """Simulate what follows a sequence.
 
-    Only events before `start` are used. `duration` is in the data's unit of time, or text such as `6h` for dates.
-    `covariate` and `exposure` give later values of those that are dated, as `fit` takes them.
+    Args:
+        model: As from `fit` or `load`.
+        events: The history. Only those before `start` are used.
+        start: A time or a date. By default it is the end of the sequence's window.
+        duration: In the data's unit of time, or text such as `6h` for dates. By default it suits the rate.
+        simulations: How many continuations to draw.
+        seed: The same seed gives the same forecast.
+        name: Of the sequence to continue; by default the last.
+        max_events: The cap that stops a runaway simulation.
+        max_magnitude: The largest that can occur; by default 1.5 above the largest seen.
+        fixed_productivity: Give every earthquake the aftershocks that its magnitude predicts.
+        covariate: Later values of the dated covariates, as `fit` takes them.
+        exposure: The same for the exposure.
     """
     check_request(model, events, seed)
     model = model.with_covariates(covariate, exposure)

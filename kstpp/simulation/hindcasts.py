@@ -16,7 +16,7 @@ from kstpp.data.events import EventSequence
 _ENOUGH_AFTERSHOCKS, _DEAF = 30, 0.1
 _MOST, _FEWEST = 10, 3
 _PRIOR = np.array([1.0, 1.0])
-"""Deviations of the log error at the precedents' mean magnitude, and of its growth with a unit of magnitude."""
+"""Deviations of the log error at the hindcasts' mean magnitude, and of its growth with a unit of magnitude."""
 _SCATTER = 1.0
 """Of one sequence's log error."""
 _GREATEST_ERROR = 4.5

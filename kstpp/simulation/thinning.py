@@ -45,7 +45,7 @@ def thin(
 
 @torch.no_grad()
 def simulate(process: DominatingProcess, leaps: bool = True) -> Simulations:
-    if process.model.additive or process.model.reach == 0:
+    if process.branches:
         return process.finish(*branch(process), np.zeros(process.copies, dtype=bool))
     return _Thinning(process, leaps).run()
 
@@ -67,7 +67,7 @@ class _Thinning:
     def run(self) -> Simulations:
         process, active = self.process, np.arange(self.process.copies)
         first = process.first_candidates()
-        if quiet := sweep(process, first):
+        if not process.model.additive and (quiet := sweep(process, first)):
             return process.finish(*quiet, self.leapt)
         self._queue(*first)
         while len(active := self._running(active)):
@@ -103,6 +103,8 @@ class _Thinning:
             heapq.heappush(self.queues[owner], point)
 
     def _chances(self, owners: Ints, points: Floats) -> Floats:
+        if self.process.model.additive:
+            return np.ones(len(owners))
         behind, oldest = owners, points[:, 0] - self.process.model.reach
         while len(behind):
             some = self.expired[behind] < self.counts[behind]

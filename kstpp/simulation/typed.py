@@ -21,7 +21,7 @@ from kstpp.simulation.runs import Simulations
 
 _CANDIDATE = np.dtype(
     [("point", float, 3), ("pulls", float, 2)]
-    + [(name, float) for name in ("height", "mark", "strength", "shrink", "background", "proposes")]
+    + [(name, float) for name in ("height", "mark", "strength", "shrink", "background", "proposes", "snapped")]
     + [(name, np.int64) for name in ("owner", "parent", "kind")]
     + [(name, bool) for name in ("known", "passes", "kept", "bred")],
     align=True,
@@ -105,7 +105,7 @@ class _Thinning:
             at = np.arange(len(rows)), own["kind"][rows]
             own["background"][rows] = rates.background[at]
             own["pulls"][rows] = np.column_stack([rates.excitation[at], rates.inhibition[at]])
-        own["known"][new] = True
+        own["known"][new], own["snapped"][new] = True, self.model.snapping_at(own["point"][new])
         self._feel(own, new, np.flatnonzero(own["kept"]), anew=True)
 
     def _feel(self, own: Values, targets: Ints, changed: Ints, anew: bool = False) -> None:
@@ -129,6 +129,7 @@ class _Thinning:
             rows, kinds = targets[block], own["kind"][targets[block]]
             pairs = Pairs(*scaled(own["point"][rows]), ranges[block], times, places, numbers, core, traits)
             pulls = self.layer.pulls(self.shapes.sums(pairs, senders, len(self.rings)))
+            pulls[0] *= own["snapped"][rows, None]
             own["pulls"][rows] += pulls[:, np.arange(len(rows)), kinds].T
             shares, background = self.layer.prevalence[kinds], own["background"][rows]
             rates = Rates(shares, self.layer.sharpness, background, *own["pulls"][rows].T.clip(0))
@@ -186,14 +187,18 @@ class _Thinning:
     def _offspring(self, events: Values, until: float, copies: int) -> tuple[Ints, Floats, Ints]:
         """Their parents among `events`, their points and their types."""
         found, times = [(np.empty(0, dtype=np.int64), np.empty((0, 3)))], events["point"][:, 0]
+        most = self.model.largest_snapping
         for kind in np.unique(events["kind"]):
             own = np.flatnonzero(events["kind"] == kind)
             low, high, weights = (self.history.end - times[own]).clip(0), until - times[own], self._weights(events[own])
-            drawn = draw_under_rings(self.rings[kind], low, high, copies * weights, self.rng)
+            drawn = draw_under_rings(self.rings[kind], low, high, most * copies * weights, self.rng)
             found += [(own[chosen], lags) for chosen, lags, _ in drawn]
         parents, lags = map(np.concatenate, zip(*found, strict=True))
         shrink, sources = events["shrink"][parents], events["kind"][parents]
         lags[:, 1:] /= shrink[:, None]
+        if most > 1:
+            kept = self.rng.random(len(lags)) * most < self.model.snapping_at(events["point"][parents] + lags)
+            parents, lags, shrink, sources = parents[kept], lags[kept], shrink[kept], sources[kept]
         pieces, shares = self.shapes.at(lags, shrink)[:, 0], np.zeros((len(parents), len(self.rings)))
         for kind in np.unique(sources):
             shares[sources == kind] = pieces[sources == kind] @ self.layer.weights[:, kind, 0].T

@@ -39,9 +39,17 @@ def fit(
 ) -> Model:
     """Fit a model to `events`, stopping early on `val` or, without it, on the last part of `events`.
 
-    `settings` override the preset, as in `epochs=20`. Given a folder in `checkpoints`, an interrupted fit resumes.
-    `covariate` is `"FILE:NAME,NAME"`, a pair of a DataFrame or GeoDataFrame and names, or a list of these. `exposure`
-    is one such, with one name.
+    Args:
+        events: The training events, as from `read_events`.
+        val: Validation events.
+        model: `kstpp`, or the name of a baseline.
+        preset: `default`, or `paper` for the model as the paper defines it.
+        seed: Of all random draws in training.
+        covariate: `"FILE:NAME,NAME"`, a pair of a DataFrame or GeoDataFrame and names, or a list of these.
+        exposure: One such, with one name. It multiplies the background.
+        checkpoints: A folder from which an interrupted fit resumes.
+        progress: Whether to show a progress bar.
+        **settings: They override the preset, as in `family="softplus"` or `epochs=20`.
     """
     chosen = model_settings(model, preset, settings)
     if isinstance(events, Events) and len(events) and not (covariate is None and exposure is None):
@@ -107,7 +115,7 @@ def training_parts(
     train = train if getattr(settings, "marks", True) else replace(train, traits=())
     if not kind.uses_marks:
         train = replace(train, mark=None)
-    if val is None and (share := kind.holdout(train, settings)) > 0:
+    if val is None and (share := class_for(name, train).holdout(train, settings)) > 0:
         kept, held = hold_out(train, share)
         return (kept, held) if kept.count and held.count else (train, None)
     return train, val

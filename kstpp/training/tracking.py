@@ -91,7 +91,7 @@ class TrackedRun:
         from mlflow.pyfunc import save_model
 
         record, asked = model.record, self.client.get_run(self.id).data.params
-        fitted = model.settings.model_dump(mode="json")
+        fitted = model.settings.model_dump(mode="json", exclude={"reasons"})
         self.log_params({f"fitted.{key}": value for key, value in fitted.items() if str(value) != asked.get(key)})
         self.log_metrics([(0, {"fit_seconds": record["seconds"], "best_epoch": record["best_epoch"]})])
         source = json.dumps({"uri": asked["dataset"]})

@@ -21,8 +21,11 @@ _MOST_GROWTH = 3.0
 def update(model: Model, events: Events, seed: int = 0) -> Model:
     """A copy of `model` that has also learned from the events after its training period. `model` stays as it is.
 
-    Give the whole catalog: its earlier events are the history of the newer ones, and are not learned twice. Several
-    undated sequences have no common clock, and all count as new.
+    Args:
+        model: A default KSTPP, as from `fit` or `load`.
+        events: The whole catalog. Its earlier events are the history of the newer ones, and are not learned twice.
+            Several undated sequences have no common clock, and all count as new.
+        seed: Of the nodes of the integral.
     """
     if not isinstance(model, Model) or not isinstance(events, Events):
         raise KstppError("update takes a model, as from kstpp.load, and Events, as from kstpp.read_events.")

@@ -19,6 +19,7 @@ def run(events, seconds, verdict="sound", share=0.3):
     sign = {"found": True, "median_lag": None, "median_distance": None}
     checks = [{"name": "count", "passed": verdict == "sound", "detail": "It expects too many."}]
     findings = {"events": events, "trust": {"verdict": verdict, "checks": checks}, "triggered_share": estimate}
+    findings |= {"family": "additive", "share_by_horizon": [{"lag": 1.0, "share": estimate}] if share else []}
     findings |= {"excitation": sign, "inhibition": sign, "unanswerable": None, "gain": {}, "gain_on": {"events": 9}}
     return Analysis(0, seconds, 1.0, findings | {"units": {"time": "days", "distance": "km"}}, True)
 

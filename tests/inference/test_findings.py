@@ -1,7 +1,6 @@
 """A few quick worlds, fitted and explained with no options. `make repro STUDY=calibration` has many."""
 
 import json
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from kstpp.evaluation.held_out import Rivals
 from kstpp.inference.background import slow_level
 from kstpp.inference.findings import findings_of
 from kstpp.inference.influences import find_influences
-from kstpp.models.kstpp.solvers.evidence import some_windows
+from kstpp.models.kstpp.solvers import evidence
 from kstpp.report.explanation.page import describe
 from kstpp.report.page.writers import to_html
 from kstpp.simulation.worlds import draw_world
@@ -129,7 +128,7 @@ def test_a_sample_of_a_large_file_shows_no_trend_that_is_not_there(monkeypatch):
         pd.DataFrame(rng.uniform(0, 100, (6000, 3)), columns=["t", "x", "y"]), coordinates="plain"
     )
     model = kstpp.fit(events, epochs=1, progress=False)
-    monkeypatch.setattr("kstpp.models.kstpp.model.some_windows", partial(some_windows, most=1500))
+    monkeypatch.setattr(evidence, "_POSTERIOR_EVENTS", (1500, 1500))
     level = slow_level(model, events, model.attribution(events).course)
     assert not level.changes
     np.testing.assert_allclose(level.background.values, 60, rtol=0.1)

@@ -13,7 +13,7 @@ from kstpp.evaluation import held_out
 from kstpp.inference.checking import DRAWS, count_events
 from kstpp.inference.draws import posterior_draws
 from kstpp.models.kstpp.link import MEDIUM
-from kstpp.models.kstpp.selection.choices import resolve
+from kstpp.models.kstpp.selection.choices import select
 from kstpp.models.kstpp.settings import KSTPPSettings
 from kstpp.significance import search_influence
 from kstpp.simulation.worlds import draw_world
@@ -81,7 +81,7 @@ def test_two_distant_cities_get_an_answer():
 def test_the_link_is_fixed_where_places_repeat(solver):
     events = kstpp.read_events(draw_world("addresses+excite30", 600, 0).table)
     domain = Domain.of(events)
-    settings = resolve(KSTPPSettings(solver=solver), events, domain)
+    settings = select(KSTPPSettings(family="softplus", solver=solver), events, domain)
     assert settings.sites and settings.sharpness * domain.mean_intensity == pytest.approx(MEDIUM)
 
 

@@ -27,6 +27,10 @@ SMALL |= {"flow_steps": 1, "sampling_steps": 3, "denoiser_width": 8}
 """Each model takes those of these settings that it has. The windows are shorter than the sequences."""
 VARIANTS = {name: (name, "default", {}) for name in MODELS}
 VARIANTS["kstpp-paper"] = "kstpp", "paper", {"influence_grid": (6, 6, 6), "quadrature": (3, 6, 6)}
+COARSE = {"radial_grid": (8, 6), "drift": False}
+VARIANTS["kstpp-softplus"] = "kstpp", "default", COARSE | {"family": "softplus", "epochs": 1}
+VARIANTS["kstpp-free"] = "kstpp", "default", COARSE | {"family": "softplus", "shape": "free", "harmonics": 1}
+VARIANTS["kstpp-aftershocks"] = "kstpp", "default", COARSE | {"local_density": True, "epochs": 1}
 MEGABYTE = 1 << 20
 
 

@@ -10,10 +10,11 @@ from kstpp.data.events import EventSequence
 from kstpp.errors import KstppError
 from kstpp.evaluation.scores import accurate_terms
 from kstpp.models.kstpp import draws
-from kstpp.simulation import process
+from kstpp.simulation import dominating
 from kstpp.simulation.forecast import forecast
 from kstpp.simulation.offspring import ExpectedOffspring
 from kstpp.simulation.recording import Recording
+from kstpp.simulation.thinning import simulate
 
 LAW = (3.5, 0.05, 2.0, 1.1, 1e-3)
 MAIN = [10.0, 2.0, 1.5, 6.0]
@@ -26,7 +27,7 @@ def models(catalog):
     rows = np.column_stack([np.sort(rng.uniform(0, 10, 300)), rng.random((300, 2)) * [4, 3]])
     events = catalog(np.column_stack([rows, 2 + rng.exponential(0.43, 300)]), 10.0)
     options = {"epochs": 0, "progress": False, "trend": False, "drift": False, "max_lag": 1.0, "lag_scale": 0.01}
-    return [kstpp.fit(events, detection=each, **options) for each in (LAW, False)]
+    return [kstpp.fit(events, family="softplus", detection=each, **options) for each in (LAW, False)]
 
 
 def test_each_simulation_hears_the_history_and_its_own_events_only(catalog):
@@ -55,9 +56,9 @@ def test_many_great_events_are_not_refused_as_too_fertile_together(models, catal
     expected_offspring, count = ExpectedOffspring(model, (2.0, 6.0), 2.0), 2000
     events = np.tile([*MAIN, 20.0, 0.0], (count, 1))
     monkeypatch.setattr(draws, "_MOST_CANDIDATES", count * 20 * expected_offspring.total(events[:1, 3]).item() / 2)
-    monkeypatch.setattr(process, "_PARENTS_A_BLOCK", count)
-    monkeypatch.setattr(process, "_OFFSPRING_A_PARENT", draws._MOST_CANDIDATES / count / 50)
-    simulation = process.DominatingProcess(
+    monkeypatch.setattr(dominating, "_PARENTS_A_BLOCK", count)
+    monkeypatch.setattr(dominating, "_OFFSPRING_A_PARENT", draws._MOST_CANDIDATES / count / 50)
+    simulation = dominating.DominatingProcess(
         model, history, count, 10.0, 12.0, 10**6, rng, expected_offspring=expected_offspring
     )
     assert len(simulation.offspring(np.arange(count), events)[0])
@@ -107,3 +108,24 @@ def test_influence_keeps_growing_past_the_largest_mark_of_training(models):
     marks = high + (high - low) * np.array([-0.5, 0.0, 0.5, 1.0])
     growth = np.diff(np.log([model.influence(lag, mark)[0] for mark in marks]))
     np.testing.assert_allclose(growth, 3.0, rtol=0.03)
+
+
+@pytest.mark.parametrize("local_density", [False, True])
+def test_each_simulated_event_meets_all_that_came_before_it(catalog, monkeypatch, local_density):
+    rng = np.random.default_rng(0)
+    rows = np.column_stack([np.sort(rng.uniform(0, 10, 100)), rng.random((100, 2)) * [4, 3]])
+    events = catalog(np.column_stack([rows, 2 + rng.exponential(0.43, 100)]), 10.0)
+    settings = {"family": "additive", "local_density": local_density, "detection": False if local_density else LAW}
+    model = kstpp.fit(events, epochs=0, progress=False, max_lag=1.0, lag_scale=0.01, **settings)
+    latest, make = np.zeros(50), dominating.DominatingProcess.events_at
+
+    def in_order(process, owners, points):
+        assert len(set(owners)) == len(owners) and (points[:, 0] >= latest[owners]).all()
+        latest[owners] = points[:, 0]
+        return make(process, owners, points)
+
+    monkeypatch.setattr(dominating.DominatingProcess, "events_at", in_order)
+    recording = None if local_density else Recording(model.detection, events[0], 11.0)
+    process = dominating.DominatingProcess(model, events[0], 50, 10.0, 11.0, 1000, rng, recording=recording)
+    runs = simulate(process)
+    assert runs.counts.mean() > 5 and not runs.leapt.any()

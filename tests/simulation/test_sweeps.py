@@ -18,9 +18,9 @@ class Refractory(Syn1):
         return np.where(lags[:, 0] < 0.1, -100.0, 0.0)
 
 
-def swept(process, history, end, copies):
-    process = DominatingProcess(process, history, copies, history.end, end, 10_000, np.random.default_rng(0))
-    process.expected_offspring = ExpectedOffspring(process, None, end)
+def swept(model, history, end, copies):
+    process = DominatingProcess(model, history, copies, history.end, end, 10_000, np.random.default_rng(0))
+    process.expected_offspring = ExpectedOffspring(model, None, end)
     owners, events = sweeps.sweep(process, process.first_candidates())
     return [events[owners == run, :3] for run in range(copies)]
 

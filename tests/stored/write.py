@@ -23,7 +23,8 @@ RAIN = pd.DataFrame({"date": pd.date_range("2019-12-25", periods=40), "rain": np
 VARIANTS = {name: (name, "default", {}) for name in MODELS} | {
     "kstpp": ("kstpp", "default", {"radial_grid": (8, 6), "rhythm": ["daily"]}),
     "kstpp-paper": ("kstpp", "paper", {}),
-    "kstpp-additive": ("kstpp", "default", {"additive": True, "detection": (2.0, 0.05, 2.0, 1.2, 0.001)}),
+    "kstpp-softplus": ("kstpp", "default", {"radial_grid": (8, 6), "family": "softplus"}),
+    "kstpp-aftershocks": ("kstpp", "default", {"local_density": True, "detection": (2.0, 0.05, 2.0, 1.2, 0.001)}),
     "kstpp-covariates": ("kstpp", "default", {"radial_grid": (8, 6), "covariate": (RAIN, "rain")}),
     "kstpp-types": ("kstpp", "default", {"radial_grid": (8, 6), "time_head": "off"}),
     "kstpp-addresses": ("kstpp", "default", {"radial_grid": (8, 6)}),

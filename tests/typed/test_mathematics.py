@@ -60,10 +60,11 @@ def test_a_predecessors_share_is_what_the_intensity_loses_without_it(inhibiting,
         values = [inhibiting.intensity_by_type(each, part.points[[event]])[0, kind] for each in (part, without)]
         assert values[0] == pytest.approx(found.intensity[event], rel=1e-4)
         assert sign * (values[0] - values[1]) > 0
-        assert values[0] - values[1] == pytest.approx(strongest.influence[event], rel=1e-3)
+        # The slow map also loses the event, which is no influence.
+        assert values[0] - values[1] == pytest.approx(strongest.influence[event], rel=5e-3)
     source, event, share = (each[np.argmax(found.others.share)] for each in vars(found.others).values())
     left = inhibiting.intensity_by_type(part.select(np.arange(len(part)) != source), part.points[[event]])
-    assert left[0, "ABC".index(part.types[event])] == pytest.approx((1 - share) * found.intensity[event], rel=1e-3)
+    assert left[0, "ABC".index(part.types[event])] == pytest.approx((1 - share) * found.intensity[event], rel=5e-3)
 
 
 def test_simulations_hold_as_many_of_each_type_as_their_intensities_promise(inhibiting, events):

@@ -60,9 +60,20 @@ def backtest(
 ) -> Backtest:
     """Forecast one window after another from `start`, each from earlier events only, and score the forecasts.
 
-    `model` may also be several by name, of which the first is tested and the others are rivals.
-    A list in `start` gives each window's own start. Given a folder in `checkpoints`, an interrupted run resumes.
-    `workers=None` uses all cores; a script must then make the call under `if __name__ == "__main__":`.
+    `duration`, `simulations`, `max_events`, `max_magnitude`, `fixed_productivity` and `seed` are as for `forecast`.
+
+    Args:
+        model: Or several by name, of which the first is tested and the others are rivals.
+        events: The whole catalog.
+        start: Of the first window. A list gives each window's own start.
+        until: The end of the period that the windows fill; by default that of the events.
+        against: Rivals, which forecast the same windows.
+        cell: The side of the cells in which places are scored, in degrees or in x and y.
+        name: The one sequence to test on; by default all.
+        csep: Whether to run pyCSEP's tests, where they apply.
+        checkpoints: A folder from which an interrupted run resumes.
+        workers: None uses all cores. A script must then make the call under `if __name__ == "__main__":`.
+        progress: Whether to show a progress bar.
     """
     options = Options(simulations, max_events, max_magnitude, fixed_productivity)
     models = _named(model, against, events, seed)

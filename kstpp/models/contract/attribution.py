@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from kstpp.arrays import Floats
 
+NORMAL_95 = 1.96
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -22,6 +24,8 @@ class Effects:
     log_lags: dict[float, Measured]
     """Of the lag within which each of some shares of the effect falls."""
     log_distances: dict[float, Measured]
+    within: dict[float, Measured]
+    """The part of `size` that falls within each of some lags."""
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ class KernelModel(IntensityModel):
     """With one, the intensity is the link's value times the share of the events that are recorded."""
     additive = False
     """Whether the intensity is the background plus influences that are never negative."""
+    largest_snapping = 1.0
+    """A bound on `snapping_at`."""
 
     @property
     def reach(self) -> float:
@@ -127,6 +129,10 @@ class KernelModel(IntensityModel):
     def background_at(self, points: Floats) -> Floats:
         """The background intensity at (P, 3) points. Call it on `after(history)`, or it knows no history."""
         return self.background_map(points[:, 1:]) * self.rhythm(points[:, 0])
+
+    def snapping_at(self, points: Floats) -> Floats:
+        """The factor that gathers the summed influence on addresses. Call it on `after(history)` too."""
+        return np.ones(len(points))
 
     def background_on(self, times: Floats, locations: Floats) -> Floats:
         """The same with no history, at every time (T,) and every location (S, 2): (T, S)."""

@@ -13,9 +13,9 @@ from kstpp.models.kstpp.parts import EvenParts, Parts, WarpedParts
 from kstpp.models.kstpp.quadrature.additive import Additive
 from kstpp.models.kstpp.quadrature.integrator import Integrator
 from kstpp.models.kstpp.quadrature.sampled import Sampled
-from kstpp.models.kstpp.settings import ResolvedSettings, WarpedSettings
 from kstpp.models.kstpp.solvers.evidence import Evidence
 from kstpp.models.kstpp.solvers.learning import Learning
+from kstpp.models.kstpp.spec import ResolvedSettings, Spec
 from kstpp.models.kstpp.triggering.kernel import EvenKernel
 from kstpp.models.kstpp.triggering.warped import WarpedKernel
 
@@ -31,7 +31,7 @@ class Assembly:
 
 
 def assemble(settings: ResolvedSettings, domain: Domain) -> Assembly:
-    return _warped(settings, domain) if isinstance(settings, WarpedSettings) else _even(settings, domain)
+    return _warped(settings, domain) if isinstance(settings, Spec) else _even(settings, domain)
 
 
 def _even(settings: ResolvedSettings, domain: Domain) -> Assembly:
@@ -44,7 +44,7 @@ def _even(settings: ResolvedSettings, domain: Domain) -> Assembly:
     return Assembly(parts, Quadrature(parts, settings, domain), learning(parts, settings))
 
 
-def _warped(settings: WarpedSettings, domain: Domain) -> Assembly:
+def _warped(settings: Spec, domain: Domain) -> Assembly:
     """Counting in mean intensities frees the model from the data's units."""
     unit = domain.mean_intensity
     # Without influence, the link changes nothing.

@@ -10,9 +10,10 @@ from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.integration.raster import Raster
 from kstpp.integration.rings import Rings
+from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import cell_maxima
-from kstpp.models.kstpp.background.sites import highest_on_boxes
-from kstpp.models.kstpp.background.urn import Urn
+from kstpp.models.kstpp.background.term import CELLS, Peaked, spots_of
+from kstpp.models.kstpp.background.total import TermSum
 from kstpp.models.kstpp.filters.background import Levels
 from kstpp.models.kstpp.parts import Parts
 from kstpp.models.kstpp.timeline import Timeline
@@ -26,33 +27,57 @@ _MOST_HALVINGS, _WORTH_HALVING = 12, 0.8
 
 @dataclass(frozen=True)
 class Ceiling:
-    """A bound on the background from `start` to `end`: on a raster, and apart from that on the boxes of any sites."""
+    """A bound on the background from `start` to `end`: a raster, plus the peaks times another raster."""
 
+    parts: Parts
     region: Region
+    history: Timeline | None
     start: float
     end: float
     cells: Floats
-    urn: Urn | None
-    boxes: Floats
+    on_peaks: Floats
+    peaked: list[Peaked]
 
     @property
     def masses(self) -> Floats:
-        """The candidates to expect from the raster, and then from each box."""
-        areas = self.boxes * (self.urn.box.prod() if self.urn else 0)
-        return (self.end - self.start) * np.append(self.cells.mean() * self.region.sides.prod(), areas)
+        """The candidates to expect from the raster, and then from each peaked term."""
+        peaks = [term.peak_mass(self.history) * self.on_peaks.max() for term in self.peaked if self.history]
+        return (self.end - self.start) * np.array([self.cells.mean() * self.region.sides.prod(), *peaks])
+
+    def draw(self, source: int, count: int, rng: np.random.Generator) -> Floats:
+        """Places in the region, from `count` candidates of the source with that place in `masses`."""
+        if not source:
+            places = Raster(self.region, self.cells).draw(rng.random((count, 2)))
+        else:
+            assert self.history is not None
+            places = self.peaked[source - 1].draw_peaks(self.history, count, rng)
+            places = places[rng.random(count) * self.on_peaks.max() < self.on_peaks[self._cell(places)]]
+        return places[self.region.contains(places)]
+
+    def at(self, places: Floats) -> Floats:
+        bounds, background = self.cells[self._cell(places)], self.parts.background
+        if self.history is None or not self.peaked or not isinstance(background, TermSum):
+            return bounds
+        spots = spots_of(self.history, np.zeros(len(places)), places, np.full(len(places), len(self.history.times)))
+        return bounds + self.on_peaks[self._cell(places)] * np.exp(to_numpy(background.log_peaks(spots)))
+
+    def _cell(self, places: Floats) -> tuple[Ints, ...]:
+        return tuple(((places - self.region.corner) / self.region.sides * CELLS).astype(np.int64).clip(0, CELLS - 1).T)
 
 
 def background_ceiling(
     parts: Parts, region: Region, history: Timeline | None, levels: Levels | None, start: float, end: float
 ) -> Ceiling:
+    """For a window that follows the events of `history`."""
     followed: Floats | float = 0.0
     if history is not None and levels is not None:
         followed = cell_maxima(levels.highest(history.sequences[0].seen_before(np.array([start, end]))))
-    cells = parts.unit * np.exp(parts.background.log_ceiling(start, end, history, parts.link) + followed)
-    if (sites := parts.background.log_ceiling_on_sites(start, end, history)) is None:
-        return Ceiling(region, start, end, cells, None, np.empty(0))
-    urn, logs = sites
-    return Ceiling(region, start, end, cells, urn, parts.unit * np.exp(logs + highest_on_boxes(followed, region, urn)))
+    background = parts.background
+    cells = parts.unit * np.exp(background.log_ceiling(start, end, history, parts.link) + followed)
+    if history is None or not isinstance(background, TermSum) or not background.peaked:
+        return Ceiling(parts, region, history, start, end, cells, cells, [])
+    on_peaks = parts.unit * np.exp(background.log_ceiling_of_peaks(start, end, history) + followed)
+    return Ceiling(parts, region, history, start, end, cells, on_peaks, background.peaked)
 
 
 def draw_under_ceilings(
@@ -84,22 +109,12 @@ def _tightened(
 def _draw_under(
     ceiling: Ceiling, intensity: Callable[[Floats], Floats], copies: int, rng: np.random.Generator
 ) -> Floats:
-    """A place in n boxes takes an nth of its intensity from the candidates of each, and none from the raster's."""
-    region, urn, raster = ceiling.region, ceiling.urn, Raster(ceiling.region, ceiling.cells)
-    ends, kept = np.cumsum(rng.poisson(copies * ceiling.masses)), [np.empty((0, 3))]
-    for block in blocks(int(ends[-1]), _CANDIDATES_A_BLOCK):
-        box = np.searchsorted(ends, np.arange(block.start, block.stop), side="right") - 1
-        times, uniforms = rng.uniform(ceiling.start, ceiling.end, len(box)), rng.random((len(box), 2))
-        places = raster.draw(uniforms)
-        bounds = ceiling.cells.mean() * region.sides.prod() * raster.density(places)
-        if urn is not None:
-            places = np.where(box[:, None] < 0, places, urn.places[box] + (uniforms - 0.5) * urn.box)
-            covering = urn.around(places, np.tile([0, len(urn.recorded)], (len(box), 1)))[1]
-            bounds = np.where((box < 0) == (covering > 0), np.inf, bounds)
-            bounds = np.where((box >= 0) & (covering > 0), ceiling.boxes[box] * covering, bounds)
-        held = region.contains(places) & np.isfinite(bounds)
-        points = np.column_stack([times, places])[held]
-        kept.append(points[rng.random(len(points)) * bounds[held] < intensity(points)])
+    kept = [np.empty((0, 3))]
+    for source, count in enumerate(rng.poisson(copies * ceiling.masses)):
+        for block in blocks(int(count), _CANDIDATES_A_BLOCK):
+            places = ceiling.draw(source, block.stop - block.start, rng)
+            points = np.column_stack([rng.uniform(ceiling.start, ceiling.end, len(places)), places])
+            kept.append(points[rng.random(len(points)) * ceiling.at(places) < intensity(points)])
     return np.concatenate(kept)
 
 

@@ -27,17 +27,20 @@ from kstpp.models.kstpp.assembly import assemble
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.draws import background_ceiling, draw_under_ceilings, draw_under_pieces, draw_under_rings
 from kstpp.models.kstpp.filters.background import Levels
+from kstpp.models.kstpp.legacy.spec import as_spec
 from kstpp.models.kstpp.legacy.weights import rename_weights
 from kstpp.models.kstpp.observation.clumps import evened
 from kstpp.models.kstpp.observation.incompleteness import detection_of, with_detection
-from kstpp.models.kstpp.posterior.attribution import attribute
+from kstpp.models.kstpp.observation.snapping import LARGEST_FACTOR
+from kstpp.models.kstpp.posterior.attribution import attribute, horizons
 from kstpp.models.kstpp.posterior.laplace import Posterior, move_to_draw
 from kstpp.models.kstpp.posterior.ratios import log_ratios
 from kstpp.models.kstpp.quadrature.rings import ceiling
-from kstpp.models.kstpp.selection.choices import has_whole_passes, resolve
-from kstpp.models.kstpp.settings import PAPER, KSTPPSettings, ResolvedSettings, resolved
-from kstpp.models.kstpp.solvers.evidence import Evidence, some_windows
+from kstpp.models.kstpp.selection.choices import has_whole_passes, select
+from kstpp.models.kstpp.settings import PAPER, KSTPPSettings
+from kstpp.models.kstpp.solvers.evidence import Evidence, posterior_windows
 from kstpp.models.kstpp.solvers.online import make_room, take_in
+from kstpp.models.kstpp.spec import ResolvedSettings, resolved
 from kstpp.models.kstpp.time_head import TimeHead
 from kstpp.models.kstpp.timeline import Timeline, Windows
 from kstpp.models.kstpp.torch_backend import serves
@@ -57,12 +60,13 @@ class KSTPP(KernelModel):
     settings: ResolvedSettings
 
     def __init__(self, settings: KSTPPSettings, domain: Domain) -> None:
-        super().__init__(resolved(settings.model_dump()), domain)
+        super().__init__(resolved(as_spec(settings)), domain)
         assembly = assemble(self.settings, domain)
         self.parts, self.integrator, self.learning = assembly.parts, assembly.integrator, assembly.learning
         self.sampled, self.posterior = self.integrator.state, Posterior()
         self.detection = detection_of(self.settings, self.domain)
-        self.additive = bool(self.settings.additive)
+        self.additive = self.settings.family == "additive"
+        self.largest_snapping = LARGEST_FACTOR if self.settings.snapping else 1.0
         self._history: Timeline | None = None
         self._levels: Levels | None = None
         self._local_density: Ints | None = None
@@ -80,7 +84,7 @@ class KSTPP(KernelModel):
         if not (settings.marks and settings.grids == "warped" and domain.mark and domain.mark.deviation > 1e-12):
             domain = replace(domain, mark=None)
         settings, domain = with_detection(settings, train, domain)
-        model = cls(resolve(settings, train, domain), domain)
+        model = cls(select(settings, train, domain), domain)
         windows = model._line(train).windows(model.settings.window)
         model._training_size = train.count, -(-len(windows) // model.settings.batch_size)
         model.parts.background.prime(train)
@@ -108,7 +112,9 @@ class KSTPP(KernelModel):
 
     @property
     def queues_steps(self) -> bool:
-        stochastic = isinstance(self.learning, Evidence) and not self.solves
+        # The device knows no nodes for the slow map, and no snapping.
+        plain = not (self.settings.slow_map or self.settings.snapping)
+        stochastic = isinstance(self.learning, Evidence) and not self.solves and plain
         return self.training and stochastic and serves(self.parts.link.whitened)
 
     def _sampler(self, line: Timeline) -> DeviceSampler:
@@ -140,7 +146,7 @@ class KSTPP(KernelModel):
 
     def finish(self, train: Events, val: Events | None) -> None:
         self._samplers = {}
-        if curvature := self.learning.curvature(self._line(train), np.random.default_rng(0)):
+        if curvature := self.learning.conclude(self._line(train), np.random.default_rng(0)):
             self.posterior.keep(curvature)
         with torch.no_grad():
             shortfall = (
@@ -205,8 +211,15 @@ class KSTPP(KernelModel):
         line = self._line(sequence)
         spots = spots_of(line, points[:, 0], points[:, 1:], seen)
         background = self._background(spots, self.integrator.levels(line))
-        influence = self.summed_influence(sequence, points, seen) * self.integrator.strengths(line, seen)
+        factors = self.integrator.strengths(line, seen) * self.integrator.snapped(spots)
+        influence = self.summed_influence(sequence, points, seen) * factors
         return self.link(background, influence) * self.integrator.detected(spots)
+
+    def snapping_at(self, points: Floats) -> Floats:
+        if (line := self._history) is None:
+            return super().snapping_at(points)
+        seen = line.sequences[0].seen_before(points[:, 0])
+        return self.integrator.snapped(spots_of(line, points[:, 0], points[:, 1:], seen))
 
     def _background(self, spots: Spots, levels: Levels | None) -> Floats:
         logs = to_numpy(self.parts.background.log_value(spots, self.parts.link))
@@ -232,9 +245,9 @@ class KSTPP(KernelModel):
         twin.parts.load_state_dict(self.parts.state_dict())
         twin.sampled.load_state_dict(self.sampled.state_dict())
         assert isinstance(twin.learning, Evidence) and isinstance(self.learning, Evidence)
-        deviation = self.posterior.deviation(rng, twin.learning.drawn_coefficients())
+        deviation = self.posterior.deviation(rng, self.learning.blocks(), twin.learning.drawn_coefficients())
         move_to_draw(twin.parts, self.parts, twin.learning.blocks(), deviation)
-        twin.learning.parts.background.drawn_from = [self.learning.parts.background]
+        twin.learning.parts.background.mark_as_draw(self.learning.parts.background)
         twin.record, twin._history, twin._levels = self.record, self._history, self._levels
         return twin.eval()
 
@@ -243,9 +256,10 @@ class KSTPP(KernelModel):
             return None
         assert isinstance(self.learning, Evidence)
         rng = np.random.default_rng(seed)
-        windows, part = some_windows(self._line(events), rng)
+        windows, part = posterior_windows(self._line(events), rng)
         surrogate = self.learning.surrogate(windows, rng).anchor()
-        return attribute(surrogate, self.learning.blocks(), self.posterior.curvature(), windows, part)
+        spread = self.posterior.spread(self.learning.blocks(), self.learning.node_noise)
+        return attribute(surrogate, spread, windows, part, horizons(self.domain, events.resolution[0], self.reach))
 
     def log_ratios(self) -> dict[str, Measured]:
         return log_ratios(self.learning, self.posterior) if isinstance(self.learning, Evidence) else {}

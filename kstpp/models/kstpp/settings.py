@@ -1,6 +1,6 @@
 """KSTPP's settings. Those left as None are taken from the training data, logged, and stored with the model."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
@@ -17,17 +17,13 @@ from kstpp.models.contract.settings import ModelSettings
 
 Size = Annotated[int, Field(ge=2, le=1024)]
 LEARNING_RATE = 0.15
-_WARPED_ONLY: tuple[str, ...] = (
-    "radial_grid",
-    "lag_scale",
-    "offset_scale",
-    "wide_lag",
-    "core_radius",
-    "samples",
-    "rhythm",
+Family = Literal["additive", "softplus"]
+_WARPED_ONLY = (
+    *("radial_grid", "lag_scale", "offset_scale", "wide_lag", "core_radius", "samples", "rhythm", "trend", "season"),
+    *("drift", "sites", "clump_width", "influence", "harmonics", "solver", "detection", "additive", "shape"),
+    *("local_density", "slow_map", "slow_map_memory", "snapping"),
 )
-_WARPED_ONLY += ("trend", "season", "drift", "sites", "clump_width")
-_WARPED_ONLY += ("influence", "harmonics", "solver", "detection", "additive")
+_ADDITIVE_ONLY = ("local_density", "snapping")
 
 
 class KSTPPSettings(ModelSettings):
@@ -41,6 +37,8 @@ class KSTPPSettings(ModelSettings):
     window: PositiveInt | None = None
     """Most events in a window. Windows carry their history, so this does not change the likelihood."""
 
+    family: Literal["auto"] | Family = "auto"
+    """`additive`: background plus excitation. `softplus`: the paper's link, under which the kernel may also inhibit."""
     grids: Literal["warped", "even"] = "warped"
     """`warped`: grids dense near zero, a tabulated kernel and a sampled integral. `even`: the paper's method."""
     kernel: KernelName | tuple[KernelName, KernelName, KernelName] = "matern52"
@@ -72,11 +70,11 @@ class KSTPPSettings(ModelSettings):
     """Warped grids: up to this lag an event acts at any distance, and after it within `core_radius` only."""
     core_radius: PositiveFloat | None = None
     slow_lag: PositiveFloat | None = None
-    """Whole passes: after this lag the kernel can only excite."""
+    """Product shape: after this lag the kernel can only excite."""
     inhibition_radius: NonNegativeFloat | None = None
-    """Whole passes: within this distance the kernel has a part that only inhibits. 0 leaves that part out."""
+    """Product shape: within this distance the kernel has a part that only inhibits. 0 leaves that part out."""
     excitation: bool | None = None
-    """Whole passes: false leaves the kernel only its part that inhibits."""
+    """Product shape: false leaves the kernel only its part that inhibits."""
     samples: PositiveFloat | None = None
     """Warped grids: points of the sampled integral for each event in training."""
     data_weight: PositiveFloat | None = None
@@ -100,25 +98,57 @@ class KSTPPSettings(ModelSettings):
     harmonics: Annotated[int, Field(ge=0, le=16)] | None = None
     """Warped grids: how many multiples of the angle the kernel may depend on. 0 makes it round."""
     solver: Literal["newton", "stochastic"] | None = None
-    """Warped grids: whole passes with the joint curvature, or small steps on batches. None chooses by size."""
+    """Warped grids: whole passes with the joint curvature, or small steps on batches. Both fit the same model."""
     additive: bool | None = None
-    """Warped grids: the kernel only excites, and influences add up. None is yes for clustering like aftershocks'."""
+    """Warped grids: another way to name the family. True is `additive`, and false is `softplus`."""
+    shape: Literal["product", "free"] | None = None
+    """Warped grids: the kernel stays near a function of lag times one of distance, or takes any shape and sign."""
+    local_density: bool | None = None
+    """Additive family: let an event's kernel depend on the density of the events just before it."""
+    slow_map: bool | None = None
+    """Warped grids: add kernel density estimates of the earlier events to the background."""
+    slow_map_memory: PositiveFloat | None = None
+    """Warped grids: the time that the shorter of its two memories holds, at the mean rate. The other holds all."""
+    filters: bool = True
+    """Warped grids: let the level, and the incompleteness and productivity of aftershocks, follow the latest events."""
+    snapping: bool | None = None
+    """Additive family: offspring fall on known sites as often as all events do."""
     marks: bool = True
     """Warped grids: let the influence depend on the earlier event's mark, if the events have marks."""
     detection: bool | tuple[float, PositiveFloat, PositiveFloat, PositiveFloat, PositiveFloat] | None = None
     """Warped grids: allow for events missed after large ones. None is yes where magnitudes show it. Five numbers are
     the law itself, as a fit logs it."""
 
+    reasons: dict[str, str] = Field(default_factory=dict)
+    """Why each setting that was left to the data has its value. A fit fills it in."""
+
     @model_validator(mode="after")
     def _refuse_unused(self) -> Self:
         for key in _WARPED_ONLY:
             if self.grids == "even" and bool(getattr(self, key)) != (key == "influence"):
                 raise ValueError(f"{key} has no meaning on even grids. Remove it, or use the default preset.")
-        if self.additive and (
-            self.solver == "stochastic" or self.sharpness or False in (self.excitation, self.influence)
-        ):
-            raise ValueError("additive needs whole passes, an excitation and no sharpness. Leave one of them out.")
+        if self.family != "auto" and self.additive not in (None, self.family == "additive"):
+            raise ValueError(f"additive={str(self.additive).lower()} contradicts the family {self.family}. Drop one.")
+        if self.asked_family == "additive" and (self.grids == "even" or self.sharpness or self.excitation is False):
+            raise ValueError(
+                "the additive family has an excitation, no sharpness and warped grids. "
+                "Remove the other setting or preset, or choose the family softplus."
+            )
+        for key in _ADDITIVE_ONLY:
+            if getattr(self, key) and self.asked_family == "softplus":
+                raise ValueError(f"{key} belongs to the additive family. Remove it, or choose that family.")
         return self
+
+    @property
+    def asked_family(self) -> Family | None:
+        """The family that these settings name or need; None if they leave it to the data."""
+        if self.family != "auto":
+            return self.family
+        if self.additive is not None:
+            return "additive" if self.additive else "softplus"
+        if self.grids == "even" or self.sharpness or self.inhibition_radius or self.excitation is False:
+            return "softplus"
+        return "additive" if any(getattr(self, key) for key in _ADDITIVE_ONLY) else None
 
     @property
     def kernels(self) -> tuple[KernelName, KernelName, KernelName]:
@@ -127,44 +157,6 @@ class KSTPPSettings(ModelSettings):
     @property
     def periods(self) -> list[float]:
         return lengths_of(self.rhythm or ())
-
-
-class ResolvedSettings(KSTPPSettings):
-    """The settings of a model that exists: nothing is left to the data."""
-
-    epochs: NonNegativeInt
-    learning_rate: PositiveFloat = LEARNING_RATE
-    batch_size: PositiveInt
-    window: PositiveInt
-    influence_grid: tuple[Size, Size, Size]
-    background_grid: tuple[Size, Size]
-    max_lag: PositiveFloat
-
-
-class WarpedSettings(ResolvedSettings):
-    """The defaults are what models of format 1 were. Without `harmonics`, the kernel has their grid in dx and dy."""
-
-    local_clock: bool = False
-    trend: bool = False
-    season: bool = False
-    drift: bool = False
-    sites: bool = False
-    clump_width: float = 0.0
-    excitation: bool = True
-    additive: bool = False
-    solver: Literal["newton", "stochastic"] = "stochastic"
-    radial_grid: tuple[Size, Size]
-    lag_scale: PositiveFloat
-    offset_scale: PositiveFloat
-    wide_lag: PositiveFloat
-    core_radius: PositiveFloat
-    samples: PositiveFloat
-    data_weight: PositiveFloat
-
-
-def resolved(values: dict[str, Any]) -> ResolvedSettings:
-    kind = WarpedSettings if values["grids"] == "warped" else ResolvedSettings
-    return kind.parse({key: value for key, value in values.items() if value is not None}, "Settings of kstpp")
 
 
 PAPER = {

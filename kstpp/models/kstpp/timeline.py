@@ -9,6 +9,9 @@ import numpy as np
 from kstpp.arrays import Floats, Ints
 from kstpp.data.events import EventSequence
 
+WHOLE_WINDOW = 32
+"""Events in a window, where all windows are taken at once."""
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -73,6 +76,16 @@ class Timeline:
         if size not in self._windows:
             self._windows[size] = self._cut(size)
         return self._windows[size]
+
+    def some_windows(self, events: int, rng: np.random.Generator) -> tuple[Windows, float]:
+        """All windows, or if they hold far more than so many `events` an even part of them; and their share."""
+        count = sum(part.count for part in self.sequences)
+        if count <= 1.5 * events:
+            return self.windows(WHOLE_WINDOW), 1.0
+        windows = self.windows(4)
+        wanted = round(len(windows) * events / count)
+        chosen = ((np.arange(wanted) + rng.random(wanted)) * len(windows) / wanted).astype(np.int64)
+        return windows[chosen], wanted / len(windows)
 
     def _cut(self, size: int) -> Windows:
         parts, offset = [], 0

@@ -9,7 +9,7 @@ from kstpp.inference.reach import Effect
 from kstpp.report.explanation.intervals import Say, interval, p_value, scale, share, with_interval
 from kstpp.report.page.wording import direction, distance, duration, number
 
-_NOTABLE_SHARE = 0.05
+_NOTABLE_SHARE, _NEARLY_ALL = 0.05, 0.99
 _UNANSWERABLE = {
     "few_events": "it has too few events close enough in time for even a strong influence to show",
     "coarse_times": "its times are too coarse, for the length of the record, to show what follows what",
@@ -58,6 +58,23 @@ def excitation_sentence(found: Findings, effect: Effect | None) -> str:
         return f"{opening} {_not_held(found, own, 'excitation')}"
     size = f"Of the events, {with_interval(own.size, share)} would not have happened without earlier ones."
     return f"{opening} {size} {_extent(found, own, 'the triggering', effect)}"
+
+
+def horizon_sentence(found: Findings) -> str | None:
+    """Up to the first lag that holds nearly all of the share."""
+    own, parts = found.excitation, []
+    if own.size is None or not own.lags:
+        return None
+    for lag, part in own.within.items():
+        parts.append(f"{with_interval(part, share)} within {duration(lag, found.events.frame)}")
+        if part.estimate >= _NEARLY_ALL * own.size.estimate:
+            break
+    if len(parts) < 2:
+        return None
+    return (
+        f"The triggered share is {', '.join(parts[:-1])} and {parts[-1]}. "
+        "The shorter the lag, the surer the figure: slow triggering is hard to tell from a changing background."
+    )
 
 
 def inhibition_sentence(found: Findings, effect: Effect | None) -> str:
@@ -110,16 +127,17 @@ def _extent(found: Findings, own: Influence, what: str, effect: Effect | None) -
         sentences.append(f"It acts mostly {direction(sector, frame)}.")
     if own.size is not None and own.size.low == 0:
         sentences.append("The test is surer that it exists than the model is of its size.")
-    return " ".join(sentences + _everywhere(own))
+    return " ".join(sentences)
 
 
 def _not_held(found: Findings, own: Influence, sign: str) -> str:
     frame, verdict = found.events.frame, own.verdict
     where = "" if verdict.everywhere else f" and {distance(verdict.distance, frame)}"
     cause = "This model has no kernel" if own.size is None else f"This model holds no {sign}"
+    cause = "The model cannot tell that from a changing level" if own.size and verdict.everywhere else cause
     cause = "The fit has failed" if found.trust.verdict == "failed" else cause
     strongest = f"The evidence is strongest within {duration(verdict.lag, frame)}{where} of an event."
-    return " ".join([strongest, f"{cause}, so it cannot give a size.", *_everywhere(own)])
+    return " ".join([strongest, *_everywhere(own), f"{cause}, so it cannot give a size."])
 
 
 def _everywhere(own: Influence) -> list[str]:

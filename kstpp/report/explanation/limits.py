@@ -37,8 +37,8 @@ def _sites(found: Findings, model: Model) -> list[tuple[str, str]]:
     if (repeats := 1 - len(set(places)) / len(places)) < _NOTABLE_REPEATS:
         return []
     weighed = (
-        "The model gives each site its own weight. Its kernel may still stand in for a part of the map, so the "
-        "triggered share may be too high, even twice or more."
+        "The model gives each site its own weight, which also takes in a part of its offspring. So the triggered share "
+        "may be too low, by up to a third of itself."
         if getattr(model.settings, "sites", False)
         else "This model has no weights for sites, so it may put a busy one down to influence."
     )

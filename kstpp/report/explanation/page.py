@@ -14,6 +14,7 @@ from kstpp.inference.reach import Reach, measure_reach
 from kstpp.inference.typed_predecessors import typed_predecessors
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
+from kstpp.models.kstpp.spec import ResolvedSettings
 from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 from kstpp.report.explanation import findings, prediction
 from kstpp.report.explanation.covariates import covariate_findings, covariate_limits, covariate_sections
@@ -107,6 +108,7 @@ def _state_influence(draft: _Draft, found: Findings, reach: Reach | None) -> Non
         return
     draft.findings += [
         ("Excitation", findings.excitation_sentence(found, reach.excitation if reach else None)),
+        *(("By horizon", sentence) for sentence in [findings.horizon_sentence(found)] if sentence),
         ("Inhibition", findings.inhibition_sentence(found, reach.inhibition if reach else None)),
     ]
 
@@ -197,7 +199,8 @@ def _subtitle(model: Model, events: Events) -> str:
     size = counted(events.count, "event") + (f" in {len(events):,} sequences" if len(events) > 1 else "")
     span = np.array([min(part.start for part in events), max(part.end for part in events)])
     dates = " from {:%Y-%m-%d} to {:%Y-%m-%d}".format(*events.frame.dates(span)) if events.frame.dated else ""
-    return f"{size}{dates}, explained by {model.name}"
+    family = f" in its {model.settings.family} family" if isinstance(model.settings, ResolvedSettings) else ""
+    return f"{size}{dates}, explained by {model.name}{family}"
 
 
 def _about(model: Model, found: Findings) -> Table:
@@ -205,6 +208,8 @@ def _about(model: Model, found: Findings) -> Table:
     frame, region, record = events.frame, events.region, model.record
     area = f"{number(region.area, 4)} {'km²' if frame.geographic else 'square space units'}"
     rows = [("Model", model.name), ("Region", f"a {'rectangle' if region.polygon is None else 'polygon'} of {area}")]
+    if isinstance(spec := model.settings, ResolvedSettings):
+        rows.insert(1, ("Family", f"{spec.family}. {spec.reasons.get('family', 'It was asked for.')}"))
     if frame.dated:
         rows.append(("Time zone", frame.timezone))
     if model.domain.mark is not None:

@@ -8,16 +8,16 @@ import torch
 
 import kstpp
 from kstpp.data.splits import hold_out
-from kstpp.errors import KstppError
 from kstpp.gp.laplace import Curvature
 from kstpp.integration.gauss import gauss_legendre
 from kstpp.models.kstpp.background.term import spots_of
+from kstpp.models.kstpp.objective import log_likelihood
+from kstpp.models.kstpp.objective.additive import AdditiveLikelihood
 from kstpp.models.kstpp.posterior.laplace import Posterior
-from kstpp.models.kstpp.solvers.branching import Branching
 from kstpp.models.kstpp.triggering.local_density import LEVELS
 
 ADDITIVE = {"additive": True, "lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0}
-ADDITIVE |= {"wide_lag": 1.0, "core_radius": 0.6, "trend": False}
+ADDITIVE |= {"wide_lag": 1.0, "core_radius": 0.6, "trend": False, "drift": False, "local_density": True}
 
 
 @pytest.fixture(params=[False, (0.7, 0.2, 2.0, 1.2, 0.05)], ids=["complete", "missing"])
@@ -62,7 +62,10 @@ def test_the_objective_and_the_score_are_the_likelihood(case):
     points = np.column_stack([np.repeat(times, len(grid)), np.tile(grid, (len(times), 1))])
     integral = weights @ model.intensity(sequence, points).reshape(len(times), -1).sum(axis=1) / 400
     exact = integral - np.log(model.intensity(sequence, sequence.points[sequence.first :])).sum()
-    loss = Branching(model.parts, model.integrator, model._line(sequence), np.random.default_rng(0)).loss()
+    likelihood = AdditiveLikelihood(
+        model.parts, model.integrator, model._line(sequence), 1000, np.random.default_rng(0)
+    )
+    loss = -log_likelihood(likelihood.evaluate())
     scored = sequence.points[sequence.first :]
     spots = spots_of(model._line(sequence), scored[:, 0], scored[:, 1:], sequence.seen_before(scored[:, 0]))
     constant = np.log(model.parts.unit * model.integrator.detected(spots)).sum()
@@ -85,7 +88,7 @@ def test_offspring_follow_the_kernel_of_their_parents_local_density(case):
         np.testing.assert_allclose(drawn.mean(axis=0), values @ lags / values.sum(), atol=0.03)
 
 
-def test_an_event_in_a_incompleteness_stands_for_missed_ones_unless_it_is_large(case):
+def test_an_event_of_an_incomplete_period_stands_for_missed_ones_unless_it_is_large(case):
     model, lag = case[0], np.array([[0.1, 0.0, 0.0]])
     model.parts.influence.local_density.gps[-1].whitened.zero_()
 
@@ -147,14 +150,9 @@ def test_a_draw_with_coefficients_held_is_the_conditional_one():
     rng, posterior = np.random.default_rng(0), Posterior()
     matrix = torch.tensor([[4.0, 3.0, 1.0], [3.0, 9.0, 2.0], [1.0, 2.0, 2.0]], dtype=torch.float64)
     posterior.keep(Curvature(torch.tensor([0, 1, 3]), matrix, torch.tensor([4.0, 9.0, 0.0, 2.0])))
-    draws = np.array([posterior.deviation(rng, torch.tensor([True, False, True, True])) for _ in range(2000)])
+    draws = np.array([posterior.deviation(rng, [], torch.tensor([True, False, True, True])) for _ in range(2000)])
     assert not draws[:, 1:3].any()
     np.testing.assert_allclose(np.cov(draws[:, ::3].T), np.linalg.inv([[5, 1], [1, 3]]), atol=0.025)
-
-
-def test_an_additive_kernel_refuses_small_steps(clusters):
-    with pytest.raises(KstppError, match="additive needs whole passes"):
-        kstpp.fit(clusters(), additive=True, solver="stochastic", progress=False)
 
 
 def test_a_fit_with_detection_can_be_explained_and_updated(clusters):

@@ -23,16 +23,18 @@ def aftershocks(factor, count=None):
 
 
 @pytest.mark.parametrize("factor", [0.1, 1.0, 8.0])
-def test_magnitudes_show_how_loud_the_incompleteness_is(factor):
-    factors, _ = follow_incompleteness(LAW, USUAL, Timeline([aftershocks(factor)], 1.0))
+def test_magnitudes_show_how_incomplete_a_sequence_is(factor):
+    factors, _ = follow_incompleteness(LAW, USUAL, Timeline([aftershocks(factor)], 1.0), True)
     assert factors[0] == pytest.approx(1)
     assert abs(np.log(factors[50:] / factor).mean()) < 0.5
 
 
 def test_the_incompleteness_knows_neither_later_events_nor_other_sequences():
-    alone = follow_incompleteness(LAW, USUAL, Timeline([aftershocks(0.1)], 1.0))[0]
-    np.testing.assert_allclose(follow_incompleteness(LAW, USUAL, Timeline([aftershocks(0.1, 30)], 1.0))[0], alone[:31])
-    second = follow_incompleteness(LAW, USUAL, Timeline([aftershocks(8.0), aftershocks(0.1)], 1.0))[0]
+    alone = follow_incompleteness(LAW, USUAL, Timeline([aftershocks(0.1)], 1.0), True)[0]
+    np.testing.assert_allclose(
+        follow_incompleteness(LAW, USUAL, Timeline([aftershocks(0.1, 30)], 1.0), True)[0], alone[:31]
+    )
+    second = follow_incompleteness(LAW, USUAL, Timeline([aftershocks(8.0), aftershocks(0.1)], 1.0), True)[0]
     np.testing.assert_allclose(second[-len(alone) :], alone, rtol=1e-6)
 
 

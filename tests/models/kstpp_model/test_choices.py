@@ -10,14 +10,14 @@ from kstpp.data.domain import Domain
 from kstpp.data.splits import TEST_SHARE, hold_out, split_at
 from kstpp.integration.rings import Rings
 from kstpp.models.kstpp.draws import draw_under_rings
-from kstpp.models.kstpp.selection.choices import resolve
+from kstpp.models.kstpp.selection.choices import select
 from kstpp.models.kstpp.settings import KSTPPSettings
 from kstpp.simulation.processes import simulate
 from kstpp.simulation.worlds import draw_world
 
 
 def chosen(events):
-    return resolve(KSTPPSettings(), events, Domain.of(events))
+    return select(KSTPPSettings(), events, Domain.of(events))
 
 
 def town(kind, seed):

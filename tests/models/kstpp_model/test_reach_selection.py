@@ -3,7 +3,7 @@
 import pytest
 
 import kstpp
-from kstpp.models.kstpp.link import SHARP, SOFT
+from kstpp.models.kstpp.link import SOFT
 from kstpp.models.kstpp.model import KSTPP
 from kstpp.models.registry import model_settings
 from kstpp.simulation.worlds import draw_world
@@ -20,7 +20,8 @@ def test_the_reach_holds_an_excitation_and_not_the_drift(kind, seed):
     model, truth = choices(kind, seed)
     assert 3 * truth.median_lag < model.reach < model.domain.span / 7
     assert not model.settings.inhibition_radius
-    assert model.parts.link.sharpness().item() == pytest.approx(SHARP)
+    assert model.settings.family == "additive"
+    assert model.settings.core_radius > 3 * truth.median_distance
 
 
 def test_an_inhibition_alone_gets_no_part_that_excites():

@@ -10,7 +10,7 @@ from kstpp.data.region import Region
 from kstpp.integration.gauss import gauss_legendre
 from kstpp.models.contract.kernel import KernelModel
 
-SHARP = {"lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0}
+SHARP = {"lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0, "family": "softplus"}
 MEMORY = SHARP | {"wide_lag": 1.0, "core_radius": 0.6}
 RING = Region.from_polygon(shapely.box(0, -1, 4, 2).difference(shapely.box(1, 0, 2.5, 1)))
 
@@ -43,7 +43,7 @@ def test_sampled_integral_is_unbiased(clusters, untrained, data, settings):
     model = untrained(events, batch_size=3, **settings)
     exact = loss_by_fine_quadrature(model, events[0])
     with torch.no_grad():
-        draws = np.array([total_loss(model, events, seed).item() for seed in range(80)])
+        draws = np.array([total_loss(model, events, seed).item() for seed in range(140)])
         terms = model.terms(events[0], effort=16)
     assert stats.sem(draws) < 0.01 * events.count
     assert abs(draws.mean() - exact) < 3.5 * stats.sem(draws)

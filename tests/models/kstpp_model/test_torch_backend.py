@@ -27,6 +27,7 @@ from kstpp.models.kstpp.torch_backend.sums import sweep
 from kstpp.training.loop import Trainer
 
 SHARP = {"lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0, "solver": "stochastic", "harmonics": 2}
+SHARP |= {"family": "softplus", "shape": "free", "slow_map": False}
 MEMORY = SHARP | {"wide_lag": 1.0, "core_radius": 0.6}
 RING = Region.from_polygon(shapely.Polygon([(0, -1), (4, -0.5), (3.5, 2), (0.2, 1.7)]) - shapely.box(1, 0, 2.5, 1))
 CLOCK_CHANGE = 18_694.0

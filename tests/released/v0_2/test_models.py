@@ -14,6 +14,8 @@ import torch
 from pytest import approx
 
 import kstpp
+from kstpp.models.kstpp.legacy.spec import as_spec
+from kstpp.models.kstpp.settings import KSTPPSettings
 from tests.released.v0_2 import program
 from tests.released.v0_2.program import keys, opened
 
@@ -106,7 +108,9 @@ def test_explain(kind, recorded, few_draws):
     assert now["attributes"]["p_value"] < 0.01
     low, share, high = now["attributes"]["share"]
     assert low < share < high
-    assert share == approx(then["triggered_share"]["estimate"], abs=0.05)
+    # The release moved the share half way to the marginal mode. It is now the fit's own, and the interval spans both.
+    assert low < then["triggered_share"]["estimate"] < high
+    assert share == approx(then["triggered_share"]["estimate"], abs=0.08 if kind == "stochastic" else 0.05)
     assert now["gain"]["poisson"]["estimate"] == approx(then["gain"]["poisson"]["estimate"], abs=0.2)
     sizes = [(sign, key) for sign in ("excitation", "inhibition") for key in ("median_lag", "median_distance")]
     for first, second in [*sizes, ("inhibition", "prevented")]:
@@ -120,7 +124,7 @@ def test_an_interrupted_fit_goes_on_from_its_checkpoint(kind, released, monkeypa
     stored = torch.load(folder / "checkpoint.pt", weights_only=True)
     # The fingerprint covers the code, so that a later release would start afresh and never read the state.
     monkeypatch.setattr("kstpp.training.loop.fingerprint", lambda *_: stored["fingerprint"])
-    settings = json.loads((folder / "settings.json").read_text())
+    settings = as_spec(KSTPPSettings(**json.loads((folder / "settings.json").read_text())))
     resumed = kstpp.fit(program.trained_on(model, events), checkpoints=folder, progress=False, **settings)
     first, second, third = resumed.record["epochs"]
     assert [first, second] == stored["state"]["progress"]["epochs"]

@@ -15,7 +15,7 @@ from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import CELLS, Factors, Spots, Term
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 _DEVIATION = 2.0
@@ -37,7 +37,7 @@ class Regression(Term):
         """The change of each covariate that multiplies the background by the exponential of its weight."""
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         if (given := domain.covariates) is None:
             return None
         own = [field for field in given.every if (field.spatial, field.dated) == cls.changes]

@@ -23,7 +23,7 @@ from kstpp.models.kstpp.background.lattice import (
 )
 from kstpp.models.kstpp.background.slow import SlowTerm
 from kstpp.models.kstpp.background.term import Factors, Spots
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 _LAYERS = ((7, 9, 0.2), (21, 11, 0.1), (7, 27, 0.3))
@@ -53,7 +53,7 @@ class Drift(SlowTerm):
         return layers
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         return cls(domain.region) if settings.drift else None
 
     def prepare(self, spots: Spots) -> Tensor:

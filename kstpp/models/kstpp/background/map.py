@@ -14,7 +14,7 @@ from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor, cell_maxima, look_up, map_axes, slopes_of, unit_square
 from kstpp.models.kstpp.background.term import Factors, Spots, Term
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 _LAYER_RATIO = 3
@@ -27,7 +27,7 @@ class Map(Term):
 
     name, varies = "map", "space"
 
-    def __init__(self, settings: WarpedSettings, region: Region) -> None:
+    def __init__(self, settings: Spec, region: Region) -> None:
         super().__init__()
         layers: list[tuple[int, ...]] = [settings.background_grid]
         while max(layers[-1]) >= _LAYER_RATIO * _COARSEST:
@@ -40,7 +40,7 @@ class Map(Term):
         self._table: Memo[Tensor] = Memo()
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self:
+    def of(cls, settings: Spec, domain: Domain) -> Self:
         return cls(settings, domain.region)
 
     def table(self) -> Tensor:

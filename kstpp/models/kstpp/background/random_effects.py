@@ -20,7 +20,7 @@ from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor, cell_maxima, look_up, map_axes, slopes_of, unit_square
 from kstpp.models.kstpp.background.term import CELLS, Factors, Spots, Term
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 _WIDE_GRID, _WIDE_LENGTHSCALE, _WIDE_KNOTS = 7, 2.2, 37
@@ -47,7 +47,7 @@ class WideMap(Term):
         self.gp = GridGP(map_axes(region, sizes, ("matern52",) * 2, _WIDE_LENGTHSCALE, (_WIDE_KNOTS,) * 2), _FIRST_WIDE)
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         wanted = domain.covariates is not None and any(field.spatial for field in domain.covariates.fields)
         return cls(domain.region) if wanted else None
 
@@ -79,7 +79,7 @@ class Districts(Term):
         self.layers = nn.ModuleList(self.gps)
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         divisions = dict.fromkeys(field.zones for field in (domain.covariates.fields if domain.covariates else ()))
         few = [zones for zones in divisions if 1 < len(zones) <= MOST_DISTRICTS]
         return cls(few) if few else None

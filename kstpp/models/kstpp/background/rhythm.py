@@ -14,7 +14,7 @@ from kstpp.gp.grid import GridGP
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import Factors, Spots, Term
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 PHASES = 336
@@ -38,7 +38,7 @@ class Rhythm(Term):
         self.cycles = nn.ModuleList(self.gps)
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         local = settings.local_clock and domain.frame.dated and domain.frame.timezone != "UTC"
         return cls(settings.periods, domain.frame if local else None) if settings.periods else None
 

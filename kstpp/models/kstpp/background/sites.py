@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 import torch
-from scipy.ndimage import maximum_filter
 from scipy.spatial import KDTree
 from torch import Tensor, nn
 
@@ -20,10 +19,10 @@ from kstpp.data.region import Region
 from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor
-from kstpp.models.kstpp.background.term import Spots, Term
+from kstpp.models.kstpp.background.term import Peaked, Spots
 from kstpp.models.kstpp.background.urn import Urn
 from kstpp.models.kstpp.observation.clumps import founders
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 _MOST_NEIGHBOURS = 8
@@ -49,16 +48,7 @@ def has_sites(events: Events) -> bool:
     return bool(crowds.mean() <= _MOST_NEIGHBOURS)
 
 
-def highest_on_boxes(cells: Floats | float, region: Region, urn: Urn) -> Floats | float:
-    """Of a raster over the region's rectangle, in the cells that each site's box may touch."""
-    if not isinstance(cells, np.ndarray):
-        return cells
-    widths = 2 * np.ceil(urn.box / 2 / region.sides * cells.shape).astype(int) + 1
-    own = ((urn.places - region.corner) / region.sides * cells.shape).astype(int).clip(0, np.array(cells.shape) - 1)
-    return maximum_filter(cells, widths, mode="nearest")[tuple(own.T)]
-
-
-class Sites(Term):
+class Sites(Peaked):
     """A site with n events weighs n - 1 + evenness: sites are all alike if that is large."""
 
     name, varies = "sites", "both"
@@ -72,7 +62,7 @@ class Sites(Term):
         self._urns: dict[Timeline, Urn] = {}
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         return cls(domain.region, settings.clump_width) if settings.sites else None
 
     def prime(self, train: Events) -> None:
@@ -106,15 +96,16 @@ class Sites(Term):
         """Outside the boxes."""
         return 0.0
 
-    def log_ceiling_on_boxes(self, start: float, end: float, history: Timeline, beneath: Floats) -> Floats:
-        """The same in the box of each site, which may overlap those of its neighbours."""
-        urn, (height, evenness) = self.peaks(history), map(float, self._height_and_evenness())
-        early, late = (np.array([[0, stop]]) for stop in history.before(np.array([start, end]) - history.shifts[0]))
-        visits, (events, sites, _) = urn.visits(np.arange(len(urn.places)), late), urn.totals(early)
-        weights = (visits + evenness - 1) * (visits > 0)
-        weights = weights / np.maximum(np.maximum(events + (evenness - 1) * sites, weights), 1e-6)
-        around = weights + np.bincount(urn.overlaps.ravel(), weights[urn.overlaps[:, ::-1].ravel()], len(weights))
-        return np.log1p(height * around * np.exp(-beneath))
+    def peak_mass(self, line: Timeline) -> float:
+        urn = self.peaks(line)
+        fresh = urn.totals(np.array([[0, len(line.times)]]))[2].item()
+        return (1 - fresh) * float(self._height_and_evenness()[0]) * float(urn.box.prod())
+
+    def draw_peaks(self, line: Timeline, count: int, rng: np.random.Generator) -> Floats:
+        urn = self.peaks(line)
+        visits = urn.visits(np.arange(len(urn.places)), np.array([[0, len(line.times)]]))
+        weights = visits + float(self._height_and_evenness()[1]) - 1
+        return rng.choice(urn.places, count, p=weights / weights.sum()) + (rng.random((count, 2)) - 0.5) * urn.box
 
     def blocks(self) -> list[Block]:
         return [Block(self.logs, rotated=True)]

@@ -14,7 +14,7 @@ from kstpp.gp.natural import Block
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import Factors, Spots, Term
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 _MOST_STEPS, _MOST_GAPS = 8, 24
@@ -33,7 +33,7 @@ class Steps(Term):
         self.heights = nn.Parameter(torch.zeros(len(_DEVIATIONS)))
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         return cls() if settings.trend else None
 
     def prime(self, train: Events) -> None:

@@ -14,7 +14,7 @@ from kstpp.data.events import Events
 from kstpp.gp.laplace import Factors
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.background.urn import Urn
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 CELLS = 128
@@ -53,7 +53,7 @@ class Term(nn.Module, ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         """The untrained term; None if the settings leave it out."""
 
     def prime(self, train: Events) -> None:
@@ -74,7 +74,7 @@ class Term(nn.Module, ABC):
     def log_ceiling(self, start: float, end: float, history: Timeline | None, beneath: Floats) -> Floats | float:
         """What to add to a bound on the earlier terms, (CELLS, CELLS), for a bound with this one on `start..end`.
 
-        It need not hold on the term's `peaks`.
+        It leaves out the peaks of a `Peaked` term.
         """
 
     @abstractmethod
@@ -96,6 +96,12 @@ class Term(nn.Module, ABC):
             slopes.append([torch.stack(columns, dim=1)])
         return slopes
 
+    def conclude(self, values: Tensor) -> None:
+        """Fill the buffers that come from the fit, given its `log_value` at the training events."""
+
+    def temper(self, fitted: Self) -> None:
+        """Mend a posterior draw in place, where the Gaussian posterior of its coefficients is far from the true one."""
+
     def known_period(self) -> tuple[float, float] | None:
         """The stretch of time for which it was learned; None if it holds at any time."""
         return None
@@ -107,3 +113,15 @@ class Term(nn.Module, ABC):
     def peaks(self, line: Timeline) -> Urn | None:
         """Places where it is too sharp for the sampled integral's map."""
         return None
+
+
+class Peaked(Term):
+    """A term that adds peaks at the places of earlier events. A ceiling would be wasteful, so they are drawn apart."""
+
+    @abstractmethod
+    def peak_mass(self, line: Timeline) -> float:
+        """The integral of the peaks over the plane, once all events of a line of one sequence are known."""
+
+    @abstractmethod
+    def draw_peaks(self, line: Timeline, count: int, rng: np.random.Generator) -> Floats:
+        """Places in proportion to them: (count, 2)."""

@@ -1,7 +1,7 @@
 """The background as a whole: the intensity that events would have without influence, in multiples of a unit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,13 @@ from kstpp.models.kstpp.background.map import Map
 from kstpp.models.kstpp.background.random_effects import Districts, WideMap
 from kstpp.models.kstpp.background.rhythm import Rhythm
 from kstpp.models.kstpp.background.season import Season
-from kstpp.models.kstpp.background.sites import Sites, highest_on_boxes
+from kstpp.models.kstpp.background.sites import Sites
+from kstpp.models.kstpp.background.slow_map import SlowMap
 from kstpp.models.kstpp.background.steps import Steps
-from kstpp.models.kstpp.background.term import CELLS, Spots, Term
+from kstpp.models.kstpp.background.term import CELLS, Factors, Peaked, Spots, Term
 from kstpp.models.kstpp.background.trend import Trend
-from kstpp.models.kstpp.background.urn import Urn
 from kstpp.models.kstpp.link import Link
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 TERMS: tuple[type[Term], ...] = (
@@ -33,6 +33,7 @@ TERMS: tuple[type[Term], ...] = (
     OfPlaces,
     OfPlacesAndTimes,
     Sites,
+    SlowMap,
     OfTimes,
     Rhythm,
     Season,
@@ -40,7 +41,7 @@ TERMS: tuple[type[Term], ...] = (
     Steps,
     Drift,
 )
-"""A term sees the sum of those before it. The sites stand in for a part of all that tells places apart."""
+"""A term sees the sum of those before it. Sites and slow map stand in for a part of all that tells places apart."""
 _LEAST_LOG = -30.0
 _TIMES_IN_A_MEAN = 24
 
@@ -55,11 +56,7 @@ class Background(nn.Module, ABC):
 
     @abstractmethod
     def log_ceiling(self, start: float, end: float, history: Timeline | None, link: Link) -> Floats:
-        """At least the log background on `start..end`, in each cell of a raster: (CELLS, CELLS). Sites may pass it."""
-
-    def log_ceiling_on_sites(self, start: float, end: float, history: Timeline | None) -> tuple[Urn, Floats] | None:
-        """The same in the box of each site, if there are any."""
-        return None
+        """At least the log background on `start..end`, in each cell of a raster: (CELLS, CELLS). Peaks may pass it."""
 
     def latent(self, spots: Spots, link: Link) -> Tensor:
         """What the influences are added to."""
@@ -79,12 +76,12 @@ class Background(nn.Module, ABC):
 
 
 class TermSum(Background):
-    def __init__(self, settings: WarpedSettings, domain: Domain) -> None:
+    def __init__(self, settings: Spec, domain: Domain) -> None:
         super().__init__()
         self.terms = [term for kind in TERMS if (term := kind.of(settings, domain)) is not None]
         for term in self.terms:
             self.add_module(term.name, term)
-        self._region = domain.region
+        self.peaked = [term for term in self.terms if isinstance(term, Peaked)]
         self.drawn_from: list[TermSum] = []
         """For a posterior draw, the fit. A list keeps it out of the module's parameters."""
 
@@ -92,47 +89,42 @@ class TermSum(Background):
         for term in self.terms:
             term.prime(train)
 
+    @torch.no_grad()
+    def conclude(self, spots: Spots) -> None:
+        """`spots` are training events."""
+        total = next(self.parameters()).new_zeros(len(spots))
+        for term in self.terms:
+            term.conclude(values := term.log_value(term.prepare(spots), total))
+            total = total + values
+
+    def mark_as_draw(self, fitted: "TermSum") -> None:
+        self.drawn_from = [fitted]
+        for term, own in zip(self.terms, fitted.terms, strict=True):
+            term.temper(own)
+
     def log_value(self, spots: Spots, link: Link) -> Tensor:
-        return self._tempered(lambda own: own._sum(own.terms, spots))
+        return self._sum(self.terms, spots)
 
     def log_ceiling(self, start: float, end: float, history: Timeline | None, link: Link) -> Floats:
-        def ceiling(own: TermSum) -> Tensor:
-            bound = np.zeros((CELLS, CELLS))
-            for term in own.terms:
-                bound = bound + term.log_ceiling(start, end, history, bound)
-            return torch.as_tensor(bound)
+        return self._ceiling(self.terms, start, end, history)
 
-        return self._tempered(ceiling).numpy()
+    def log_ceiling_of_peaks(self, start: float, end: float, history: Timeline) -> Floats:
+        """The same for the terms that multiply the peaks."""
+        return self._ceiling(self.terms[self.terms.index(self.peaked[-1]) + 1 :], start, end, history)
 
-    def log_ceiling_on_sites(self, start: float, end: float, history: Timeline | None) -> tuple[Urn, Floats] | None:
-        sites = next((term for term in self.terms if isinstance(term, Sites)), None)
-        if sites is None or history is None or not len(history.times):
-            return None
-        urn = sites.peaks(history)
-
-        def ceiling(own: TermSum) -> Tensor:
-            bound = np.zeros(len(urn.places))
-            for term in own.terms:
-                if isinstance(term, Sites):
-                    bound = bound + term.log_ceiling_on_boxes(start, end, history, bound)
-                else:
-                    cells = term.log_ceiling(start, end, history, np.zeros((CELLS, CELLS)))
-                    bound = bound + highest_on_boxes(cells, self._region, urn)
-            return torch.as_tensor(bound)
-
-        return urn, self._tempered(ceiling).numpy()
+    def log_peaks(self, spots: Spots) -> Tensor:
+        """What the peaked terms give where the map is nothing."""
+        return self.add_up(self.peaked, [term.prepare(spots) for term in self.peaked], len(spots), _LEAST_LOG)
 
     def log_mean(self, places: Floats, link: Link) -> Tensor:
         start, end = self.known_period() or (0.0, 0.0)
         count = _TIMES_IN_A_MEAN if end > start else 1
         times = start + (np.arange(count) + 0.5) / count * (end - start)
-        logs = self._tempered(
-            lambda own: own._product([term for term in own.terms if term.varies != "cycle"], times, places)
-        )
+        logs = self._product([term for term in self.terms if term.varies != "cycle"], times, places)
         return logs.logsumexp(0) - np.log(count)
 
     def on_product(self, times: Floats, places: Floats, link: Link) -> Tensor:
-        return self._tempered(lambda own: own._product(own.terms, times, places))
+        return self._product(self.terms, times, places)
 
     def cycles(self, times: Floats) -> Floats:
         total = self._product([term for term in self.terms if term.varies == "cycle"], times, np.zeros((1, 2)))
@@ -141,23 +133,42 @@ class TermSum(Background):
     def known_period(self) -> tuple[float, float] | None:
         return next((period for term in self.terms if (period := term.known_period())), None)
 
-    def add_up(self, terms: list[Term], prepared: list[Any], count: int) -> Tensor:
-        total = next(self.parameters()).new_zeros(count)
+    def add_up(self, terms: Sequence[Term], prepared: list[Any], count: int, first: float = 0.0) -> Tensor:
+        total = next(self.parameters()).new_full((count,), first)
         for term, each in zip(terms, prepared, strict=True):
-            total = total + term.log_value(each, total)
+            values = term.log_value(each, total)
+            if fit := self._fitted(term):
+                values = _tempered(values, fit.log_value(each, total))
+            total = total + values
         return total
 
-    def _tempered(self, logs_of: "Callable[[TermSum], Tensor]") -> Tensor:
-        """A draw whose log lies d above the fit's has 1 + d times its intensity, which is the tangent of exp(d).
+    @torch.no_grad()
+    def slopes(self, spots: Spots) -> tuple[Tensor, list[Factors]]:
+        """The log background, and for each block its derivative by the block's coefficients."""
+        with torch.enable_grad():
+            total, values, slopes = next(self.parameters()).new_zeros(len(spots)), [], []
+            for term in self.terms:
+                prepared = term.prepare(spots)
+                with torch.no_grad():
+                    slopes.append(term.slopes(prepared, total))
+                values.append(term.log_value(prepared, total).requires_grad_())
+                total = total + values[-1]
+            by_terms = torch.autograd.grad(total.sum(), values)
+        scaled = zip(by_terms, slopes, strict=True)
+        return total.detach(), [[first * outer[:, None], *rest] for outer, own in scaled for first, *rest in own]
 
-        Where there are no events, the data bounds the background from above only, and a Gaussian posterior ignores
-        that bound. The result rises with both logs, so two ceilings give a ceiling.
-        """
-        logs = logs_of(self)
-        for fit in self.drawn_from:
-            rise = (logs - logs_of(fit)).nan_to_num().clamp_min(0)
-            logs = logs - rise + rise.log1p()
-        return logs
+    def _ceiling(self, terms: list[Term], start: float, end: float, history: Timeline | None) -> Floats:
+        bound = np.zeros((CELLS, CELLS))
+        for term in terms:
+            own = torch.as_tensor(term.log_ceiling(start, end, history, bound))
+            if fit := self._fitted(term):
+                own = _tempered(own, torch.as_tensor(fit.log_ceiling(start, end, history, bound)))
+            bound = bound + own.numpy()
+        return bound
+
+    def _fitted(self, term: Term) -> Term | None:
+        """In a posterior draw, the fit's own term, if it is one that can run away."""
+        return None if isinstance(term, Peaked) or not self.drawn_from else getattr(self.drawn_from[0], term.name)
 
     def _product(self, terms: list[Term], times: Floats, places: Floats) -> Tensor:
         """Each term is evaluated only along what it varies with."""
@@ -170,6 +181,16 @@ class TermSum(Background):
 
     def _sum(self, terms: list[Term], spots: Spots) -> Tensor:
         return self.add_up(terms, [term.prepare(spots) for term in terms], len(spots))
+
+
+def _tempered(drawn: Tensor, fitted: Tensor) -> Tensor:
+    """A term whose draw lies d above the fit multiplies the intensity by 1 + d, which is the tangent of exp(d).
+
+    Where there are no events, the data bounds the background from above only, and a Gaussian posterior ignores that
+    bound. The result rises with both logs, so two ceilings give a ceiling.
+    """
+    rise = (drawn - fitted).nan_to_num().clamp_min(0)
+    return drawn - rise + rise.log1p()
 
 
 def under_link(log_background: Tensor, link: Link) -> Tensor:

@@ -15,7 +15,7 @@ from kstpp.models.kstpp.background.lattice import along, as_tensor, knots_betwee
 from kstpp.models.kstpp.background.random_effects import has_dated
 from kstpp.models.kstpp.background.slow import SlowTerm
 from kstpp.models.kstpp.background.term import Factors, Spots
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
 _LAYERS = ((6, 0.3), (18, 0.1), (66, 0.05))
@@ -47,7 +47,7 @@ class Trend(SlowTerm):
             gp.widen(_LEAST_AFTER_UPDATE * gp.first_amplitude)
 
     @classmethod
-    def of(cls, settings: WarpedSettings, domain: Domain) -> Self | None:
+    def of(cls, settings: Spec, domain: Domain) -> Self | None:
         return cls(has_dated(domain)) if settings.trend else None
 
     def prepare(self, spots: Spots) -> Tensor:

@@ -25,7 +25,9 @@ _USUAL_SPREAD, _ODD_SPREAD, _ODD_SHARE = 0.12, 0.8, 0.01
 """The local density already follows most sequences. A few are far from any that training saw."""
 
 
-def follow_incompleteness(detection: Detection, mark: MarkSummary, line: Timeline) -> tuple[Floats, Floats]:
+def follow_incompleteness(
+    detection: Detection, mark: MarkSummary, line: Timeline, filtered: bool
+) -> tuple[Floats, Floats]:
     """The factor on the incompleteness after the first i events, (N + 1,); and the corrected value at each event."""
     assert line.marks is not None
     times, marks, rows = line.times, line.marks, np.arange(len(line.times))
@@ -34,6 +36,8 @@ def follow_incompleteness(detection: Detection, mark: MarkSummary, line: Timelin
         detection.incompleteness(times, times, marks, known),
         np.flatnonzero(marks > detection.least),
     )
+    if not filtered:
+        return np.ones(len(rows) + 1), incompleteness
     later = times[large] + _COMPARED_AFTER * detection.duration
     before, after = (detection.incompleteness(later, times, marks, known[large] + [0, own]) for own in (0, 1))
     renewals = np.full(len(rows), _INCOMPLETENESS_RENEWAL[0])

@@ -15,7 +15,7 @@ from kstpp.data.events import Events
 _SHARES = 2.0 ** np.arange(-13, -5.5, 0.5)
 """Distances to look at, as shares of the region's side."""
 _FEWEST_PAIRS, _MOST_PLACES = 60, 5000
-_PLATEAU, _WIDTH = 1.8, 4.5
+_PLATEAU, _WIDTH, _ALIGNED = 1.8, 4.5, 0.01
 _STEPS, _INNER, _CLEAR = range(1, 17), np.append(0, 2.0 ** np.arange(-9, -2)), 4.0
 
 
@@ -35,14 +35,18 @@ def clump_width(events: Events) -> float:
 
 
 def _interact_within(places: Floats, width: float) -> bool:
-    """Whether a clump's events lie closer when they follow each other, as they do in the towns of a country."""
+    """Whether a clump's events lie closer when they follow each other, as they do in the towns of a country.
+
+    Some maskings move each event a step along an axis from the last. So pairs that share a coordinate do not count.
+    """
     clumps = np.unique(founders(places, width), axis=0, return_inverse=True)[1]
 
     def close_pairs(ranks: Floats) -> Floats:
         order = np.lexsort((ranks, clumps))
         ours, own = places[order] @ [1, 1j], clumps[order]
-        distances = [np.abs(ours[step:] - ours[:-step])[own[step:] == own[:-step]] for step in _STEPS]
-        return np.histogram(np.concatenate(distances), width * _INNER)[0].cumsum()
+        offsets = np.concatenate([(ours[step:] - ours[:-step])[own[step:] == own[:-step]] for step in _STEPS])
+        aslant = np.minimum(np.abs(offsets.real), np.abs(offsets.imag)) > _ALIGNED * np.abs(offsets)
+        return np.histogram(np.abs(offsets[aslant]), width * _INNER)[0].cumsum()
 
     seen, chance = map(close_pairs, (np.arange(len(places), dtype=float), np.random.default_rng(0).random(len(places))))
     return bool((seen - chance > _CLEAR * np.sqrt(seen + chance + 1)).any())

@@ -23,6 +23,9 @@ def with_detection(settings: KSTPPSettings, train: Events, domain: Domain) -> tu
         raise KstppError("detection needs magnitudes. Read the events with --mark magnitude, or leave it out.")
     if domain.mark is None or not is_magnitude(domain.mark) or settings.detection is False:
         return settings, domain
+    if settings.detection is None or settings.detection is True:
+        reason = "The law that the magnitudes after large events show, if they show one."
+        settings = settings.model_copy(update={"reasons": settings.reasons | {"detection": reason}})
     if (detection := detection_of(settings) or fit_detection(train, domain)) is None:
         return settings.model_copy(update={"detection": False}), domain
     values = astuple(detection)[:5]

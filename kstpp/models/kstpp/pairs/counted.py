@@ -3,11 +3,14 @@
 It is exact in the radial profile, up to interpolation. In directions and marks it holds near where it was made.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from kstpp.arrays import Ints
+from kstpp.arrays import Floats, Ints, blocks
 from kstpp.gp.grid import GridGP
 from kstpp.gp.kronecker import mode_products
 from kstpp.models.kstpp.background.term import Factors
@@ -16,20 +19,31 @@ from kstpp.models.kstpp.pairs.table import Pairs
 from kstpp.models.kstpp.torch_backend import counting, serves
 from kstpp.models.kstpp.torch_backend.tiles import Points
 from kstpp.models.kstpp.triggering.directions import Harmonics
+from kstpp.models.kstpp.triggering.local_density import pair_factors
 from kstpp.models.kstpp.triggering.warped import WarpedKernel
 
 _KNOTS = 28, 22
 _TURNING_KNOTS = 7, 8
 _MARK_KNOTS = 12
+_POINTS_A_BLOCK = 4096
+_KNOTS_AN_OCTAVE, _FEWEST_KNOTS, _NEGLIGIBLE_LAG = 3.5, 10, 1e-5
+_MARK_MOVES = (2.5, 0.7)
+"""How far the log strength and the log range of a mark may go before the pairs must be counted again."""
 
 
 class CountedInfluence:
     @torch.no_grad()
-    def __init__(self, kernel: WarpedKernel, pairs: Pairs) -> None:
+    def __init__(self, kernel: WarpedKernel, pairs: Pairs, weights: Floats | None = None) -> None:
+        """With `weights` on the points, only weighted sums of them are kept. That serves an integral without a link."""
         self.kernel, profile, table = kernel, kernel.profile, kernel.table()
         scales = kernel.support.lag_scale, kernel.support.offset_scale
         extents = [span.high / scale for span, scale in zip(profile.spans, scales, strict=True)]
-        knots, rates = zip(*map(octave_knots, extents, _KNOTS), strict=True)
+        sizes = _KNOTS
+        if kernel.marks is None and kernel.support.wide_lag < _NEGLIGIBLE_LAG * kernel.support.max_lag:
+            # A local kernel needs no knots beyond its radius, and a million events have no room for them.
+            extents[1] = min(extents[1], kernel.support.core_radius / scales[1])
+            sizes = _KNOTS[0], int(np.clip(_KNOTS_AN_OCTAVE * np.log2(1 + extents[1]), _FEWEST_KNOTS, _KNOTS[1]))
+        knots, rates = zip(*map(octave_knots, extents, sizes), strict=True)
         self.lags, self.radii = (scale * each for scale, each in zip(scales, knots, strict=True))
         self._bases = {
             gp: [gp.axes[0].basis(self.lags), gp.axes[1].basis(self.radii)]
@@ -37,16 +51,17 @@ class CountedInfluence:
             if isinstance(gp, GridGP)
         }
         self._harmonics = kernel.directions if isinstance(kernel.directions, Harmonics) else None
-        waves, count = 0, len(pairs.times)
+        waves = 0
         if self._harmonics is not None:
             gp, waves = self._harmonics.gp, 2 * self._harmonics.count
             coarse = zip(gp.axes, scales, map(octave_knots, extents, _TURNING_KNOTS), strict=False)
             self._bases[gp] = [axis.basis(scale * each[0]) for axis, scale, each in coarse]
             self._bases[gp].append(torch.eye(waves).to(table.values))
         size, shape = profile.pieces(self._values, self.lags[:, None], self.radii)[0], self.shape()
-        shapes = _KNOTS, (*_TURNING_KNOTS, waves), (3, _MARK_KNOTS * (kernel.marks is not None))
+        shapes = sizes, (*_TURNING_KNOTS, waves), (3, _MARK_KNOTS * (kernel.marks is not None))
         tables = [profile.height * table.strength, table.shrink, size, shape]
-        radial, turning, marked = _count(kernel, pairs, tables, rates, [(count, *each) for each in shapes])
+        count = partial(_count, kernel, tables, rates, shapes)
+        radial, turning, marked = count(pairs) if weights is None else _summed(count, pairs, weights)
         self.radial, self._turning, self._marked = radial.flatten(1), turning.flatten(1), marked
         if kernel.marks is not None:
             self._first_logs = kernel.marks.logs_at(_MARK_KNOTS)
@@ -56,7 +71,7 @@ class CountedInfluence:
     def shape(self) -> Tensor:
         """The kernel over its envelope, averaged over directions: (lags, radii)."""
         size, signed, dip = self.kernel.profile.pieces(self._values, self.lags[:, None], self.radii)
-        return size * signed - dip
+        return size * self.kernel.profile.floored(signed) - dip
 
     def total(self) -> Tensor:
         total = self.radial @ self.shape().flatten()
@@ -69,6 +84,12 @@ class CountedInfluence:
         if self._harmonics is not None:
             total = total + self._turning @ self._values(self._harmonics.gp).flatten()
         return total
+
+    def overstep(self) -> float:
+        """How far the marks' factors have moved since the pairs were counted, where 1 is as far as the counts hold."""
+        if self.kernel.marks is None:
+            return 0.0
+        return max(float(own.abs().max()) / most for own, most in zip(self.mark_moves(), _MARK_MOVES, strict=True))
 
     def mark_moves(self) -> Tensor:
         """How far the log strength and the log range have gone since the pairs were counted: (2, marks)."""
@@ -101,18 +122,30 @@ class CountedInfluence:
         return dense
 
 
+def _summed(count: Callable[[Pairs], list[Tensor]], pairs: Pairs, weights: Floats) -> list[Tensor]:
+    """One row for each block of points."""
+    parts = [
+        [torch.tensordot(torch.as_tensor(weights[rows]).to(each), each, 1) for each in count(pairs[rows])]
+        for rows in blocks(len(weights), _POINTS_A_BLOCK) or [slice(0)]
+    ]
+    return [torch.stack(each) for each in zip(*parts, strict=True)]
+
+
 def _count(
-    kernel: WarpedKernel, pairs: Pairs, tables: list[Tensor], rates: tuple[float, ...], shapes: list[tuple[int, ...]]
+    kernel: WarpedKernel,
+    tables: list[Tensor],
+    rates: tuple[float, ...],
+    shapes: tuple[tuple[int, ...], ...],
+    pairs: Pairs,
 ) -> list[Tensor]:
-    """The local density of an additive kernel has a compiled form only."""
-    like = tables[0]
+    """The local density has a compiled form only."""
+    like, sizes = tables[0], [(len(pairs.times), *shape) for shape in shapes]
     if serves(like) and kernel.local_density is None:
-        found = [like.new_zeros(shape) for shape in shapes]
+        found = [like.new_zeros(size) for size in sizes]
         counting.count_pairs(Points.of(pairs, like), tables, rates, found)
         return found
-    counts, arrays = [np.zeros(shape, np.float32) for shape in shapes], (part.float().cpu().numpy() for part in tables)
+    counts, arrays = [np.zeros(size, np.float32) for size in sizes], (part.float().cpu().numpy() for part in tables)
     points = pairs.times, *pairs.places, pairs.ranges, np.float32(pairs.core_radius**2)
     sources = pairs.source_times, *pairs.source_places, pairs.source_levels, pairs.source_traits
-    factors = kernel.local_density.table() if kernel.local_density else np.ones((1, 1, 1, 1), np.float32)
-    count_pairs(points, sources, (*arrays, factors, *map(np.float32, rates)), *counts)
+    count_pairs(points, sources, (*arrays, pair_factors(kernel.local_density), *map(np.float32, rates)), *counts)
     return [torch.as_tensor(part).to(like) for part in counts]

@@ -1,9 +1,9 @@
 """The tabulated kernel, and the pairs of points and earlier events over which it is summed.
 
-The sums are in `compiled.py` for the CPU, and in `resident/sums.py` for other devices.
+The sums are in `compiled.py` for the CPU, and in `torch_backend/sums.py` for other devices.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -55,3 +55,8 @@ class Pairs:
     """(sources, GPs) of `LocalDensity`; without one, there are no columns."""
     copies: dict[object, Any] = field(default_factory=dict)
     """The sources on each device to which they have gone."""
+
+    def __getitem__(self, rows: slice) -> "Pairs":
+        """Some of the points."""
+        places = np.ascontiguousarray(self.places[:, rows])
+        return replace(self, times=self.times[rows], places=places, ranges=self.ranges[rows])

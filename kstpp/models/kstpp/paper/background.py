@@ -13,7 +13,7 @@ from kstpp.models.kstpp.background.lattice import cell_maxima, map_axes
 from kstpp.models.kstpp.background.term import CELLS, Spots
 from kstpp.models.kstpp.background.total import Background
 from kstpp.models.kstpp.link import Link
-from kstpp.models.kstpp.settings import ResolvedSettings
+from kstpp.models.kstpp.spec import ResolvedSettings
 from kstpp.models.kstpp.timeline import Timeline
 
 LEVEL_DEVIATION = 3.0

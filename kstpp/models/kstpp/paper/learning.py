@@ -7,8 +7,8 @@ from torch import Tensor
 
 from kstpp.gp.natural import Block, NaturalGradient
 from kstpp.models.kstpp.parts import EvenParts
-from kstpp.models.kstpp.settings import ResolvedSettings
 from kstpp.models.kstpp.solvers.learning import Learning
+from kstpp.models.kstpp.spec import ResolvedSettings
 
 _BATCHES_AT_FULL_RATE = 40
 _ADAM_SHARE = 0.1

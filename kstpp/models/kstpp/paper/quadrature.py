@@ -16,7 +16,7 @@ from kstpp.models.kstpp.paper.scattered import at_pairs
 from kstpp.models.kstpp.paper.slabs import Lags, causal_sum
 from kstpp.models.kstpp.parts import EvenParts
 from kstpp.models.kstpp.quadrature.integrator import Integrator
-from kstpp.models.kstpp.settings import ResolvedSettings
+from kstpp.models.kstpp.spec import ResolvedSettings
 from kstpp.models.kstpp.timeline import Timeline, Windows
 
 _PAIRS_A_BLOCK = 1 << 20

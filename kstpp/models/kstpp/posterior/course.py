@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from kstpp.models.contract.attribution import Course, Measured
-from kstpp.models.kstpp.objective.linked import Surrogate
+from kstpp.models.kstpp.objective.softplus import Surrogate
 from kstpp.models.kstpp.timeline import Windows
 
 _PERIODS = 48

@@ -21,6 +21,7 @@ from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.kernel import Masses
 from kstpp.models.contract.model import to_numpy
+from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.filters import aftershocks
 from kstpp.models.kstpp.pairs.parents import distinct, sum_and_draw
@@ -28,9 +29,9 @@ from kstpp.models.kstpp.pairs.table import Pairs, Table
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.quadrature.mixture import Mixture
 from kstpp.models.kstpp.quadrature.sampled import MAP_SHARE, Sampled
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline, Windows
-from kstpp.models.kstpp.triggering.local_density import LocalDensity
+from kstpp.models.kstpp.triggering.local_density import LocalDensity, pair_factors
 
 _POINTS_A_BLOCK = 1 << 16
 _CANDIDATES_A_LINK, _SPARED = 4, 0.3
@@ -48,39 +49,40 @@ class Links:
     """In the table of the local density."""
     weights: Tensor
 
-    def values(self, table: Table, local_density: LocalDensity) -> Tensor:
+    def values(self, table: Table, local_density: LocalDensity | None) -> Tensor:
         strength, shrink = (part.index_select(0, self.levels) for part in (table.strength, table.shrink))
-        weights = self.weights * strength * local_density.factors(self.entries)
+        weights = self.weights * strength * (local_density.factors(self.entries) if local_density else 1)
         return weights * table.interpolate(self.lags[:, 0], self.lags[:, 1:] * shrink[:, None])
 
 
 class Additive(Sampled):
-    def __init__(self, parts: WarpedParts, settings: WarpedSettings, domain: Domain) -> None:
+    def __init__(self, parts: WarpedParts, settings: Spec, domain: Domain) -> None:
         super().__init__(parts, settings, domain)
         self._incompletenesses: dict[Timeline, tuple[Floats, Floats]] = {}
         self._strengths: Memo[dict[Timeline, Floats]] = Memo()
 
     @property
-    def local_density(self) -> LocalDensity:
-        assert self._parts.influence.local_density is not None
+    def local_density(self) -> LocalDensity | None:
         return self._parts.influence.local_density
 
     def prime(self, train: Events) -> None:
         super().prime(train)
-        self.local_density.prime(Timeline(train.sequences, self._settings.max_lag))
+        if self.local_density:
+            self.local_density.prime(Timeline(train.sequences, self._settings.max_lag))
 
     def follow_map(self) -> None:
         self._places.follow_map()
 
-    def parent_links(self, windows: Windows, count: int, rng: np.random.Generator) -> tuple[Spots, Ints, Links]:
-        """The scored events, and up to `count` links to each, whose values add up to its summed influence."""
-        line, mixture = windows.line, self._current_mixture()
+    def event_spots(self, windows: Windows) -> Spots:
+        """The scored events."""
         home, events = expand_ranges(windows.first, windows.stop)
-        spots = self._spots(windows, home, line.times[events], line.locations[events])
-        pairs = self._sources_of(line).pairs(line.times[events], spots.places, line.before(line.times[events]))
-        uniforms = rng.random(len(events))
+        return self._spots(windows, home, windows.line.times[events], windows.line.locations[events])
+
+    def parent_links(self, spots: Spots, count: int, rng: np.random.Generator) -> tuple[Ints, Links]:
+        """Up to `count` links to each spot, whose values add up to its summed influence; and the spot of each."""
+        mixture, pairs, uniforms = self._current_mixture(), self._pairs(spots), rng.random(len(spots))
         totals, _, chosen = sum_and_draw(
-            mixture.table, self.local_density.table(), pairs, mixture.rings.heights, count, uniforms
+            mixture.table, pair_factors(self.local_density), pairs, mixture.rings.heights, count, uniforms
         )
         owners, parents, shares = distinct(chosen)
         lags = np.column_stack(
@@ -89,9 +91,10 @@ class Additive(Sampled):
                 (pairs.places[:, owners] - pairs.source_places[:, parents]).T,
             ]
         )
-        links = self._links(lags, pairs.source_levels[parents], pairs.source_traits[parents], totals[owners] * shares)
+        weights = (totals * self.snapped(spots))[owners] * shares
+        links = self._links(lags, pairs.source_levels[parents], pairs.source_traits[parents], weights)
         values = replace(links, weights=torch.ones_like(links.weights)).values(mixture.table, self.local_density)
-        return spots, owners, replace(links, weights=links.weights / values.clamp_min(1e-20))
+        return owners, replace(links, weights=links.weights / values.clamp_min(1e-20))
 
     def offspring_links(self, windows: Windows, count: int, rng: np.random.Generator) -> Links:
         """About `count` links whose values add up to the integral of all influence. A sequence must be one window.
@@ -102,7 +105,9 @@ class Additive(Sampled):
         for _ in range(_CANDIDATES_A_LINK):
             links = self._offspring(windows, count, rng)[1]
             values = to_numpy(links.values(table, self.local_density))
-            chances = ((values / max(values.mean(), 1e-300) + _SPARED) / _CANDIDATES_A_LINK).clip(max=1)
+            # Some stay where the kernel is slight for now, or a fit would raise it there at no cost.
+            wanted = values / max(values.mean(), 1e-300) + _SPARED
+            chances = (wanted / _CANDIDATES_A_LINK).clip(1e-9, 1)
             kept = np.flatnonzero(np.diff(np.floor(np.cumsum(np.append(rng.random(), chances)))))
             weights = links.weights[kept] / torch.as_tensor(_CANDIDATES_A_LINK * chances[kept]).to(links.weights)
             parts.append((links.lags[kept], links.levels[kept], links.entries[:, kept], weights))
@@ -118,7 +123,7 @@ class Additive(Sampled):
             rings.mass_until(np.minimum(edge[home] - line.times[source], support.max_lag))
             for edge in (windows.start, windows.end)
         )
-        boosts = self.local_density.weights(self._sources_of(line).traits[source])
+        boosts = self._boosts(line)[source]
         edges = np.append(0, np.cumsum((high - low) * mixture.productivity[levels] * boosts))
         # Each source has a run of the first coordinate, so its lags are evenly spread too.
         uniforms = shifted_points(count, rng.random(3))
@@ -131,7 +136,7 @@ class Additive(Sampled):
         spots = self._spots(windows, home[chosen], line.times[parent] + waits, line.locations[parent] + lags[:, 1:])
         kept = np.flatnonzero(self._domain.region.contains(spots.places) & support.holds(lags))
         density = count / max(edges[-1], 1e-300) * heights * to_numpy(mixture.table.strength)[levels] * boosts[chosen]
-        weights = self._parts.unit * self.detected(spots[kept]) / density[kept]
+        weights = self._parts.unit * self.detected(spots[kept]) * self.snapped(spots[kept]) / density[kept]
         traits = self._sources_of(line).traits[parent[kept]]
         return spots[kept], self._links(lags[kept] / self._scales(), levels[kept], traits, weights)
 
@@ -141,7 +146,7 @@ class Additive(Sampled):
         count = int(samples * max(line.sequences[0].count, 1)) + 1
         spots, weights = self.background_nodes(windows, count, rng)
         parts = [(spots, weights * self._background(spots))]
-        for _ in range(_CANDIDATES_A_LINK if len(line.times) else 0):
+        for _ in range(_CANDIDATES_A_LINK if len(line.times) and self._parts.influence.acts else 0):
             spots, links = self._offspring(windows, count, rng)
             assert spots.known is not None
             values = to_numpy(links.values(table, self.local_density)) * self.strengths(line, spots.known[:, 1])
@@ -160,11 +165,14 @@ class Additive(Sampled):
         return spots, self._parts.unit * self.detected(spots) * edges[-1] / count / self._places.density(spots)
 
     def influence_at(self, spots: Spots) -> Tensor:
+        total = self._sum(self._current_mixture(), self._pairs(spots))[0]
+        return total * as_tensor(self.snapped(spots), total)
+
+    def _pairs(self, spots: Spots) -> Pairs:
         line, known = spots.line, spots.known
         assert line is not None and known is not None
         shifts = line.shifts[np.searchsorted(line.firsts, known[:, 0], side="right") - 1]
-        found = self._sources_of(line).pairs(spots.times - shifts, spots.places, known[:, 1])
-        return self._sum(self._current_mixture(), found)[0]
+        return self._sources_of(line).pairs(spots.times - shifts, spots.places, known[:, 1])
 
     def severity(self, line: Timeline, seen: Ints) -> Floats:
         return found[0][seen] if (found := self._incompleteness(line)) else super().severity(line, seen)
@@ -176,15 +184,15 @@ class Additive(Sampled):
         if self._detection is None or self._domain.mark is None or line.marks is None:
             return None
         if line not in self._incompletenesses:
-            found = aftershocks.follow_incompleteness(self._detection, self._domain.mark, line)
+            found = aftershocks.follow_incompleteness(self._detection, self._domain.mark, line, self._settings.filters)
             self._incompletenesses = dict([*self._incompletenesses.items()][-1:]) | {line: found}
         return self._incompletenesses[line]
 
     @torch.no_grad()
     def strengths(self, line: Timeline, seen: Ints) -> Floats:
         """Like the slow background, the strength follows the events from the end of the training period."""
-        period, mark, (sequence,) = self._parts.background.known_period(), self._domain.mark, line.sequences
-        if period is None or mark is None or not is_magnitude(mark) or line.marks is None:
+        period, mark, (sequence,) = self._followed_from(), self._domain.mark, line.sequences
+        if period is None or mark is None or not is_magnitude(mark) or line.marks is None or not self.local_density:
             return super().strengths(line, seen)
         first = int(np.searchsorted(sequence.times, period[1], side="right"))
         if seen.max(initial=0) <= first:
@@ -221,7 +229,7 @@ class Additive(Sampled):
     ) -> Iterator[tuple[slice, Floats, Floats, Bools]]:
         """At strength one, and with which nodes are the influence's."""
         parts, mixture, sources, nodes = self._parts, self._current_mixture(), self._sources_of(line), times.shape[1]
-        boosts = self.local_density.weights(sources.traits)
+        boosts = self._boosts(line)
         for rows in blocks(len(times), max(_POINTS_A_BLOCK // (nodes * most), 1)):
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
             at, known = times[rows].ravel(), np.repeat(seen[rows], nodes)
@@ -233,6 +241,9 @@ class Additive(Sampled):
             weights = parts.unit / (draws.heights * to_numpy(mixture.table.strength)[levels] * boosts[draws.sources])
             links = self._links(draws.lags / self._scales(), levels, sources.traits[draws.sources], weights)
             ratios[draws.on_ring] = to_numpy(links.values(mixture.table, self.local_density)).clip(0)
+            if self._snapping is not None:
+                row = np.nonzero(draws.on_ring)[0]
+                ratios[draws.on_ring] *= self.snapped(spots_of(line, at[row], draws.places[draws.on_ring], known[row]))
             if (on_map := inside & ~draws.on_ring).any():
                 row = np.nonzero(on_map)[0]
                 spots = spots_of(line, at[row], draws.places[on_map], known[row])
@@ -245,10 +256,19 @@ class Additive(Sampled):
             yield rows, draws.places.reshape(*shape, 2), masses.reshape(shape), draws.on_ring.reshape(shape)
 
     def _sum(self, mixture: Mixture, found: Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
-        """Without a gradient: `Links` have that."""
+        """With a local density it has no gradient. `Links` have one."""
+        if self.local_density is None:
+            return super()._sum(mixture, found, positive)
         unit = self._parts.unit
-        total, density, _ = sum_and_draw(mixture.table, self.local_density.table(), found, mixture.rings.heights / unit)
+        total, density, _ = sum_and_draw(
+            mixture.table, pair_factors(self.local_density), found, mixture.rings.heights / unit
+        )
         return torch.as_tensor(total).to(mixture.table.values), density * unit
+
+    def _boosts(self, line: Timeline) -> Floats:
+        """How many events each of the line stands for."""
+        traits = self._sources_of(line).traits
+        return self.local_density.weights(traits) if self.local_density else np.ones(len(traits))
 
     def _spots(self, windows: Windows, home: Ints, times: Floats, places: Floats) -> Spots:
         known = np.column_stack([windows.origin[home], windows.line.before(times)])
@@ -264,6 +284,6 @@ class Additive(Sampled):
         return Links(
             torch.as_tensor(lags).to(like),
             indices,
-            self.local_density.entries(traits, lags),
+            self.local_density.entries(traits, lags) if self.local_density else indices.new_zeros(0, len(lags)),
             torch.as_tensor(weights).to(like),
         )

@@ -55,6 +55,10 @@ class Integrator(ABC):
         """The share of the events at each spot that would be recorded."""
         return np.ones(len(spots))
 
+    def snapped(self, spots: Spots) -> Floats:
+        """The factor on the summed influence at each spot."""
+        return np.ones(len(spots))
+
     def severity(self, line: Timeline, seen: Ints) -> Floats:
         """The factor on the incompleteness, after so many events of the line."""
         return np.ones(len(seen))

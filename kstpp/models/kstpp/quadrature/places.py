@@ -5,13 +5,14 @@ import torch
 from scipy.ndimage import uniform_filter
 from torch import nn
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Bools, Floats, Ints
 from kstpp.data.covariates.fields import Covariates
 from kstpp.data.events import Events
 from kstpp.data.region import Region
 from kstpp.gp.memo import Memo
 from kstpp.integration.raster import Raster
 from kstpp.models.contract.model import to_numpy
+from kstpp.models.kstpp.background.slow_map import SlowMap
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.background.total import TermSum
 from kstpp.models.kstpp.background.urn import Urn
@@ -54,20 +55,34 @@ class Places(nn.Module):
 
     def draw(self, line: Timeline, known: Ints, uniforms: Floats) -> Floats:
         """(P, 2) -> (P, 2)"""
+        if (slow := self._slow_map()) is None:
+            return self._on_map_or_sites(line, known, uniforms)
+        chosen, spread = _split(slow.node_share(known), uniforms)
+        places = np.empty_like(spread)
+        places[chosen] = slow.draw_nodes(line, known[chosen], spread[chosen])
+        places[~chosen] = self._on_map_or_sites(line, known[~chosen], spread[~chosen])
+        return places
+
+    def _on_map_or_sites(self, line: Timeline, known: Ints, uniforms: Floats) -> Floats:
         if (urn := self._urn(line)) is None:
             return self._map().draw(uniforms)
-        share, (first, second) = urn.share(known), uniforms.T
-        peaked = first < share
-        spread = np.column_stack([np.where(peaked, first, first - share) / np.where(peaked, share, 1 - share), second])
+        peaked, spread = _split(urn.share(known), uniforms)
         places = np.empty_like(spread)
         places[peaked], places[~peaked] = urn.draw(known[peaked], spread[peaked]), self._map().draw(spread[~peaked])
         return places
 
     def density(self, spots: Spots) -> Floats:
         density = self._map().density(spots.places)
-        if spots.line is None or spots.known is None or (urn := self._urn(spots.line)) is None:
+        if spots.line is None or spots.known is None:
             return density
-        return density + urn.share(spots.known) * (urn.density(spots.places, spots.known) - density)
+        if urn := self._urn(spots.line):
+            density += urn.share(spots.known) * (urn.density(spots.places, spots.known) - density)
+        if slow := self._slow_map():
+            density += slow.node_share(spots.known) * (slow.node_density(spots) - density)
+        return density
+
+    def _slow_map(self) -> SlowMap | None:
+        return next((term for term in self._terms if isinstance(term, SlowMap)), None)
 
     def _urn(self, line: Timeline) -> Urn | None:
         return next((urn for term in self._terms if (urn := term.peaks(line))), None)
@@ -75,3 +90,11 @@ class Places(nn.Module):
     def _map(self) -> Raster:
         prevalence = self.get_buffer("prevalence")
         return self._raster.get([prevalence], lambda: Raster(self._region, to_numpy(prevalence)))
+
+
+def _split(shares: Floats, uniforms: Floats) -> tuple[Bools, Floats]:
+    """Which points fall in the first of two parts, and uniforms that are again even within each part."""
+    first, second = uniforms.T
+    chosen = first < shares
+    within = np.where(chosen, first, first - shares) / np.where(chosen, shares, 1 - shares)
+    return chosen, np.column_stack([within, second])

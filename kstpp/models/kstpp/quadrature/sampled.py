@@ -23,10 +23,13 @@ from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.kernel import Masses
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.contract.rate import SINGLE_TIME_EFFORT
+from kstpp.models.kstpp.background.lattice import as_tensor
+from kstpp.models.kstpp.background.sites import Sites
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.background.total import under_link
 from kstpp.models.kstpp.filters.background import Kalman, Lattice, Levels, Stretch, follow, follow_to_end
 from kstpp.models.kstpp.observation.incompleteness import detected, detection_of
+from kstpp.models.kstpp.observation.snapping import Snapping
 from kstpp.models.kstpp.pairs import compiled
 from kstpp.models.kstpp.pairs.sources import Sources
 from kstpp.models.kstpp.pairs.table import Pairs
@@ -36,7 +39,7 @@ from kstpp.models.kstpp.quadrature.integrator import Integrator
 from kstpp.models.kstpp.quadrature.long_lags import LongLagRings
 from kstpp.models.kstpp.quadrature.mixture import Draws, Mixture
 from kstpp.models.kstpp.quadrature.places import Places
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline, Windows
 from kstpp.models.kstpp.torch_backend import serves, sums
 
@@ -59,17 +62,21 @@ class Nodes:
     weights: Floats
     """Of the nodes, for an intensity in the model's unit."""
     influence: Tensor
+    snapped: Floats
+    """The factor on the kernel that `influence` holds."""
     pairs: Pairs
 
 
 class Sampled(Integrator):
-    def __init__(self, parts: WarpedParts, settings: WarpedSettings, domain: Domain) -> None:
+    def __init__(self, parts: WarpedParts, settings: Spec, domain: Domain) -> None:
         super().__init__()
         self._parts, self._settings, self._domain = parts, settings, domain
         self.state = self._places = Places(domain.region, settings.background_grid, parts.background, domain.covariates)
         self._levels: dict[Timeline, Memo[Levels]] = {}
         self._latest: Memo[dict[Timeline, Levels]] = Memo()
         self._detection = detection_of(settings, domain)
+        sites = [term for term in parts.background.terms if isinstance(term, Sites)]
+        self._snapping = Snapping(sites[0]) if settings.snapping and sites else None
         self._mixture: Memo[Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
 
@@ -95,6 +102,8 @@ class Sampled(Integrator):
         time_edges = np.concatenate([[0], np.cumsum(windows.end - windows.start)])
         old = LongLagRings(windows, rings, mixture.productivity[sources.levels], parts.influence.support)
         masses = np.array([MAP_SHARE * time_edges[-1] / self._domain.gap, ring_edges[-1] + old.mass])
+        if not np.isfinite(masses).all():
+            raise FloatingPointError("the kernel is not finite")
         if self._settings.solver == "newton":
             # Nodes that stay fixed must cover the background well, however large the kernel is for now.
             masses[1] = min(masses[1], (_MOST_ON_RINGS if self._settings.excitation else _ON_DIPS) * masses[0])
@@ -108,8 +117,8 @@ class Sampled(Integrator):
         known = np.column_stack([windows.origin[home], line.before(times[0])])
         places, homes = [self._places.draw(line, known, uniforms[:, 1:])], [home]
         rate = counts[1] / max(ring_edges[-1] + old.mass, 1e-300)
-        if recent := int(np.ceil(rate * ring_edges[-1] - 1e-6)):
-            uniforms, rate = shifted_points(recent, rng.random(3)), recent / ring_edges[-1]
+        if recent := int(rate * ring_edges[-1] + (rng.random() if old.mass else 0.5)):
+            uniforms = shifted_points(recent, rng.random(3))
             chosen, within = locate(ring_edges, uniforms[:, 0] * ring_edges[-1])
             cells, lags = rings.lags_at(low[chosen] + within * (high - low)[chosen])
             parent = source[chosen]
@@ -130,10 +139,11 @@ class Sampled(Integrator):
         spots = Spots(at + windows.shift[home], where, line, np.column_stack([windows.origin[home], seen]))
 
         found = sources.pairs(at, where, seen)
-        total, ring_density = self._sum(mixture, found)
-        density = counts[0] / max(time_edges[-1], 1e-300) * self._places.density(spots[len(events) :])
+        (total, ring_density), snapped = self._sum(mixture, found), self.snapped(spots)
+        density = counts[0] / max(time_edges[-1], 1e-300) * self._places.density(spots)[len(events) :]
         density += rate * ring_density[len(events) :]
-        return Nodes(spots, len(events), parts.unit * self.detected(spots[len(events) :]) / density, total, found)
+        weights = parts.unit * self.detected(spots[len(events) :]) / density
+        return Nodes(spots, len(events), weights, total * as_tensor(snapped, total), snapped, found)
 
     def integral(self, line: Timeline, samples: float, rng: np.random.Generator) -> Masses:
         return self.integral_of(None, line, samples, rng)
@@ -155,7 +165,7 @@ class Sampled(Integrator):
 
     @torch.no_grad()
     def levels(self, line: Timeline) -> Levels | None:
-        period = self._parts.background.known_period()
+        period = self._followed_from()
         if period is None or not any(len(part) and part.times[-1] > period[1] for part in line.sequences):
             return None
 
@@ -174,11 +184,15 @@ class Sampled(Integrator):
 
     @torch.no_grad()
     def levels_ahead(self, line: Timeline) -> Levels | None:
-        period = self._parts.background.known_period()
+        period = self._followed_from()
         if period is None or line.sequences[0].end <= period[1] or not len(line.times):
             return None
         levels = self.levels(line) or self._follow(line, period, None)
         return follow_to_end(line, period[1], levels, partial(self._stretch, line))
+
+    def _followed_from(self) -> tuple[float, float] | None:
+        """The training period, if filters follow the events after it."""
+        return self._parts.background.known_period() if self._settings.filters else None
 
     def _follow(self, line: Timeline, period: tuple[float, float], earlier: Levels | None) -> Levels:
         terms = self._parts.background.terms
@@ -192,6 +206,9 @@ class Sampled(Integrator):
         if spots.line is None or spots.known is None:
             return np.ones(len(spots))
         return detected(self._detection, spots, self.severity(spots.line, spots.known[:, 1]))
+
+    def snapped(self, spots: Spots) -> Floats:
+        return super().snapped(spots) if self._snapping is None else self._snapping.factors(spots)
 
     def followed(self, spots: Spots) -> Floats:
         """What the events since training add to the log background."""
@@ -214,7 +231,7 @@ class Sampled(Integrator):
             times.ravel() + line.shifts[sequence], places.reshape(-1, 2), line, known.repeat(1 + size, axis=0)
         )
         found = self._sources_of(line).pairs(times.ravel(), spots.places, known[:, 1].repeat(1 + size))
-        influence = to_numpy(self._sum(self._current_mixture(), found)[0]).reshape(times.shape)
+        influence = (to_numpy(self._sum(self._current_mixture(), found)[0]) * self.snapped(spots)).reshape(times.shape)
         background = np.exp(to_numpy(parts.background.log_value(spots, parts.link))).reshape(times.shape)
         density = np.maximum(self._places.density(spots).reshape(times.shape)[:, 1:], 1e-300)
         weights = parts.unit * (ends - since)[:, None] / size * self._domain.region.contains(nodes) / density

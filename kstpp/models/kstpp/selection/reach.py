@@ -38,11 +38,15 @@ _LEVELS = 0.3, 0.03
 @dataclass(frozen=True)
 class Reach:
     lag: float | None
-    """None if nothing shows; the whole record for an excess that fades as a power of the lag, as aftershocks do."""
+    """None if nothing shows."""
     deficit_radius: float | None
     """Within which events are clearly too few soon after another."""
     excess: bool
     """Whether they are clearly too many within some lag and distance."""
+    radius: float
+    """Within which either shows most clearly; 0 if neither does."""
+    power_law: bool
+    """Whether that excess fades as a power of the lag, as under Omori's law."""
 
 
 def select_reach(line: Timeline, span: float, unrelated: Floats, deficit_p: Callable[[], float]) -> Reach:
@@ -81,9 +85,10 @@ def select_reach(line: Timeline, span: float, unrelated: Floats, deficit_p: Call
             reach = max(reach, USUAL_REACH_SHARE * span * (sign > 0 and clear[row, column] < _SURE))
             found[sign] = min(reach, _LONGEST * span), float(radii[column])
     lag = max((each[0] for each in found.values()), default=None)
-    if _falling_octaves(near, near / np.maximum(every, 1)[:, None] * whole[:, None], lags) >= _POWER_LAW_OCTAVES:
-        lag = span
-    return Reach(lag, found[-1][1] if -1 in found else None, 1 in found or lag == span)
+    falling = _falling_octaves(near, near / np.maximum(every, 1)[:, None] * whole[:, None], lags)
+    radius = max((each[1] for each in found.values()), default=0.0)
+    power_law = falling >= _POWER_LAW_OCTAVES
+    return Reach(lag, found[-1][1] if -1 in found else None, 1 in found or power_law, radius, power_law)
 
 
 def _count(line: Timeline, lags: Floats, radii: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,29 +1,33 @@
 """The default way of learning: whitened coefficients, whose hyperparameters follow the evidence."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from kstpp.gp.laplace import Curvature
 from kstpp.gp.natural import Block, NaturalGradient
-from kstpp.models.kstpp.objective.linked import Surrogate
+from kstpp.models.kstpp.objective import Likelihood
+from kstpp.models.kstpp.objective.additive import NODES_A_SAMPLE, AdditiveLikelihood
+from kstpp.models.kstpp.objective.softplus import Surrogate
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.quadrature.additive import Additive
 from kstpp.models.kstpp.quadrature.sampled import Sampled
-from kstpp.models.kstpp.settings import WarpedSettings
-from kstpp.models.kstpp.solvers.branching import Branching, run_pass
 from kstpp.models.kstpp.solvers.learning import Learning
-from kstpp.models.kstpp.solvers.newton import by_coefficient, curvature_of, nodes_an_event, run_round
-from kstpp.models.kstpp.timeline import Timeline, Windows
+from kstpp.models.kstpp.solvers.newton import by_coefficient, nodes_an_event, run_round
+from kstpp.models.kstpp.spec import Spec
+from kstpp.models.kstpp.timeline import WHOLE_WINDOW, Timeline, Windows
 
-WINDOW = 32
-"""Events in a window, where all windows are taken at once."""
-_MOST_EVENTS, _ADDITIVE_EVENTS = 12_000, 2400
+_POSTERIOR_EVENTS = 12_000, 48_000
+_FEWEST_SAMPLES = 2.0
 _NODES_AN_EVENT, _POSTERIOR_NODES = 12, (6000, 24_000)
 
 
 class Evidence(Learning):
-    def __init__(self, parts: WarpedParts, integrator: Sampled, settings: WarpedSettings) -> None:
+    def __init__(self, parts: WarpedParts, integrator: Sampled, settings: Spec) -> None:
         self.parts, self.integrator, self.settings = parts, integrator, settings
         self.whole_passes = settings.solver == "newton"
         for gp in parts.gps():
@@ -43,10 +47,10 @@ class Evidence(Learning):
     def drawn_coefficients(self) -> Tensor | None:
         """Those that posterior draws move; None for all.
 
-        The curvature is of first order in an additive kernel's bracket, which is far from one along faults. Draws of
+        The curvature is of first order in an aftershock kernel's bracket, which is far from one along faults. Draws of
         the bracket would move the total of all offspring by a quarter, which the data knows to a few percent.
         """
-        if not self.settings.additive:
+        if not self.settings.local_density:
             return None
         kernel, blocks = self.parts.influence, self.blocks()
         bracket = [kernel.profile.radial, *([kernel.directions.gp] if kernel.directions else [])]
@@ -60,40 +64,51 @@ class Evidence(Learning):
         return NaturalGradient(self.blocks(), self.settings.learning_rate, events, batches, self.settings.data_weight)
 
     def solve(self, line: Timeline, number: int, rng: np.random.Generator) -> tuple[float, bool]:
-        if isinstance(self.integrator, Additive):
-            return self._solve_additive(self.integrator, line, number, rng)
-        events, marked = sum(part.count for part in line.sequences), self.parts.influence.marks is not None
-        samples = nodes_an_event(self.settings.samples, events, number, marked)
-        surrogate = Surrogate(self.parts, self.integrator, line.windows(WINDOW), samples, rng)
-        return run_round(surrogate, self.blocks(), self.settings.data_weight, number, rng)
+        parts, integrator, blocks = self.parts, self.integrator, self.blocks()
+        samples = nodes_an_event(self.settings.samples, sum(part.count for part in line.sequences), number)
+        likelihood: Callable[[], Likelihood]
+        if isinstance(integrator, Additive):
+            likelihood = partial(self._additive, integrator, line, samples, rng)
+        else:
+            likelihood = partial(Surrogate, parts, integrator, line.windows(WHOLE_WINDOW), samples, rng)
+        # Counted pairs hold for any radial profile, but only near the marks' factors under which they were counted.
+        if parts.influence.marks is None and parts.influence.local_density is None:
+            likelihood = cache(likelihood)
+        noise = self.node_noise * self.settings.samples / samples
+        blocks = [replace(block, noise=max(block.noise, noise)) for block in blocks]
+        if parts.influence.local_density:
+            # The curvature of the kernel's logarithmic GPs then says too little of how much the data determines.
+            blocks = [replace(block, anchor=np.inf) if block.anchor else block for block in blocks]
+        return run_round(likelihood, blocks, self.settings.data_weight, number, rng)
 
-    def _solve_additive(
-        self, integrator: Additive, line: Timeline, number: int, rng: np.random.Generator
-    ) -> tuple[float, bool]:
-        (windows, share), weight = some_windows(line, rng, _ADDITIVE_EVENTS), self.settings.data_weight
-        curvature = curvature_of(self.surrogate(windows, rng).anchor(), weight / share, _POSTERIOR_NODES[1], rng)
-        branching = Branching(self.parts, integrator, line, rng)
-        loss, settled = run_pass(branching, self.blocks(), curvature, weight, number, rng)
-        integrator.follow_map()
-        return loss - branching.events * np.log(self.parts.unit), settled
+    def _additive(
+        self, integrator: Additive, line: Timeline, samples: float, rng: np.random.Generator
+    ) -> AdditiveLikelihood:
+        if self.settings.local_density:
+            integrator.follow_map()
+        return AdditiveLikelihood(self.parts, integrator, line, samples, rng)
 
-    def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature:
-        windows, share = some_windows(line, rng)
+    def conclude(self, line: Timeline, rng: np.random.Generator) -> Curvature:
+        windows, share = posterior_windows(line, rng)
         surrogate = self.surrogate(windows, rng).anchor()
-        nodes = int(np.clip(_NODES_AN_EVENT * surrogate.events, *_POSTERIOR_NODES))
-        return curvature_of(surrogate, self.settings.data_weight / share, nodes, rng)
+        self.parts.background.conclude(surrogate.spots[: surrogate.events])
+        nodes = max(int(np.clip(_NODES_AN_EVENT * surrogate.events, *_POSTERIOR_NODES)), 2 * surrogate.events)
+        return surrogate.fisher_information(self.settings.data_weight / share, nodes, rng)
 
     def surrogate(self, windows: Windows, rng: np.random.Generator) -> Surrogate:
-        return Surrogate(self.parts, self.integrator, windows, self.settings.samples, rng)
+        return Surrogate(self.parts, self.integrator, windows, max(self.settings.samples, _FEWEST_SAMPLES), rng)
+
+    @property
+    def node_noise(self) -> float:
+        """The variance that the nodes add to the score, as a share of that from the events.
+
+        m random nodes an event, drawn as the intensity is, add 1 / m. Sobol points add no more.
+        """
+        settings = self.settings
+        passes = NODES_A_SAMPLE if settings.additive else 1
+        return 1 / (settings.samples * (passes if self.whole_passes else max(settings.epochs, 1)))
 
 
-def some_windows(line: Timeline, rng: np.random.Generator, most: int = _MOST_EVENTS) -> tuple[Windows, float]:
-    """All windows of the line, or an even part of them if it is long; and their share."""
-    count = sum(part.count for part in line.sequences)
-    if count <= 1.5 * most:
-        return line.windows(WINDOW), 1.0
-    windows = line.windows(4)
-    wanted = round(len(windows) * most / count)
-    return windows[((np.arange(wanted) + rng.random(wanted)) * len(windows) / wanted).astype(np.int64)], wanted / len(
-        windows
-    )
+def posterior_windows(line: Timeline, rng: np.random.Generator) -> tuple[Windows, float]:
+    """Those on which the posterior and its figures are taken, and their share of the line."""
+    return line.some_windows(int(np.clip(len(line.times) / 5, *_POSTERIOR_EVENTS)), rng)

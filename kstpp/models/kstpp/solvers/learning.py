@@ -25,6 +25,6 @@ class Learning(ABC):
         """As `Model.solve`."""
         raise NotImplementedError
 
-    def curvature(self, line: Timeline, rng: np.random.Generator) -> Curvature | None:
-        """The likelihood's, for the posterior; None if this way of learning has none."""
+    def conclude(self, line: Timeline, rng: np.random.Generator) -> Curvature | None:
+        """End the fit. Returns the likelihood's curvature, for the posterior; None if there is to be none."""
         return None

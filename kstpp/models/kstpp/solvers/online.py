@@ -9,10 +9,10 @@ from torch import Tensor
 from kstpp.data.events import Events
 from kstpp.gp.laplace import Curvature, flatten
 from kstpp.gp.natural import Block
-from kstpp.models.kstpp.objective.linked import Surrogate
-from kstpp.models.kstpp.solvers.evidence import WINDOW, Evidence
-from kstpp.models.kstpp.solvers.newton import by_coefficient, curvature_of, descend, loss_at, restrain_marks
-from kstpp.models.kstpp.timeline import Timeline
+from kstpp.models.kstpp.objective import Objective
+from kstpp.models.kstpp.solvers.evidence import Evidence
+from kstpp.models.kstpp.solvers.newton import by_coefficient, descend
+from kstpp.models.kstpp.timeline import WHOLE_WINDOW, Timeline
 
 _SMALL_BLOCK = 100
 _NODES = 3000
@@ -50,29 +50,26 @@ def take_in(
     """Move to the top of the posterior, given the scored events of `line`. Returns the curvature of all the data."""
     blocks, weight = learning.blocks(), learning.settings.data_weight
     for _ in range(_MOST_ROUNDS):
-        surrogate = learning.surrogate(line.windows(WINDOW), rng)
+        surrogate = learning.surrogate(line.windows(WHOLE_WINDOW), rng).anchor()
         nodes = max(_NODES, surrogate.events)
-        curvature = earlier.plus(curvature_of(surrogate, weight, nodes, rng, earlier.dense))
+        curvature = earlier.plus(surrogate.fisher_information(weight, nodes, rng, earlier.dense))
         values: list[float] = []
-        objective = partial(_objective, surrogate, blocks, weight, earlier, slope, values)
+        objective = partial(_with_earlier, Objective(surrogate, blocks, weight), earlier, slope, values)
         start, (point, value) = flatten(blocks), descend(objective, blocks, curvature, 1.0, _STEPS, _TOLERANCE)
-        if surrogate.counted is not None and learning.parts.influence.marks is not None:
-            restrain_marks(surrogate, blocks, start, point)
+        surrogate.restrain(blocks, start, point)
         if values[0] - value < _SURPRISE * weight * max(surrogate.events, 100):
             break
     return curvature
 
 
-def _objective(
-    surrogate: Surrogate,
-    blocks: list[Block],
-    weight: float,
+def _with_earlier(
+    newer: Objective,
     earlier: Curvature,
     slope: Tensor,
     values: list[float],
     point: Tensor,
 ) -> tuple[float, Tensor]:
-    (loss, gradient), pull = loss_at(surrogate, blocks, weight, point), point + earlier.times(point)
+    (loss, gradient), pull = newer.of_the_data(point), point + earlier.times(point)
     values.append(loss + float(point @ (pull / 2 - slope)))
     return values[-1], gradient + pull - slope
 

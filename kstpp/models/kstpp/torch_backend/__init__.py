@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 from torch import Tensor, float32
 
-_everywhere = ContextVar("resident", default=False)
+_everywhere = ContextVar("torch_backend", default=False)
 
 
 def serves(like: Tensor) -> bool:

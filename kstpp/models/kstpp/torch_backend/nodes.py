@@ -81,8 +81,8 @@ class _Offspring:
 
 
 class Sampler:
-    def __init__(self, line: Line, ground: DeviceRegion, support: Support, gap: float, samples: float) -> None:
-        self._line, self._ground, self._support, self._gap, self._samples = line, ground, support, gap, samples
+    def __init__(self, line: Line, region: DeviceRegion, support: Support, gap: float, samples: float) -> None:
+        self._line, self._region, self._support, self._gap, self._samples = line, region, support, gap, samples
         self._sobol = line.times.new_zeros(0, 3)
 
     def count(self, batch: Windows) -> tuple[int, int]:
@@ -92,7 +92,7 @@ class Sampler:
 
     def draw(self, batches: list[Windows], shifts: Floats, rings: Rings, table: Table) -> Drawn:
         """`shifts` (steps, 3) are all the random numbers that it takes."""
-        line, ground, device = self._line, self._ground, self._line.times.device
+        line, region, device = self._line, self._region, self._line.times.device
         windows, (events, draws) = _Stretches(batches, device), np.transpose([self.count(each) for each in batches])
         offspring, counts = _Offspring(line, windows, rings, table, self._support), upload(draws, device)
         map_edges, ring_edges = running(MAP_SHARE / self._gap * windows.length), running(offspring.masses)
@@ -109,14 +109,14 @@ class Sampler:
         home, within = locate(map_edges, map_starts[step[on_map] + 1] + position[on_map])
         at = windows.start[home] + within * windows.length[home]
         known = torch.stack([windows.origin[home], line.before(at)], dim=1)
-        homes, times, places, kept = [home], [at], [ground.draw(known, uniforms[on_map, 1:])], [at == at]
+        homes, times, places, kept = [home], [at], [region.draw(known, uniforms[on_map, 1:])], [at == at]
         if len(on_ring):
             chosen, within = locate(ring_edges, ring_starts[step[on_ring]] + position[on_ring])
             homes.append(chosen // cells)
             drawn = offspring.draw(homes[-1], chosen % cells, torch.column_stack([within, uniforms[on_ring, 1:]]))
             for column, part in zip((times, places, kept), drawn, strict=True):
                 column.append(part)
-        rows = (torch.cat(kept) & ground.outline.contains(torch.cat(places))).nonzero()[:, 0]
+        rows = (torch.cat(kept) & region.outline.contains(torch.cat(places))).nonzero()[:, 0]
         sample, sizes = self._with_events(windows, events, *(torch.cat(each)[rows] for each in (homes, times, places)))
         return Drawn(sample, sizes, counts / masses)
 
@@ -133,7 +133,7 @@ class Sampler:
         at, places = torch.cat([line.times[event], at])[order], torch.cat([line.locations[event], places])[order]
         known = torch.stack([windows.origin[home], line.before(at)], dim=1)
         sizes = torch.searchsorted(keys, torch.arange(2 * len(events) + 1, device=keys.device)).diff().cpu().numpy()
-        sample = Sample(at, at + windows.shift[home], places, known, self._ground.visits(places, known))
+        sample = Sample(at, at + windows.shift[home], places, known, self._region.visits(places, known))
         return sample, sizes.reshape(-1, 2)
 
     def _points(self, count: int) -> Tensor:

@@ -20,7 +20,7 @@ from kstpp.models.kstpp.observation.incompleteness import detection_of
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.quadrature.rings import proposal
 from kstpp.models.kstpp.quadrature.sampled import MAP_SHARE
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline, Windows
 from kstpp.models.kstpp.torch_backend.line import Line
 from kstpp.models.kstpp.torch_backend.nodes import Drawn, Sampler
@@ -82,9 +82,7 @@ class Step:
 class DeviceSampler:
     """All that the steps on one time line need, on the model's device."""
 
-    def __init__(
-        self, parts: WarpedParts, settings: WarpedSettings, domain: Domain, prevalence: Tensor, line: Timeline
-    ) -> None:
+    def __init__(self, parts: WarpedParts, settings: Spec, domain: Domain, prevalence: Tensor, line: Timeline) -> None:
         self._parts, self._gap, self._detection, terms = (
             parts,
             domain.gap,
@@ -126,9 +124,9 @@ class DeviceSampler:
 class Steps(Sequence[Step]):
     """The steps of an epoch. Asking for one draws the nodes of its group, under the kernel as it is then."""
 
-    def __init__(self, resident: DeviceSampler, batches: list[Windows], shifts: Floats) -> None:
-        self._sampler, self._batches, self._shifts = resident, batches, shifts
-        points = np.array([sum(resident.sampler.count(batch)) for batch in batches], dtype=np.int64)
+    def __init__(self, on_device: DeviceSampler, batches: list[Windows], shifts: Floats) -> None:
+        self._sampler, self._batches, self._shifts = on_device, batches, shifts
+        points = np.array([sum(on_device.sampler.count(batch)) for batch in batches], dtype=np.int64)
         self._groups = blocks_by_cost(points.clip(_POINTS_AT_ONCE // _STEPS_AT_ONCE), _POINTS_AT_ONCE)
         self._ready: dict[int, Step] = {}
 

@@ -10,7 +10,7 @@ from kstpp.arrays import Floats
 from kstpp.gp.axis import Axis, Channels, Span
 from kstpp.gp.grid import GridGP
 from kstpp.gp.kronecker import mode_products, row_products
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 
 _AMPLITUDE = 0.1
 _SHORTEST_LENGTHSCALE = 1.5
@@ -31,7 +31,7 @@ class Directions(nn.Module, ABC):
 class Harmonics(Directions):
     """A GP in lag and distance for the sine and the cosine of each multiple of the angle. No direction is special."""
 
-    def __init__(self, settings: WarpedSettings, spans: tuple[Span, Span], lags: Floats, offsets: Floats) -> None:
+    def __init__(self, settings: Spec, spans: tuple[Span, Span], lags: Floats, offsets: Floats) -> None:
         super().__init__()
         self.count, self._scale = settings.harmonics or 0, settings.offset_scale
         x, y = (part.ravel() for part in np.meshgrid(offsets, offsets, indexing="ij"))

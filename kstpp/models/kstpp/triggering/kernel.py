@@ -12,7 +12,7 @@ from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
 from kstpp.gp.memo import Memo
 from kstpp.models.kstpp.pairs.table import Table
-from kstpp.models.kstpp.settings import ResolvedSettings
+from kstpp.models.kstpp.spec import ResolvedSettings
 from kstpp.models.kstpp.triggering.knots import Knots
 from kstpp.models.kstpp.triggering.local_density import LocalDensity
 from kstpp.models.kstpp.triggering.marks import MarkFactors

@@ -149,10 +149,6 @@ class LocalDensity(nn.Module):
 
         return self._logs.get(self.parameters(), tabulate)
 
-    def table(self) -> np.ndarray:
-        """The exponential of `logs`, for the pair loops."""
-        return self.logs().detach().exp().float().cpu().numpy()
-
     def entries(self, traits: Ints, lags: Floats) -> Tensor:
         """Where pairs stand in `logs`: (GPs, P). Their `lags` (P, 3) are in units of the kernel's scales."""
         along, across = self.cells
@@ -203,6 +199,13 @@ class LocalDensity(nn.Module):
         sums = np.zeros((len(rows), _MEASURES))
         _add_neighbours(points / self._scales, rows, first, before[-NEIGHBOURS:] / self._scales, sums)
         return np.log(sums + 1e-20)
+
+
+def pair_factors(local_density: LocalDensity | None) -> np.ndarray:
+    """The exponential of its `logs`, for the pair loops."""
+    if local_density is None:
+        return np.ones((1, 1, 1, 1), np.float32)
+    return local_density.logs().detach().exp().float().cpu().numpy()
 
 
 def _levels(fractions: Floats) -> Ints:

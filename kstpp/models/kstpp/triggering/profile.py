@@ -12,7 +12,7 @@ from kstpp.gp.grid import GridGP
 from kstpp.gp.memo import Constant
 from kstpp.gp.natural import Block
 from kstpp.models.kstpp.link import SOFT
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.triggering.support import Support
 
 _TAPER_SIZE = 12
@@ -26,7 +26,7 @@ _NO_RISE, _LONE_DIP = (-14.0, 0.0), (_DIP[0] - float(np.log(SOFT)), _DIP[1])
 """The log size that the prior expects, in offspring, and the whitened start."""
 _ANCHOR, _DIP_ANCHOR = 4.0, 400.0
 """Where no event follows another, a dip cannot be too deep, and the evidence would let it grow without bound."""
-DOUBT = 0.6
+NODE_NOISE = 0.6
 """The nodes of the integral add about a third to the noise of the events, and more where the kernel is rough."""
 _FLOOR = 0.1
 _PLAIN_AMPLITUDE = 0.3
@@ -57,7 +57,7 @@ class Decay(nn.Module):
 
 
 class RadialProfile(nn.Module):
-    def __init__(self, settings: WarpedSettings, support: Support, unit: float, lags: Floats, radii: Floats) -> None:
+    def __init__(self, settings: Spec, support: Support, unit: float, lags: Floats, radii: Floats) -> None:
         """`lags` and `radii` are the knots of the table."""
         super().__init__()
         c, s = self._scales = support.lag_scale, support.offset_scale
@@ -65,22 +65,22 @@ class RadialProfile(nn.Module):
         along, across = self.spans = Span(0, support.max_lag, "log1p", c), Span(0, radii.max(), "asinh", s)
         # Many knots lie at the same distance, and the GPs are tabulated once for each distance.
         distinct, index = np.unique(radii, return_inverse=True)
-        (m, n), newton = settings.radial_grid, settings.solver == "newton"
+        (m, n), product = settings.radial_grid, settings.shape == "product"
         # A rough covariance in lag lets the influence turn abruptly, as it does when a delay runs out.
         axes = [Axis(along, m, "matern32", m / 6, lags), Axis(across, n, settings.kernels[1], n / 6, distinct)]
-        self.radial = GridGP(axes, 0.1 if newton else 1.0)
+        self.radial = GridGP(axes, 0.1 if product else 1.0)
 
-        self.taper = _smooth(axes, 0.3 if newton and not settings.additive else 1.0, *[(_TAPER_SIZE, 4.0)] * 2)
+        self.taper = _smooth(axes, 0.3 if product and not settings.local_density else 1.0, *[(_TAPER_SIZE, 4.0)] * 2)
         self._additive = settings.additive
         self._dip_radius = 0.0 if settings.additive else settings.inhibition_radius or 0.0
-        if newton and settings.sharpness and not self._dip_radius:
+        if product and (settings.sharpness or settings.additive) and not (self._dip_radius or settings.local_density):
             self.radial.amplitudes = GridGP.amplitudes[0], _PLAIN_AMPLITUDE
         rise, dip = (_RISE, _DIP) if settings.excitation else (_NO_RISE, _LONE_DIP)
-        self.rise = Decay(axes, *rise) if newton else None
-        self.dip = Decay(axes, *dip, _DIP_ANCHOR) if newton and self._dip_radius else None
+        self.rise = Decay(axes, *rise) if product else None
+        self.dip = Decay(axes, *dip, _DIP_ANCHOR) if product and self._dip_radius else None
         # From zero the likelihood of tight clusters is too steep for a small step, so they start from excitation. A
         # broad kernel must start from zero: the data can hardly tell it from background, and would leave it there.
-        self._level = 1.0 if newton else _TIGHT_LEVEL if s < _TIGHT_CORE * radii.max() else 0.0
+        self._level = 1.0 if product else _TIGHT_LEVEL if s < _TIGHT_CORE * radii.max() else 0.0
         self._slow_lag, self._knots = settings.slow_lag or np.inf, (lags[:, None], distinct)
         self._quick_on_knots = _fading(lags[:, None] / self._slow_lag)
         self.height *= settings.influence
@@ -107,29 +107,29 @@ class RadialProfile(nn.Module):
         """f at (P, 3) lags, given the directional part there."""
         points = np.column_stack([lags[:, 0], np.hypot(lags[:, 1], lags[:, 2])])
         size, signed, dip = self.pieces(lambda gp: gp.at(points), *points.T)
-        signed = self._floor(signed if directional is None else signed + directional)
+        signed = self.floored(signed if directional is None else signed + directional)
         return torch.as_tensor(self.envelope(*points.T)).to(size) * (size * signed - dip)
 
     def on_knots(self, directional: Tensor | None) -> Tensor:
         """f on the knots, given the directional part there."""
         (size, signed, dip), envelope = self.pieces(GridGP.on_knots, *self._knots), self.get_buffer("_envelope")
         size, index = envelope * size, self.get_buffer("_index").expand(len(size), -1)
-        values = (size * self._floor(signed) - envelope * dip).gather(1, index)
+        values = (size * self.floored(signed) - envelope * dip).gather(1, index)
         if directional is not None and self._additive:
-            values = size.gather(1, index) * self._floor(signed.gather(1, index) + directional.flatten(1))
+            values = size.gather(1, index) * self.floored(signed.gather(1, index) + directional.flatten(1))
         elif directional is not None:
             values = torch.addcmul(values, size.gather(1, index), directional.flatten(1))
         return values.unflatten(1, (round(values.shape[1] ** 0.5), -1))
 
-    def _floor(self, signed: Tensor) -> Tensor:
+    def floored(self, signed: Tensor) -> Tensor:
         """An additive kernel stays positive. Near one, where its bracket mostly lies, this changes nothing."""
         return (signed + torch.sqrt(signed.square() + _FLOOR)) / 2 if self._additive else signed
 
     def blocks(self, after_cycles: bool) -> list[Block]:
         """A rhythm gets time to take what is its own."""
-        doubt = 0.0 if self.rise is None else DOUBT
+        noise = 0.0 if self.rise is None else NODE_NOISE
         blocks = [Block(self.taper.whitened, self.taper, True, anchor=_ANCHOR)]
-        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, doubt=doubt))
+        blocks.append(Block(self.radial.whitened, self.radial, True, 1 + 2 * after_cycles, noise=noise))
         return blocks + [block for decay in (self.rise, self.dip) if decay for block in decay.blocks()]
 
     def slopes(self, values: Values, basis: Values, lags: Floats, radii: Floats) -> list[Tensor]:

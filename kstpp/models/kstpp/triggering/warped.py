@@ -4,7 +4,7 @@
 
 The envelope is the volume element of the warps and the taper learns the broad decay, so that the signed GPs in the
 bracket are of one size at every scale. The radial GP pools all directions, which leaves the last little to learn.
-Where whole passes fit it, the level is one, the taper holds a `Decay`, and the dip is another; else there is no dip.
+In the product shape, the level is one, the taper holds a `Decay`, and the dip is another; else there is no dip.
 """
 
 import numpy as np
@@ -14,16 +14,16 @@ from kstpp.arrays import Floats
 from kstpp.data.domain import Domain
 from kstpp.gp.axis import Span
 from kstpp.gp.natural import Block
-from kstpp.models.kstpp.settings import WarpedSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.triggering.directions import Cartesian, Directions, Harmonics
 from kstpp.models.kstpp.triggering.kernel import Influence
 from kstpp.models.kstpp.triggering.local_density import LocalDensity
-from kstpp.models.kstpp.triggering.profile import DOUBT, RadialProfile
+from kstpp.models.kstpp.triggering.profile import NODE_NOISE, RadialProfile
 from kstpp.models.kstpp.triggering.support import Support
 
 
 class WarpedKernel(Influence):
-    def __init__(self, settings: WarpedSettings, domain: Domain, unit: float) -> None:
+    def __init__(self, settings: Spec, domain: Domain, unit: float) -> None:
         c, s, reach = settings.lag_scale, settings.offset_scale, settings.max_lag
         super().__init__(Support(c, s, reach, min(settings.wide_lag, reach), settings.core_radius), domain)
         lags, offsets, _ = self.knots
@@ -35,8 +35,10 @@ class WarpedKernel(Influence):
             self.directions = Cartesian(self.grid_gp(spans, settings, [n / 6 for n in settings.influence_grid], 0.1))
         elif settings.harmonics:
             self.directions = Harmonics(settings, self.profile.spans, lags, offsets)
-        self.local_density = LocalDensity(self.support, domain, bool(settings.detection)) if settings.additive else None
-        self._mark_delay = 4 * (settings.solver == "newton")
+        self.local_density = (
+            LocalDensity(self.support, domain, bool(settings.detection)) if settings.local_density else None
+        )
+        self._mark_delay = 4 * (settings.shape == "product" and not settings.additive)
         self.acts = settings.influence
         self.requires_grad_(self.acts)
 
@@ -52,7 +54,7 @@ class WarpedKernel(Influence):
             return []
         blocks = self.profile.blocks(after_cycles)
         if self.directions is not None:
-            blocks.append(Block(self.directions.gp.whitened, self.directions.gp, True, 4, doubt=DOUBT))
+            blocks.append(Block(self.directions.gp.whitened, self.directions.gp, True, 4, noise=NODE_NOISE))
         return blocks + [
             Block(weights, None, True, self._mark_delay) for weights in (self.marks.trained() if self.marks else ())
         ]

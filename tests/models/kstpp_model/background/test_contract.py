@@ -11,13 +11,13 @@ import shapely
 import torch
 
 import kstpp
-from kstpp.models.kstpp.background.term import CELLS, spots_of
+from kstpp.models.kstpp.background.term import CELLS, Peaked, spots_of
 from kstpp.models.kstpp.background.total import TERMS
 from kstpp.models.kstpp.timeline import Timeline
 from kstpp.reading.covariates.joining import with_covariates
 from kstpp.simulation.worlds import draw_world
 
-EVERY_TERM = {"sites": True, "season": True, "rhythm": ("weekly",), "drift": True, "trend": True}
+EVERY_TERM = {"sites": True, "season": True, "rhythm": ("weekly",), "drift": True, "slow_map": True, "trend": True}
 
 
 @pytest.fixture(scope="module")
@@ -98,24 +98,24 @@ def test_its_ceiling_bounds_it(term, spots, town, shares):
         bound = term.log_ceiling(start, end, spots.line, np.zeros((CELLS, CELLS))) + np.zeros((CELLS, CELLS))
     cells = ((spots.places - region.corner) / region.sides * CELLS).astype(int).clip(0, CELLS - 1)
     bound = bound[tuple(cells.T)]
-    if urn := term.peaks(spots.line):
+    if isinstance(term, Peaked):
+        # The peaks are what is left where the terms beneath give nothing.
         with torch.no_grad():
-            boxes = term.log_ceiling_on_boxes(start, end, spots.line, np.zeros(len(urn.places)))
-        holds = (np.abs(spots.places[:, None] - urn.places) <= urn.box / 2).all(axis=2)
-        bound = np.where(holds.any(axis=1), np.where(holds, boxes, np.inf).min(axis=1), bound)
+            peaks = term.log_value(term.prepare(within), torch.full((len(spots),), -30.0)).double().numpy() - 30
+        bound = np.logaddexp(bound, peaks)
     assert (values(term, within) <= bound + 1e-4).all()
 
 
-def test_draws_at_sites_match_the_integral_and_waste_few_candidates(model, town, monkeypatch):
+def test_draws_at_peaks_match_the_integral_and_waste_few_candidates(model, town, monkeypatch):
     history, rng = town[0], np.random.default_rng(0)
-    follower, start, tried = model.after(history), history.end - 200, []
-    window = history.window(start, history.end)
+    follower, start, end, tried = model.after(history), history.end, history.end + 200, []
+    window = replace(history, end=end).window(start, end)
     with torch.no_grad():
         values = follower.background_at
         points, masses = model.integrator.integral_of(lambda at, _: values(at), model._line(window), 300, rng)
     monkeypatch.setattr(follower, "background_at", lambda points: tried.append(len(points)) or values(points))
     copies = round(8000 / masses.sum())
-    drawn = follower.draw_background(start, history.end, copies, rng)
+    drawn = follower.draw_background(start, end, copies, rng)
     assert len(drawn) == pytest.approx(copies * masses.sum(), rel=0.06)
     np.testing.assert_allclose(drawn[:, 1:].mean(axis=0), masses @ points[:, 1:] / masses.sum(), atol=0.3)
     assert sum(tried) < 100 * len(drawn)

@@ -9,24 +9,23 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.traits import check_types
 from kstpp.errors import KstppError
-from kstpp.models.kstpp.selection.choices import choose_solver
 from kstpp.models.kstpp.settings import KSTPPSettings
 
-_OFF = {"harmonics": 0, "detection": False, "time_head": "off"}
+_OFF = {"harmonics": 0, "detection": False, "time_head": "off", "local_density": False}
 _COLLINEAR = 1e-3
 """Of a column's deviation, the least part that the others must leave unexplained."""
 
 
-def layered_settings(settings: KSTPPSettings, events: int) -> KSTPPSettings:
+def layered_settings(settings: KSTPPSettings) -> KSTPPSettings:
     """Without the parts of the pooled fit that the layer would not use."""
     if settings.grids == "even":
         raise KstppError("The paper preset knows neither types nor several marks. Use the default preset.")
     for key, off in _OFF.items():
         if getattr(settings, key) not in (None, off):
             raise KstppError(f"{key} does not work together with types or further marks. Leave one of them out.")
-    # Only a kernel with lobes needs batches where whole passes are affordable, and this one is round.
-    solver = "newton" if choose_solver(settings, events) == "newton" else settings.solver
-    return settings.model_copy(update=_OFF | {"solver": solver})
+    own = _OFF | {"shape": settings.shape or "product"}
+    reasons = {key: "The types' kernels have no such part." for key in own if getattr(settings, key) is None}
+    return settings.model_copy(update=own | {"reasons": settings.reasons | reasons})
 
 
 def kinds_of(domain: Domain, sequences: Sequence[EventSequence]) -> Ints:

@@ -92,6 +92,6 @@ def _own_estimates(solver: Solver, covariance: Floats, pooled: Attribution | Non
     variance = np.einsum("kjs,kjst,kjt->kj", slopes, covariance, slopes) + (_LEAST_EVENTS / sample.counts(layer)) ** 2
     # The layer takes the pooled shapes as given. What they leave open about the whole, they leave open about each part.
     signs = () if pooled is None else (pooled.excitation.size, pooled.inhibition.size)
-    doubts = [min(size.deviation / max(size.value, 1e-9), 0.5) for size in signs] or [0.0]
-    net, borrowed = (effects * sizes).sum(axis=-1), ((effects * sizes * doubts) ** 2).sum(axis=-1)
+    errors = [min(size.deviation / max(size.value, 1e-9), 0.5) for size in signs] or [0.0]
+    net, borrowed = (effects * sizes).sum(axis=-1), ((effects * sizes * errors) ** 2).sum(axis=-1)
     return net, np.sqrt(variance + borrowed), net / np.sqrt(variance)

@@ -30,6 +30,8 @@ class Sample:
     """Before the factors of the further marks."""
     design: Floats
     """(senders, Q) their further marks."""
+    snapped: Floats
+    """The factor on the excitation at each point."""
     _latest: tuple[bytes, Values] | None = field(default=None, init=False)
 
     def sums(self, layer: Layer, mark: int | None = None) -> Values:
@@ -39,6 +41,7 @@ class Sample:
             return self._latest[1]
         strength = self.senders.strength * factors(self.design, layer) * (1 if mark is None else self.design[:, mark])
         sums = self.shapes.sums(self.pairs, replace(self.senders, strength=strength), len(layer.prevalence))
+        sums[:, :, 0] *= self.snapped[:, None, None]
         if mark is None:
             self._latest = key, sums
         return sums

@@ -30,7 +30,8 @@ from kstpp.models.kstpp.model import KSTPP
 from kstpp.models.kstpp.pairs.sources import Sources
 from kstpp.models.kstpp.pairs.table import Pairs
 from kstpp.models.kstpp.quadrature.sampled import Sampled
-from kstpp.models.kstpp.settings import KSTPPSettings, WarpedSettings
+from kstpp.models.kstpp.settings import KSTPPSettings
+from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 from kstpp.models.kstpp.triggering.types.columns import check_marks, design_of, kinds_of, layered_settings
 from kstpp.models.kstpp.triggering.types.fitting import Uncertainty, fit_layer, start
@@ -59,28 +60,29 @@ class Fitted:
 
 
 class TypedKSTPP(KSTPP):
-    settings: WarpedSettings
+    settings: Spec
     integrator: Sampled
 
     def __init__(self, settings: KSTPPSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
-        self.typed, local_density = nn.Module(), self.parts.influence.local_density
-        # The layer knows no local density, so the pooled kernel must hold without it.
-        for gp in local_density.gps if local_density else ():
-            nn.init.constant_(gp.log_amplitude, -30.0)
+        self.typed = nn.Module()
         self.register_load_state_dict_pre_hook(_take_arrays)
         self._indexes: dict[Timeline, tuple[Sources, Senders]] = {}
 
     @classmethod
     def for_events(cls, train: Events, settings: KSTPPSettings) -> Self:
         check_marks(train)
-        model = super().for_events(train, layered_settings(settings, train.count))
+        model = super().for_events(train, layered_settings(settings))
         if model.additive and is_magnitude(model.domain.mark):
             log.warning(
                 "With types or further marks, kstpp allows neither for local density nor for events missed after large "
                 "ones. For aftershock forecasts, also fit with the magnitude alone, and compare the scores."
             )
         return model
+
+    @classmethod
+    def holdout(cls, train: Events, settings: KSTPPSettings) -> float:
+        return super().holdout(train, layered_settings(settings))
 
     @cached_property
     def fitted(self) -> Fitted:
@@ -129,6 +131,7 @@ class TypedKSTPP(KSTPP):
             _numbered(nodes.pairs, self._sources(line)),
             senders,
             design,
+            nodes.snapped,
         )
         counts, link = np.array(domain.types.counts if domain.types else [1]), self.parts.link
         triggered = 0.0 if pooled is None else max(pooled.excitation.size.value, 0.0)
@@ -186,7 +189,8 @@ class TypedKSTPP(KSTPP):
             self._levels if line is self._history else self.integrator.levels(line),
         )
         sums = fitted.shapes.sums(sources.pairs(times - line.shifts[0], places, seen), senders, len(fitted.factors))
-        background = self._background(spots_of(line, times, places, seen), levels) / self.parts.unit
+        background = self._background(spots := spots_of(line, times, places, seen), levels) / self.parts.unit
+        sums[:, :, 0] *= self.integrator.snapped(spots)[:, None, None]
         departures = fitted.shares.basis(times, places) @ layer.departures.T
         return layer.rates(background, departures, layer.pulls(sums))
 
