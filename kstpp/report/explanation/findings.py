@@ -28,7 +28,7 @@ def influence_facts(found: Findings) -> list[tuple[str, str]]:
             (excitation.median_distance, found.resolution[1], partial(distance, frame=frame), "the median distance"),
         ):
             # A headline has no room for the words of an unnamed unit.
-            figure = say(value.estimate).removesuffix(" time units").removesuffix(" space units")
+            figure = say(value.estimate).partition(" time unit")[0].removesuffix(" space units")
             facts.append(("≤ " * (value.estimate <= finest) + figure, f"is {meaning} of that{_aside(value, say)}"))
     else:
         facts.append(("Excitation" if excitation.found else "No excitation", f"found ({p_value(excitation.p_value)})"))

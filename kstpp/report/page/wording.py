@@ -39,7 +39,7 @@ def counted(count: int, noun: str) -> str:
 
 def duration(lag: float, frame: Frame) -> str:
     if not frame.dated:
-        return f"{number(lag)} {frame.time_unit}"
+        return f"{number(lag)} {frame.time_unit.removesuffix('s' if number(lag) == '1' else '')}"
     unit, length = next((each for each in DURATIONS if lag >= 0.999 * each[1]), DURATIONS[-1])
     amount = number(lag / length)
     return f"{amount} {unit}{'' if amount == '1' else 's'}"
