@@ -13,7 +13,7 @@ from kstpp.reading.options import ReadOptions
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def blocks(language, page="own-data.md"):
+def blocks(language, page="tutorial.md"):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
