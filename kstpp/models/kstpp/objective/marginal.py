@@ -7,8 +7,8 @@ from torch import Tensor
 from kstpp.arrays import blocks
 from kstpp.gp.laplace import Curvature
 from kstpp.models.kstpp.background.term import Spots
-from kstpp.models.kstpp.background.total import TermSum
 from kstpp.models.kstpp.link import Link
+from kstpp.models.kstpp.parts import WarpedParts
 
 _MOST_EVENTS, _EVENTS_A_PART = 12_000, 3000
 _MOST_VARIANCE = 0.5
@@ -27,10 +27,19 @@ def laplace_correction(log_background: Tensor, log_intensity: Tensor, variances:
 
 
 @torch.no_grad()
-def background_variances(background: TermSum, events: Spots, curvature: Curvature, rng: np.random.Generator) -> Tensor:
-    """Of the log background at each event. Among many, a random part stands for all, and the rest get zero."""
+def background_variances(
+    parts: WarpedParts, events: Spots, logs: tuple[Tensor, Tensor], curvature: Curvature, rng: np.random.Generator
+) -> Tensor:
+    """Of the log background at each event. Among many, a random part stands for all, and the rest get zero.
+
+    `logs` are of the background and of the intensity there. The sum of v r^2 is the trace of the posterior covariance
+    times the information, which is at most the number of directions that the data determines. A curvature from a part
+    of the events, or from an earlier pass, overstates v at the others, so the variances are held to that bound.
+    """
     chosen = np.sort(rng.permutation(len(events))[:_MOST_EVENTS])
-    slopes = (background.slopes(events[chosen[rows]])[1] for rows in blocks(len(chosen), _EVENTS_A_PART))
+    slopes = (parts.background.slopes(events[chosen[rows]])[1] for rows in blocks(len(chosen), _EVENTS_A_PART))
     found = torch.cat([curvature.variances(each) for each in slopes]).double().clamp_max(_MOST_VARIANCE)
     rows = torch.as_tensor(chosen, device=found.device)
-    return found.new_zeros(len(events)).index_copy(0, rows, found * (len(events) / len(found)))
+    variances = found.new_zeros(len(events)).index_copy(0, rows, found * (len(events) / len(found)))
+    trace = -2 * laplace_correction(*logs, variances, parts.link)
+    return variances / (trace / curvature.determined(curvature.factor()).sum().clamp_min(1e-9)).clamp_min(1)

@@ -42,10 +42,9 @@ def attribute(surrogate: Surrogate, spread: Spread, windows: Windows, part: floa
     with torch.enable_grad():
         log_background, influence = surrogate.log_background().double(), surrogate.influence()
         logs = surrogate.log_intensity(log_background, influence)
-        variances = background_variances(
-            surrogate.parts.background, surrogate.spots[:count], spread.curvature, np.random.default_rng(0)
-        )
-        correction = laplace_correction(log_background[:count], logs[:count], variances, surrogate.parts.link)
+        at_events, rng = (log_background[:count], logs[:count]), np.random.default_rng(0)
+        variances = background_variances(surrogate.parts, surrogate.spots[:count], at_events, spread.curvature, rng)
+        correction = laplace_correction(*at_events, variances, surrogate.parts.link)
         between_modes = spread.curvature.solve(spread.factor, spread.slope_of(correction)) / part
         # Triggered events are counted where they happened. Prevented ones did not happen, and need the integral.
         triggered = chance_of_triggering(log_background[:count], logs[:count])

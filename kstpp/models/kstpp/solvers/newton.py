@@ -49,8 +49,7 @@ def run_round(
         if count >= _FIRST_PASSES - 1:
             curvature, worth = _tune_safely(blocks, curvature, Objective(likelihood, blocks, weight))
         if count >= _FIRST_PASSES and likelihood.parts.influence.local_density is None:
-            events = likelihood.spots[: likelihood.events]
-            variances = background_variances(likelihood.parts.background, events, curvature, rng)
+            variances = _variances(likelihood, curvature, rng)
         every, whole = likelihood.extended(blocks, curvature, weight, rng) if count else (blocks, curvature)
         free = torch.cat([free, free.new_ones(len(whole.diagonal) - len(free))])
         objective = partial(_with_only, free, Objective(likelihood, every, weight, variances))
@@ -61,6 +60,12 @@ def run_round(
     settled = worth < max(_SETTLED, _SETTLED_AN_EVENT * weight * likelihood.events) and number > 2
     loss = (value + float(log_prior(point))) / weight - likelihood.events * np.log(likelihood.parts.unit)
     return float(loss), bool(settled)
+
+
+@torch.no_grad()
+def _variances(likelihood: Likelihood, curvature: Curvature, rng: np.random.Generator) -> Tensor:
+    values, events = likelihood.evaluate(), likelihood.spots[: likelihood.events]
+    return background_variances(likelihood.parts, events, (values.log_background, values.log_intensity), curvature, rng)
 
 
 def _steps(events: int) -> int:
