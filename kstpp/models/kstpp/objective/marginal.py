@@ -33,12 +33,14 @@ def background_variances(
     """Of the log background at each event. Among many, a random part stands for all, and the rest get zero.
 
     `logs` are of the background and of the intensity there. The sum of v r^2 is the trace of the posterior covariance
-    times the information, which is at most the number of directions that the data determines. A curvature from a part
-    of the events, or from an earlier pass, overstates v at the others, so the variances are held to that bound.
+    times the information, which is at most the number of directions that the data determines. Among many events the
+    curvature too is of a small part, and overstates v at the others. So their variances are held to that bound.
     """
     chosen = np.sort(rng.permutation(len(events))[:_MOST_EVENTS])
     slopes = (parts.background.slopes(events[chosen[rows]])[1] for rows in blocks(len(chosen), _EVENTS_A_PART))
     found = torch.cat([curvature.variances(each) for each in slopes]).double().clamp_max(_MOST_VARIANCE)
+    if len(chosen) == len(events):
+        return found
     rows = torch.as_tensor(chosen, device=found.device)
     variances = found.new_zeros(len(events)).index_copy(0, rows, found * (len(events) / len(found)))
     trace = -2 * laplace_correction(*logs, variances, parts.link)
