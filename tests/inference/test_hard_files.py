@@ -46,7 +46,6 @@ def test_events_along_a_river_are_forecast_at_their_rate():
     assert daily(fitted(events)[1]) == pytest.approx(0.5, rel=0.5)
 
 
-@pytest.mark.xfail(raises=AssertionError, reason="Under a trend this steep, posterior draws expect half the events.")
 def test_a_few_late_reports_are_noted_and_the_forecast_suits_the_recent_rate():
     rng = np.random.default_rng(1)
     events = events_of(

@@ -19,7 +19,7 @@ from kstpp.gp.natural import Block
 from kstpp.integration.sampled import locate
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor
-from kstpp.models.kstpp.background.term import Factors, Peaked, Spots
+from kstpp.models.kstpp.background.term import Factors, Peaked, Spots, damped
 from kstpp.models.kstpp.background.urn import ROW, first_from
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
@@ -84,7 +84,7 @@ class SlowMap(Peaked):
     def temper(self, fitted: Self) -> None:
         """The data fixes the sum of like estimates, and the exponential of a draw would not: it takes the tangent."""
         weights = fitted.weights()
-        wanted = weights.sum().log() + _DEVIATION * (self.logs - fitted.logs) @ weights / weights.sum()
+        wanted = weights.sum().log() + damped(_DEVIATION * (self.logs - fitted.logs) @ weights / weights.sum())
         self.logs.data += (wanted - self.weights().sum().log()).detach() / _DEVIATION
 
     def peak_mass(self, line: Timeline) -> float:

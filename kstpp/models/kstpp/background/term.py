@@ -125,3 +125,8 @@ class Peaked(Term):
     @abstractmethod
     def draw_peaks(self, line: Timeline, count: int, rng: np.random.Generator) -> Floats:
         """Places in proportion to them: (count, 2)."""
+
+
+def damped(move: Tensor) -> Tensor:
+    """A posterior draw's move of a logarithm: the same if it is small, and its logarithm if it is large."""
+    return move.sign() * move.abs().log1p()

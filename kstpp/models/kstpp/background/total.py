@@ -20,7 +20,7 @@ from kstpp.models.kstpp.background.season import Season
 from kstpp.models.kstpp.background.sites import Sites
 from kstpp.models.kstpp.background.slow_map import SlowMap
 from kstpp.models.kstpp.background.steps import Steps
-from kstpp.models.kstpp.background.term import CELLS, Factors, Peaked, Spots, Term
+from kstpp.models.kstpp.background.term import CELLS, Factors, Peaked, Spots, Term, damped
 from kstpp.models.kstpp.background.trend import Trend
 from kstpp.models.kstpp.link import Link
 from kstpp.models.kstpp.spec import Spec
@@ -184,13 +184,14 @@ class TermSum(Background):
 
 
 def _tempered(drawn: Tensor, fitted: Tensor) -> Tensor:
-    """A term whose draw lies d above the fit multiplies the intensity by 1 + d, which is the tangent of exp(d).
+    """A term whose draw lies d above the fit multiplies the intensity by 1 + d. One that lies d below divides it so.
 
     Where there are no events, the data bounds the background from above only, and a Gaussian posterior ignores that
-    bound. The result rises with both logs, so two ceilings give a ceiling.
+    bound. A fall is treated alike, since it often balances another term's rise. The result rises with both logs, so two
+    ceilings give a ceiling.
     """
-    rise = (drawn - fitted).nan_to_num().clamp_min(0)
-    return drawn - rise + rise.log1p()
+    move = (drawn - fitted).nan_to_num()
+    return drawn - move + damped(move)
 
 
 def under_link(log_background: Tensor, link: Link) -> Tensor:
