@@ -21,3 +21,15 @@ def collecting() -> Iterator[list[str]]:
         for handler in handlers:
             logger.removeHandler(handler)
         notices += dict.fromkeys(record.getMessage() for record in kept.buffer)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For work whose notices would only confuse, such as a trial fit."""
+    logger = logging.getLogger("kstpp")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -67,3 +67,9 @@ def hold_out(events: Events, share: float) -> tuple[Events, Events]:
         early.append(sequence.window(sequence.start, time))
         late.append(sequence.window(time, sequence.end))
     return events.with_sequences(early), events.with_sequences(late)
+
+
+def some_sequences(events: Events, count: int) -> Events:
+    """Evenly spread ones that hold about `count` events; all, if they hold no more."""
+    kept = min(max(round(len(events) * count / max(events.count, 1)), 1), len(events))
+    return events.with_sequences([events[index * len(events) // kept] for index in range(kept)])

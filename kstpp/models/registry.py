@@ -1,9 +1,13 @@
 """Models by name. A module is imported only when its model is asked for."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
+from importlib.metadata import entry_points
+from inspect import isabstract
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import torch
@@ -31,19 +35,61 @@ MODELS = {
     "deepstpp": "baselines.deepstpp:DeepSTPP",
     "dstpp": "baselines.dstpp:DSTPP",
 }
+ENTRY_POINTS = "kstpp.models"
+"""The group under which another package names its models."""
 
 
 def model_class(name: str) -> type[Model]:
-    if name not in MODELS:
-        raise KstppError(f"There is no model {name!r}. {suggestion(name, MODELS)}")
-    module, attribute = MODELS[name].split(":")
-    return getattr(import_module(f"kstpp.models.{module}"), attribute)
+    """The model that the user names: one of `MODELS`, an entry point, or `package.module:Class`."""
+    if name in MODELS:
+        module, attribute = MODELS[name].split(":")
+        return getattr(import_module(f"kstpp.models.{module}"), attribute)
+    if ":" in name:
+        return _own_class(name)
+    if kind := _known_class(name):
+        return kind
+    choices = [*MODELS, *entry_points(group=ENTRY_POINTS).names]
+    raise KstppError(f"There is no model {name!r}. {suggestion(name, choices)}")
 
 
-def class_for(name: str, data: Events | Domain) -> type[Model]:
-    """The class of the model `name` for these events, or for the domain that it made of them."""
-    kind, types = model_class(name), data.type if isinstance(data, Events) else data.types
-    if kind.uses_types and (types is not None or data.traits):
+def _known_class(name: str) -> type[Model] | None:
+    """An installed package's model of this name, or else the latest that this program has defined."""
+    for entry in entry_points(group=ENTRY_POINTS, name=name):
+        if (kind := _own_class(entry.value)).name != name:
+            raise KstppError(f"{entry.value}: its name is {kind.name!r}, and its entry point {name!r}. Use one name.")
+        return kind
+    kinds = Model.__subclasses__()
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    return next((kind for kind in reversed(kinds) if vars(kind).get("name") == name and not isabstract(kind)), None)
+
+
+def _own_class(path: str) -> type[Model]:
+    try:
+        kind = resolve_name(path)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise KstppError(f"The model {path} cannot be imported ({error}). Install its package here.") from None
+    if not (isinstance(kind, type) and issubclass(kind, Model)) or isabstract(kind):
+        raise KstppError(f"{path} is no whole model. Derive it from a base in kstpp.models, and write what that asks.")
+    if not re.fullmatch(r"[\w-]+", name := vars(kind).get("name", "")) or name in MODELS:
+        raise KstppError(f'{path} needs a name that no other model has. Give the class one, as in name = "mine".')
+    return kind
+
+
+def _stored_class(name: str, folder: Path) -> type[Model]:
+    """A file must not choose what is imported, so its name is never taken for a module's."""
+    if kind := model_class(name) if name in MODELS else _known_class(name):
+        return kind
+    raise KstppError(
+        f"{folder}: the model {name!r} is from another package. Import its class before you load it, or install the "
+        f"package with an entry point in the group {ENTRY_POINTS}."
+    )
+
+
+def class_for(kind: type[Model], data: Events | Domain) -> type[Model]:
+    """The class of the model `kind` for these events, or for the domain that it made of them."""
+    types = data.type if isinstance(data, Events) else data.types
+    if kind.name == "kstpp" and (types is not None or data.traits):
         return import_module("kstpp.models.kstpp.triggering.types.model").TypedKSTPP
     return kind
 
@@ -66,7 +112,7 @@ def load(folder: str | Path, device: str = "auto") -> Model:
     description, weights = read_model(Path(folder))
     try:
         domain = Domain.from_json(description)
-        kind = class_for(description["model"], domain)
+        kind = class_for(_stored_class(description["model"], Path(folder)), domain)
         settings = kind.settings_class.parse(description["settings"], str(folder))
         if "covariates" in description:
             domain = replace(domain, covariates=load_covariates(Path(folder), domain.region, description["covariates"]))

@@ -10,18 +10,20 @@ import torch
 
 from kstpp.data.covariates.checks import check_columns
 from kstpp.data.events import Events
-from kstpp.data.splits import hold_out
+from kstpp.data.splits import hold_out, some_sequences
 from kstpp.errors import KstppError
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.devices import choose_device, place
 from kstpp.models.registry import class_for, model_class, model_settings
-from kstpp.notices import collecting
+from kstpp.notices import collecting, silenced
 from kstpp.reading.covariates.joining import with_covariates
 from kstpp.training.callbacks import Callback, ProgressBar
 from kstpp.training.covariates import as_taken, check_abilities
 from kstpp.training.loop import Trainer
 from kstpp.training.trial import training_trial
+
+_TRIAL_EVENTS = 8000
 
 
 def fit(
@@ -42,7 +44,7 @@ def fit(
     Args:
         events: The training events, as from `read_events`.
         val: Validation events.
-        model: `kstpp`, or the name of a baseline.
+        model: `kstpp`, the name of a baseline, or a class of your own as `package.module:Class`.
         preset: `default`, or `paper` for the model as the paper defines it.
         seed: Of all random draws in training.
         covariate: `"FILE:NAME,NAME"`, a pair of a DataFrame or GeoDataFrame and names, or a list of these.
@@ -88,22 +90,34 @@ def _train(
     checkpoints: Path | None,
     callbacks: Sequence[Callback],
 ) -> Model:
-    kind = class_for(name, train)
+    kind = class_for(model_class(name), train)
     # Training seeds torch's global generator; the caller gets its own state back.
     with torch.random.fork_rng(devices=range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []):
         torch.manual_seed(seed)
         model = kind.for_events(train, settings)
-        reason = place(model, settings.device, partial(training_trial, train))
         if val is not None:
             val = model.domain.align(val)
             if not val.count:
                 raise KstppError("The validation data has no events in the training region. Check the file or split.")
+            if alternatives := model.alternatives(settings, train):
+                trial = partial(
+                    _trial_loss, name, *(some_sequences(part, _TRIAL_EVENTS) for part in (train, val)), seed
+                )
+                model = kind.for_events(train, min(alternatives, key=trial))
+        reason = place(model, settings.device, partial(training_trial, train))
         try:
             Trainer(model, train, val, seed).run(checkpoints, callbacks)
         except torch.OutOfMemoryError:
             raise KstppError(f"{model.device} ran out of memory. Use a lower batch_size, or the device cpu.") from None
     model.record |= {"device": str(model.device), "device_reason": reason}
     return model
+
+
+def _trial_loss(name: str, train: Events, val: Events, seed: int, settings: ModelSettings) -> float:
+    with silenced():
+        model = _train(name, settings, train, val, seed, None, ())
+    with torch.no_grad():
+        return model.validation_loss(model.domain.align(val))
 
 
 def training_parts(
@@ -115,7 +129,7 @@ def training_parts(
     train = train if getattr(settings, "marks", True) else replace(train, traits=())
     if not kind.uses_marks:
         train = replace(train, mark=None)
-    if val is None and (share := class_for(name, train).holdout(train, settings)) > 0:
+    if val is None and (share := class_for(kind, train).holdout(train, settings)) > 0:
         kept, held = hold_out(train, share)
         return (kept, held) if kept.count and held.count else (train, None)
     return train, val

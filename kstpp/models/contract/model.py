@@ -88,6 +88,10 @@ class Model(nn.Module, ABC):
         """The share of `train` to set aside, where no validation data is given."""
         return settings.holdout
 
+    def alternatives(self, given: Any, train: Events) -> Sequence[ModelSettings]:
+        """Settings in place of those `given`, among which trial fits on validation data should choose."""
+        return ()
+
     # Training
 
     def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Any]:

@@ -36,7 +36,10 @@ from kstpp.models.kstpp.posterior.attribution import attribute, horizons
 from kstpp.models.kstpp.posterior.laplace import Posterior, move_to_draw
 from kstpp.models.kstpp.posterior.ratios import log_ratios
 from kstpp.models.kstpp.quadrature.rings import ceiling
+from kstpp.models.kstpp.quadrature.sampled import Sampled
 from kstpp.models.kstpp.selection.choices import has_whole_passes, select
+from kstpp.models.kstpp.selection.clustering import are_repeats
+from kstpp.models.kstpp.selection.validation import trend_or_none, with_sequence_effects
 from kstpp.models.kstpp.settings import PAPER, KSTPPSettings
 from kstpp.models.kstpp.solvers.evidence import Evidence, posterior_windows
 from kstpp.models.kstpp.solvers.online import make_room, take_in
@@ -99,6 +102,9 @@ class KSTPP(KernelModel):
         unneeded = settings.grids == "warped" and has_whole_passes(settings, train)
         return 0.0 if unneeded and "holdout" not in settings.model_fields_set else settings.holdout
 
+    def alternatives(self, given: KSTPPSettings, train: Events) -> Sequence[KSTPPSettings]:
+        return trend_or_none(given, self.settings, train)
+
     # Training
 
     def batches(self, events: Events, rng: np.random.Generator) -> Sequence[Windows] | Steps:
@@ -157,8 +163,18 @@ class KSTPP(KernelModel):
                 "kstpp fits %.2f nats an event worse than a constant rate. Try more epochs or a lower learning_rate.",
                 shortfall,
             )
+        undecided = self.settings.sequence_effects is None and self.settings.filters and are_repeats(train)
+        if undecided and val is not None and isinstance(self.integrator, Sampled):
+            self.settings = with_sequence_effects(self.settings, val, self._loss_with_effects)
+            self.integrator.allow_sequence_effects(self.settings.sequence_effects or 0.0)
         if self.head is not None:
             self.head.learn(self, train, val)
+
+    @torch.no_grad()
+    def _loss_with_effects(self, deviation: float, events: Events) -> float:
+        assert isinstance(self.integrator, Sampled)
+        self.integrator.allow_sequence_effects(deviation)
+        return self.validation_loss(events)
 
     def updated(self, newer: Events, rng: np.random.Generator) -> Self | None:
         if self.posterior.empty:

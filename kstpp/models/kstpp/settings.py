@@ -21,7 +21,7 @@ Family = Literal["additive", "softplus"]
 _WARPED_ONLY = (
     *("radial_grid", "lag_scale", "offset_scale", "wide_lag", "core_radius", "samples", "rhythm", "trend", "season"),
     *("drift", "sites", "clump_width", "influence", "harmonics", "solver", "detection", "additive", "shape"),
-    *("local_density", "slow_map", "slow_map_memory", "snapping"),
+    *("local_density", "slow_map", "slow_map_memory", "snapping", "sequence_effects"),
 )
 _ADDITIVE_ONLY = ("local_density", "snapping")
 
@@ -111,6 +111,9 @@ class KSTPPSettings(ModelSettings):
     """Warped grids: the time that the shorter of its two memories holds, at the mean rate. The other holds all."""
     filters: bool = True
     """Warped grids: let the level, and the incompleteness and productivity of aftershocks, follow the latest events."""
+    sequence_effects: NonNegativeFloat | None = None
+    """Warped grids: the deviation of each sequence's own log level and map. None leaves it to validation, among many
+    undated sequences."""
     snapping: bool | None = None
     """Additive family: offspring fall on known sites as often as all events do."""
     marks: bool = True

@@ -18,7 +18,7 @@ def stretch(events, rng):
 
 
 def kalman_of(covariance):
-    kalman = Kalman(covariance, 1.0, LATTICE, 6.0)
+    kalman = Kalman.after_training(covariance, 1.0, LATTICE, 6.0)
     kalman.covariance = covariance.copy()
     return kalman
 

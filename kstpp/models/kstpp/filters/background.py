@@ -2,11 +2,13 @@
 
 A level that stood still would lose to a kernel that tracks it, and the gain would pass for influence. The state is a
 correction to the log background on a lattice. It moves at events, and is a function of earlier events alone.
+Among many undated sequences, the same filter can learn how each departs from the rest.
 """
 
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import expit, kl_div
@@ -16,7 +18,8 @@ from kstpp.data.region import Region
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.timeline import Timeline
 
-_UPDATES_A_PERIOD = 512
+UPDATES_A_PERIOD = 512
+_EFFECT_KNOTS, _EFFECT_WIDTH = 7, 0.4
 _NODES_A_WAIT, _NODES_AN_UPDATE = 6, 96
 """An event raises the knots around it, and only nodes there can hold them down."""
 _FIRST_AGE = 1 / 16
@@ -86,31 +89,29 @@ class Levels:
 
 
 def follow(
-    line: Timeline,
-    period: tuple[float, float],
-    gap: float,
-    kalman: "Kalman",
-    stretch: Stretches,
-    earlier: Levels | None = None,
+    line: Timeline, since: float, every: int, kalman: "Kalman", stretch: Stretches, earlier: Levels | None = None
 ) -> Levels:
-    """`kalman` is the filter at the end of the training `period`. `earlier` are the levels of a shorter line."""
-    every = max(1, int((period[1] - period[0]) / gap / _UPDATES_A_PERIOD))
+    """`kalman` is the filter at the time `since`, or at the start of each sequence if that is minus infinity.
+
+    It moves after `every` so many events. `earlier` are the levels of a shorter line.
+    """
     size = max(_NODES_A_WAIT, _NODES_AN_UPDATE // every)
     firsts, stops, states, own = [-1], [0], [kalman.state], kalman
     for index, (sequence, shift) in enumerate(zip(line.sequences, line.shifts, strict=True)):
         first = int(line.firsts[index])
-        events = first + np.flatnonzero(sequence.times > period[1])
+        events = first + np.flatnonzero(sequence.times > since)
         events = events[: len(events) // every * every]
         if not len(events):
             continue
-        times, clock, own = line.times[events], period[1] - shift, deepcopy(kalman)
-        since = np.append(max(clock, sequence.origin - shift), times[:-1])
+        times, own = line.times[events], deepcopy(kalman)
+        clock = (since if np.isfinite(since) else sequence.origin) - shift
+        starts = np.append(max(clock, sequence.origin - shift), times[:-1])
         if earlier is not None and len(earlier.stops) > 1:
             firsts, stops, states = earlier.firsts.tolist(), earlier.stops.tolist(), list(earlier.states)
             own, clock, later = deepcopy(earlier.kalman), line.times[stops[-1] - 1], events >= stops[-1]
-            events, times, since = events[later], times[later], since[later]
+            events, times, starts = events[later], times[later], starts[later]
         for block in blocks(len(events), 64 * every):
-            found = stretch(index, events[block], since[block], times[block], size)
+            found = stretch(index, events[block], starts[block], times[block], size)
             for rows in blocks(block.stop - block.start, every):
                 now = times[block][rows][-1]
                 own.update(Stretch(*(part[rows] for part in vars(found).values())), now - clock)
@@ -137,11 +138,23 @@ def follow_to_end(line: Timeline, trained_until: float, levels: Levels, stretch:
 
 
 class Kalman:
-    def __init__(self, wander: Floats, length: float, lattice: Lattice, sharpness: float) -> None:
-        """`wander` is the covariance that the lattice gains in the `length` of the training period."""
-        self.state, self.covariance, self.lattice = np.zeros(len(wander)), wander * _FIRST_AGE, lattice
-        self._growth, self._sharpness = wander / length, sharpness
+    def __init__(self, covariance: Floats, growth: Floats, lattice: Lattice, sharpness: float) -> None:
+        """`growth` is the covariance that the lattice gains in a unit of time."""
+        self.state, self.covariance, self.lattice = np.zeros(len(covariance)), covariance, lattice
+        self._growth, self._sharpness = growth, sharpness
         self._pulls: list[tuple[float, float]] = []
+
+    @classmethod
+    def after_training(cls, wander: Floats, length: float, lattice: Lattice, sharpness: float) -> Self:
+        """`wander` is the covariance that the lattice gains in the `length` of the training period."""
+        return cls(wander * _FIRST_AGE, wander / length, lattice, sharpness)
+
+    @classmethod
+    def of_a_sequence(cls, deviation: float, region: Region, sharpness: float) -> Self:
+        """The prior of a sequence's random effects: a level and a broad map, each with this `deviation`."""
+        lattice = Lattice(region, _EFFECT_KNOTS)
+        squares = (((lattice.places[:, None] - lattice.places) / (_EFFECT_WIDTH * region.sides)) ** 2).sum(axis=2)
+        return cls(deviation**2 * (1 + np.exp(-squares / 2)), np.zeros_like(squares), lattice, sharpness)
 
     def update(self, stretch: Stretch, elapsed: float, quiet: bool = False) -> None:
         """Fisher scoring to the mode of the posterior. If `quiet`, the last wait did not end in an event."""

@@ -27,7 +27,15 @@ from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.sites import Sites
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.background.total import under_link
-from kstpp.models.kstpp.filters.background import Kalman, Lattice, Levels, Stretch, follow, follow_to_end
+from kstpp.models.kstpp.filters.background import (
+    UPDATES_A_PERIOD,
+    Kalman,
+    Lattice,
+    Levels,
+    Stretch,
+    follow,
+    follow_to_end,
+)
 from kstpp.models.kstpp.observation.incompleteness import detected, detection_of
 from kstpp.models.kstpp.observation.snapping import Snapping
 from kstpp.models.kstpp.pairs import compiled
@@ -79,6 +87,10 @@ class Sampled(Integrator):
         self._snapping = Snapping(sites[0]) if settings.snapping and sites else None
         self._mixture: Memo[Mixture] = Memo()
         self._sources: dict[Timeline, Sources] = {}
+        self._effects = settings.sequence_effects
+
+    def allow_sequence_effects(self, deviation: float) -> None:
+        self._effects, self._levels, self._latest = deviation, {}, Memo()
 
     def prime(self, train: Events) -> None:
         self._places.prime(train)
@@ -191,16 +203,22 @@ class Sampled(Integrator):
         return follow_to_end(line, period[1], levels, partial(self._stretch, line))
 
     def _followed_from(self) -> tuple[float, float] | None:
-        """The training period, if filters follow the events after it."""
+        """The training period, if filters follow the events after it. Random effects follow a sequence's all."""
+        if self._effects:
+            return None if self._parts.training else (-np.inf, -np.inf)
         return self._parts.background.known_period() if self._settings.filters else None
 
     def _follow(self, line: Timeline, period: tuple[float, float], earlier: Levels | None) -> Levels:
-        terms = self._parts.background.terms
-        drifts = any(term.varies == "both" and term.known_period() for term in terms)
-        lattice = Lattice(self._domain.region, _FOLLOWING_KNOTS if drifts else 2)
-        wander = np.sum([term.wander(lattice.places) for term in terms], axis=0)
-        kalman = Kalman(wander, period[1] - period[0], lattice, float(self._parts.link.sharpness()))
-        return follow(line, period, self._domain.gap, kalman, partial(self._stretch, line), earlier)
+        terms, sharpness = self._parts.background.terms, float(self._parts.link.sharpness())
+        if self._effects:
+            kalman, every = Kalman.of_a_sequence(self._effects, self._domain.region, sharpness), 1
+        else:
+            drifts, length = any(term.varies == "both" and term.known_period() for term in terms), period[1] - period[0]
+            lattice = Lattice(self._domain.region, _FOLLOWING_KNOTS if drifts else 2)
+            wander = np.sum([term.wander(lattice.places) for term in terms], axis=0)
+            kalman = Kalman.after_training(wander, length, lattice, sharpness)
+            every = max(1, int(length / self._domain.gap / UPDATES_A_PERIOD))
+        return follow(line, period[1], every, kalman, partial(self._stretch, line), earlier)
 
     def detected(self, spots: Spots) -> Floats:
         if spots.line is None or spots.known is None:
