@@ -1,41 +1,37 @@
 """The calibrate step: what a user does with no options, on worlds whose truth is known."""
 
-import json
 import time
 from dataclasses import asdict
-from typing import Any, cast
+from functools import partial
+from pathlib import Path
 
 from kstpp.data.splits import TEST_SHARE, hold_out
-from kstpp.files import write_text
 from kstpp.inference.findings import explain
 from kstpp.inference.influences import find_influences
 from kstpp.reading.stages import read_events
 from kstpp.simulation.worlds import draw_world
 from kstpp.training.fitting import fit
 
-from .machinery.cluster import raise_failures, run_jobs
-from .machinery.engine import flow
-from .machinery.stamps import FORMAT_VERSION, write_stamp
+from .machinery.cluster import run_jobs
+from .machinery.engine import stage
+from .machinery.results import resumed, write_result
 from .machinery.worlds import WorldJob, world_jobs
 from .params import check_worlds, read_params
 
 
-@flow(flow_run_name="calibrate {study}")
+@stage("calibrate")
 def calibrate(study: str = "calibration", group: str | None = None) -> None:
-    """Fit and explain one group of a study's worlds, or all. Finished worlds stay."""
+    """Fit and explain one group of a study's worlds, or all. An interrupted group resumes at its next world."""
     params = read_params()
-    chosen, cluster = params.study(study), params.cluster
-    check_worlds(study, chosen)
-    jobs = [job for job in world_jobs(study, chosen, group) if not job.is_done()]
-    if chosen.calibration and not cluster.workers:
-        cluster = cluster.model_copy(update={"workers": chosen.calibration.workers})
-    # Of a job, the cluster needs only its name and its folders.
-    raise_failures(run_jobs(cast(Any, [examine_world]), cast(Any, jobs), cluster))
+    check_worlds(study, params.study(study))
+    run_jobs("calibrate", examine_world, world_jobs(study, params.study(study), group), params.cluster_for(study))
 
 
 def examine_world(job: WorldJob) -> None:
-    if job.is_done():
-        return
+    resumed(job.folder("checkpoints") / job.identity()[:16], job.folder("worlds"), partial(_examine, job))
+
+
+def _examine(job: WorldJob, folder: Path) -> None:
     world, started = draw_world(job.kind, job.events, job.seed), time.process_time()
     events = read_events(world.table)
     model = fit(hold_out(events, TEST_SHARE)[0], progress=False)
@@ -43,7 +39,6 @@ def examine_world(job: WorldJob) -> None:
     findings = (explain(model, events) if job.checks else find_influences(model, model.domain.align(events))).to_json()
     seconds = time.process_time() - started
     result = {
-        "format_version": FORMAT_VERSION,
         "kind": job.kind,
         "events": job.events,
         "seed": job.seed,
@@ -52,6 +47,5 @@ def examine_world(job: WorldJob) -> None:
         "findings": findings,
         "seconds": seconds,
     }
-    write_text(job.result, json.dumps(result, indent=1))
-    write_stamp(job.folder("worlds"), job.inputs())
+    write_result(folder / job.result.name, result)
     print(f"Explained {job} in {seconds:.0f} s")

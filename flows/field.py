@@ -3,11 +3,11 @@
 import json
 import os
 import shlex
-import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from typer.main import get_command
 
@@ -22,10 +22,11 @@ from kstpp.reading.stages import read_events
 from kstpp.simulation.worlds import draw_world
 
 from .machinery import metered
-from .machinery.analyses import CATALOGS, AnalysisJob, analysis_jobs
-from .machinery.cluster import raise_failures, run_jobs
-from .machinery.engine import flow
-from .machinery.stamps import write_stamp
+from .machinery.analyses import AnalysisJob, analysis_jobs
+from .machinery.catalogs import BY_HAND
+from .machinery.cluster import run_jobs
+from .machinery.engine import stage
+from .machinery.results import resumed
 from .params import read_params
 
 _TOWN = "trend+season+weekly+excite30"
@@ -33,33 +34,21 @@ _COMMAND = "from kstpp.cli import main; main()"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
-@flow(flow_run_name="field {study}")
+@stage("field")
 def field(study: str = "field", only: str | None = None) -> None:
-    """Analyse one set of a study, or all. Finished runs stay."""
+    """Analyse one set of a study, or all. An interrupted set resumes at its next run."""
     params = read_params()
-    chosen, cluster = params.study(study), params.cluster
-    jobs = [job for job in analysis_jobs(study, chosen, only) if not job.is_done()]
-    if lacking := list(dict.fromkeys(str(file) for job in jobs for file in job.files() if not file.is_file())):
-        remedy = f"Put the files there, or set {MIRROR} to a folder that holds them as {CATALOGS} would."
+    jobs = analysis_jobs(study, params.study(study), only)
+    if lacking := dict.fromkeys(os.path.relpath(file) for job in jobs for file in job.files if not file.is_file()):
+        remedy = f"Put the files there, or set {MIRROR} to a folder that holds them as {BY_HAND} would."
         raise KstppError(f"The study {study} lacks {', '.join(lacking)}. {remedy}")
-    if chosen.field and not cluster.workers:
-        cluster = cluster.model_copy(update={"workers": chosen.field.workers})
-    # Of a job, the cluster needs only its name and its folders.
-    raise_failures(run_jobs(cast(Any, [analyse_set]), cast(Any, jobs), cluster))
+    run_jobs("analyse", analyse_set, jobs, params.cluster_for(study))
 
 
 def analyse_set(job: AnalysisJob) -> None:
     """An analysis that stops, or passes a limit, is a result too."""
-    if job.is_done():
-        return
-    folder = job.folder("analyses")
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    if job.variants:
-        _ablate(job, job.variants, folder)
-    else:
-        _analyse(job, folder)
-    write_stamp(folder, job.inputs())
+    make = partial(_ablate, job, job.variants) if job.variants else partial(_analyse, job)
+    resumed(job.folder("checkpoints") / job.identity()[:16], job.folder("analyses"), make)
     print(f"Analysed {job}")
 
 
@@ -81,7 +70,7 @@ def _ablate(job: AnalysisJob, variants: dict[str, dict[str, Any]], folder: Path)
     command = get_command(build_app()).commands["fit"]  # type: ignore[attr-defined]
     given = command.make_context("fit", [*_arguments(job, folder), f"--out={folder}"]).params
     options = {key: given[key] for key in ReadOptions.model_fields.keys() & given.keys() if given[key]}
-    found = ablate(read_events(job.files()[0], **options), variants, job.seed)
+    found = ablate(read_events(job.files[0], **options), variants, job.seed)
     write_text(folder / "ablation.json", json.dumps(found, indent=1))
 
 
@@ -89,5 +78,5 @@ def _arguments(job: AnalysisJob, folder: Path) -> list[str]:
     if isinstance(job.source, int):
         write_csv(draw_world(_TOWN, job.source, job.seed).table, folder / "events.csv")
         return [str(folder / "events.csv")]
-    events, *region = job.files()
+    events, *region = job.files
     return [str(events), *(f"--region={file}" for file in region), *shlex.split(job.source.options)]

@@ -3,13 +3,12 @@
 from kstpp.simulation.processes import simulate
 
 from .machinery.datasets import dataset_folder, store_dataset
-from .machinery.engine import flow, task
-from .machinery.sources import step_code
-from .machinery.stamps import digest
-from .params import DEFAULT_STUDY, Synthetic, choose, read_params
+from .machinery.engine import stage, task
+from .params import DEFAULT_STUDY, read_params
+from .schema import Synthetic, choose
 
 
-@flow(flow_run_name="generate {study}")
+@stage("generate")
 def generate(study: str = DEFAULT_STUDY, dataset: str | None = None) -> None:
     """Simulate one synthetic dataset of a study, or all."""
     datasets = read_params().study(study).datasets.synthetic
@@ -21,8 +20,5 @@ def generate(study: str = DEFAULT_STUDY, dataset: str | None = None) -> None:
 def _simulate(study: str, name: str, spec: Synthetic) -> None:
     # Each split has a seed of its own, so that a larger training set leaves the test set as it is.
     process, sizes = spec.process or name, (spec.train, spec.val, spec.test)
-    store_dataset(
-        dataset_folder(study, name),
-        digest(spec.model_dump(), step_code("generate")),
-        lambda: [simulate(process, size, len(sizes) * spec.seed + index) for index, size in enumerate(sizes)],
-    )
+    splits = [simulate(process, size, len(sizes) * spec.seed + index) for index, size in enumerate(sizes)]
+    store_dataset(dataset_folder(study, name), splits)

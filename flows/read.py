@@ -1,35 +1,32 @@
 """The read step: turn a user's own files into datasets."""
 
 from kstpp.data.covariates.checks import check_columns
-from kstpp.data.events import Events
 from kstpp.reading.covariates.joining import with_covariates
 from kstpp.reading.cuts import split, trim
-from kstpp.reading.stages import read_with
+from kstpp.reading.stages import announce, understand
 
-from .machinery.datasets import dataset_folder, file_inputs, store_dataset
-from .machinery.engine import flow, task
-from .machinery.stages import list_covariates
-from .params import DEFAULT_STUDY, OwnFile, choose, read_params
+from .machinery.catalogs import with_located_files
+from .machinery.datasets import dataset_folder, store_dataset
+from .machinery.engine import stage, task
+from .params import DEFAULT_STUDY, read_params
+from .schema import OwnFile, choose
 
 
-@flow(flow_run_name="read {study}")
+@stage("read")
 def read(study: str = DEFAULT_STUDY, dataset: str | None = None) -> None:
     """Read and split one of the files that a study names, or all."""
-    chosen = read_params().study(study)
-    files = chosen.datasets.files
+    files = read_params().study(study).datasets.files
     for name in choose(dataset, files, "file dataset"):
-        _read_file(study, name, files[name])
-    if study == DEFAULT_STUDY:
-        list_covariates(chosen)
+        _read_file(study, name, with_located_files(study, files[name]))
 
 
 @task(name="read-file", task_run_name="read {name}")
 def _read_file(study: str, name: str, spec: OwnFile) -> None:
-    def make() -> tuple[Events, Events, Events]:
-        events = trim(read_with(spec.file, spec.read), spec.least_mark, spec.train_from, spec.test_until)
-        events = with_covariates(events, spec.covariate, spec.exposure, spec.read.crs)
-        parts = split(events, spec.val_from, spec.test_from)
-        check_columns(parts[0])
-        return parts
-
-    store_dataset(dataset_folder(study, name), file_inputs(spec), make)
+    source = understand(spec.file, spec.read)
+    events = trim(announce(source.events), spec.least_mark, spec.train_from, spec.test_until)
+    parts = split(with_covariates(events, spec.covariate, spec.exposure, spec.read.crs), spec.val_from, spec.test_from)
+    check_columns(parts[0])
+    columns = [
+        each for role, text in source.columns.items() for each in (text.split("+") if role == "time" else [text])
+    ]
+    store_dataset(dataset_folder(study, name), parts, columns)

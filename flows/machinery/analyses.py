@@ -1,19 +1,17 @@
 """The runs of a field study: one for each real set and seed, and one for each town that measures the usual cost."""
 
-import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kstpp.data.downloads import MIRROR
 from kstpp.errors import KstppError
 
-from ..params import PARAMS, FieldSet, Study, choose
+from ..schema import PARAMS, FieldSet, Study, choose
+from .catalogs import field_file
 from .datasets import study_folder
-from .sources import model_code, step_code
-from .stamps import digest, is_current
-
-CATALOGS = Path("data/.catalogs")
+from .results import digest
+from .sources import Code, model_code, step_code
 
 
 @dataclass(frozen=True)
@@ -21,11 +19,13 @@ class AnalysisJob:
     name: str
     source: FieldSet | int
     """A real set, or the number of events of a simulated town."""
-    seed: int
+    files: tuple[Path, ...]
+    """The events of a real set, and any region."""
     limits: tuple[float, float]
     """In GB and in CPU minutes."""
-    code: str
+    code: dict[str, Code]
     root: Path
+    seed: int
     variants: dict[str, dict[str, Any]] | None = None
     """With these, the run is the set's ablation, and no `kstpp analyse`."""
 
@@ -36,35 +36,35 @@ class AnalysisJob:
         """This run's folder of `analyses` or `checkpoints`."""
         return self.root / kind / self.name / ("variants" if self.variants else str(self.seed))
 
-    def files(self) -> list[Path]:
-        """The events of a real set, and any region."""
-        own = self.source
-        return [] if isinstance(own, int) else [_locate(name) for name in (own.file, own.region) if name]
+    def plan(self) -> dict[str, Any]:
+        """All that decides the run, but for the files."""
+        source = self.source if isinstance(self.source, int) else self.source.options
+        return {
+            "source": source,
+            "seed": self.seed,
+            "limits": self.limits,
+            "variants": self.variants,
+            "code": self.code,
+        }
 
-    def inputs(self) -> str:
-        options = self.source if isinstance(self.source, int) else self.source.options
-        return digest(self.files(), options, self.seed, self.limits, self.code, self.variants)
-
-    def is_done(self) -> bool:
-        return is_current(self.folder("analyses"), self.inputs())
+    def identity(self) -> str:
+        return digest(self.plan(), self.files)
 
 
 def analysis_jobs(name: str, study: Study, only: str | None = None) -> list[AnalysisJob]:
     if (field := study.field) is None:
         raise KstppError(f"{PARAMS}: the study {name!r} has no key field. Name one that has.")
     sources: dict[str, FieldSet | int] = {f"town-{events}": events for events in field.towns} | field.sets
-    code, limits = digest(step_code("field"), model_code("kstpp"), model_code("sthp")), (field.memory, field.minutes)
-    jobs = []
+    code = {"step": step_code("field"), "kstpp": model_code("kstpp"), "sthp": model_code("sthp")}
+    jobs: list[AnalysisJob] = []
     for label in choose(only, sources, "set"):
         source = sources[label]
-        seeds = [0] if isinstance(source, int) else source.seeds or field.seeds
-        jobs += [AnalysisJob(label, source, seed, limits, code, study_folder(name)) for seed in seeds]
+        seeds, paths = (
+            ([0], []) if isinstance(source, int) else (source.seeds or field.seeds, [source.file, source.region])
+        )
+        files = tuple(field_file(name, path).absolute() for path in paths if path)
+        job = partial(AnalysisJob, label, source, files, (field.memory, field.minutes), code, study_folder(name))
+        jobs += map(job, seeds)
         if field.variants and not isinstance(source, int):
-            jobs.append(AnalysisJob(label, source, seeds[0], limits, code, study_folder(name), field.variants))
+            jobs.append(job(seeds[0], field.variants))
     return jobs
-
-
-def _locate(name: str) -> Path:
-    """A file that is nowhere is given as it should be placed."""
-    mirrored = Path(os.environ.get(MIRROR, "").strip() or CATALOGS).expanduser() / name
-    return mirrored if mirrored.is_file() and not (CATALOGS / name).is_file() else CATALOGS / name

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from ..params import Backtesting, Study, choose
-from .datasets import dataset_folder, split_path, study_folder
+from ..schema import Backtesting, Study, choose
+from .datasets import dataset_folder, study_folder
 from .jobs import Job, jobs_of
-from .sources import step_code
-from .stamps import STAMP, digest, is_current
+from .sources import Code, step_code
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class BacktestJob:
     """The model, then its rivals."""
     pool: dict[str, Path]
     """The folders of all datasets of this backtest."""
-    code: str
+    code: Code
     root: Path
 
     def __str__(self) -> str:
@@ -29,15 +29,10 @@ class BacktestJob:
         """This run's folder of `backtests` or `checkpoints`. The dot keeps the latter apart from a model's."""
         return self.root / kind / (self.name if kind == "backtests" else f"{self.name}.backtest") / self.dataset
 
-    def inputs(self) -> str:
-        # The largest events are ranked across the datasets, so each depends on all.
-        tests = {name: split_path(folder, "test") for name, folder in self.pool.items()}
-        data = tests if self.spec.after_largest else tests[self.dataset]
-        models = [fit.folder("models") / STAMP for fit in self.fits]
-        return digest(self.spec.model_dump(mode="json", exclude={"datasets"}), data, models, self.code)
-
-    def is_done(self) -> bool:
-        return all(fit.is_trained() for fit in self.fits) and is_current(self.folder("backtests"), self.inputs())
+    def plan(self) -> dict[str, Any]:
+        """All that decides the run, but for the data and the models."""
+        labels = [fit.label for fit in self.fits]
+        return self.spec.model_dump(mode="json", exclude={"datasets"}) | {"models": labels, "code": self.code}
 
 
 def backtest_jobs(name: str, study: Study, only: str | None = None) -> list[BacktestJob]:

@@ -1,6 +1,7 @@
 """Where a study keeps the three splits of each dataset."""
 
-from collections.abc import Callable, Iterable
+import json
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,13 +10,11 @@ from kstpp.data.events import Events
 from kstpp.data.store import load_events, save_events
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
-from kstpp.reading.paths import files_behind
 
-from ..params import OwnFile
-from .sources import step_code
-from .stamps import digest, is_current, write_stamp
+from .results import write_result
 
 SPLITS = ("train", "val", "test")
+_COLUMNS = "columns.json"
 
 
 def study_folder(study: str) -> Path:
@@ -24,6 +23,11 @@ def study_folder(study: str) -> Path:
 
 def dataset_folder(study: str, dataset: str) -> Path:
     return study_folder(study) / "events" / dataset
+
+
+def sweep_file(study: str, factor: str) -> Path:
+    """The dot keeps its folder apart from the models' labels."""
+    return study_folder(study) / "scores" / f"{factor}.costs" / "result.json"
 
 
 def split_path(folder: Path, split: str) -> Path:
@@ -35,26 +39,21 @@ def covariates_path(folder: Path) -> Path:
     return folder / store.FILE
 
 
-def file_inputs(spec: OwnFile) -> str:
-    region = files_behind(spec.read.region) if isinstance(spec.read.region, str) else None
-    covariates = [files_behind(source) for source in spec.covariate_sources]
-    return digest(spec.model_dump(mode="json"), files_behind(spec.file), region, covariates, step_code("read"))
+def store_dataset(folder: Path, splits: Iterable[Events], columns: Iterable[str] = ()) -> None:
+    """`columns` are those of the user's file that were read."""
+    with atomic_path(folder) as scratch:
+        for split, events in zip(SPLITS, splits, strict=True):
+            save_events(events, split_path(scratch, split))
+            print(f"{folder.name}, {split}: {events.count:,} events in {len(events):,} sequences")
+            for notice in events.notices if split == "train" else ():
+                print(f"{folder.name}: {notice}")
+        if events.covariates is not None:
+            covariates_path(scratch).write_bytes(store.to_bytes(events.covariates))
+        write_result(scratch / _COLUMNS, {"columns": list(columns)})
 
 
-def store_dataset(folder: Path, inputs: str, make: Callable[[], Iterable[Events]]) -> None:
-    """Write the splits that `make` returns, unless they are there already."""
-    if is_current(folder, inputs):
-        return
-    for split, events in zip(SPLITS, make(), strict=True):
-        save_events(events, split_path(folder, split))
-        print(f"{folder.name}, {split}: {events.count:,} events in {len(events):,} sequences")
-        for notice in events.notices if split == "train" else ():
-            print(f"{folder.name}: {notice}")
-    covariates_path(folder).unlink(missing_ok=True)
-    if events.covariates is not None:
-        with atomic_path(covariates_path(folder)) as scratch:
-            scratch.write_bytes(store.to_bytes(events.covariates))
-    write_stamp(folder, inputs)
+def stored_columns(folder: Path) -> list[str]:
+    return json.loads((folder / _COLUMNS).read_bytes())["columns"] if (folder / _COLUMNS).is_file() else []
 
 
 def load_split(folder: Path, split: str) -> Events:

@@ -2,6 +2,7 @@
 
 import logging
 from functools import partial
+from typing import Any
 
 import prefect
 from prefect.cache_policies import NO_CACHE
@@ -10,7 +11,12 @@ from kstpp.errors import KstppError
 
 # Results live in files, under DVC; Prefect neither hashes nor stores them.
 flow = partial(prefect.flow, log_prints=True, persist_result=False)
-task = partial(prefect.task, cache_policy=NO_CACHE, persist_result=False)
+task = partial(prefect.task, cache_policy=NO_CACHE, persist_result=False, log_prints=True)
+
+
+def stage(step: str) -> Any:
+    """The flow that a DVC stage runs. It never calls DVC; the deployment of the same step does."""
+    return flow(name=f"{step}-stage", flow_run_name=step + " {study}")
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

@@ -3,12 +3,18 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..params import Entry, Study, choose
+from kstpp.errors import KstppError
+
+from ..schema import Entry, Study, choose
+from .catalogs import with_located_files
 from .datasets import covariates_path, dataset_folder, split_path, study_folder
-from .sources import model_code, step_code
-from .stamps import STAMP, digest, is_current
+from .results import digest
+from .sources import Code, model_code
+
+if TYPE_CHECKING:
+    from kstpp.models.contract.model import Model
 
 
 @dataclass(frozen=True)
@@ -27,8 +33,7 @@ class Job:
     """The reading options of a user's file."""
     test_sequences: int | None
     predictions: bool
-    training_code: str
-    scoring_code: str
+    code: Code
     root: Path
     events: Path
     tracking: str | Path
@@ -45,21 +50,15 @@ class Job:
         """This run's folder of `models`, `scores` or `checkpoints`."""
         return self.root / kind / self.label / self.dataset / f"seed-{self.seed}"
 
-    def training_inputs(self) -> str:
-        entry = self.entry
+    def plan(self) -> dict[str, Any]:
+        """All that decides the fit, but for the data and the seed."""
+        entry = self.entry.model_dump(mode="json", exclude={"per_dataset", "datasets", "seeds"})
+        return entry | {"settings": self.settings, "reading": self.reading, "code": self.code}
+
+    def identity(self) -> str:
+        """It names the fit's checkpoints and its run in MLflow."""
         data = [split_path(self.events, split) for split in ("train", "val")] + [covariates_path(self.events)]
-        choices = [self.dataset, self.label, self.seed, entry.preset, self.settings, entry.fit_on, entry.refit]
-        return digest(entry.model, choices, data, self.reading, self.training_code)
-
-    def scoring_inputs(self) -> str:
-        test = split_path(self.events, "test")
-        return digest(self.folder("models") / STAMP, test, self.test_sequences, self.predictions, self.scoring_code)
-
-    def is_trained(self) -> bool:
-        return is_current(self.folder("models"), self.training_inputs())
-
-    def is_scored(self) -> bool:
-        return self.is_trained() and is_current(self.folder("scores"), self.scoring_inputs())
+        return digest(self.dataset, self.label, self.seed, self.plan(), data)
 
 
 def tracking_store() -> str | Path:
@@ -67,30 +66,48 @@ def tracking_store() -> str | Path:
     return os.environ.get("MLFLOW_TRACKING_URI") or Path(os.environ.get("DVC_ROOT", ".")).resolve()
 
 
-def jobs_of(name: str, study: Study, label: str | None = None) -> list[Job]:
-    """The runs of one of a study's models, or of all, in the order of params.yaml."""
+def jobs_of(
+    name: str, study: Study, label: str | None = None, dataset: str | None = None, seed: int | None = None
+) -> list[Job]:
+    """A study's runs in the order of its settings; or only those of one model, dataset or seed."""
     entries = {key: study.models[key] for key in choose(label, study.models, "model")}
     files = study.datasets.files
     return [
         Job(
             study=name,
-            dataset=dataset,
+            dataset=own,
             label=key,
-            seed=seed,
+            seed=number,
             entry=entry,
-            source=study.datasets.source(dataset),
-            synthetic=dataset in study.datasets.synthetic,
-            reading=files[dataset].read.given() if dataset in files else {},
-            test_sequences=study.datasets.test_sequences.get(dataset),
+            source=study.datasets.source(own),
+            synthetic=own in study.datasets.synthetic,
+            reading=with_located_files(name, files[own]).read.given() if own in files else {},
+            test_sequences=study.datasets.test_sequences.get(own),
             predictions=study.datasets.predictions,
-            training_code=model_code(entry.model),
-            scoring_code=step_code("evaluate"),
+            code=model_code(entry.model),
             root=study_folder(name),
-            events=dataset_folder(name, dataset),
+            events=dataset_folder(name, own),
             tracking=tracking_store(),
         )
-        for dataset in study.datasets.names
+        for own in choose(dataset, study.datasets.names, "dataset")
         for key, entry in entries.items()
-        if entry.datasets is None or dataset in entry.datasets
-        for seed in entry.seeds or study.seeds
+        if entry.datasets is None or own in entry.datasets
+        for number in entry.seeds or study.seeds
+        if seed in (None, number)
     ]
+
+
+def load_fit(job: Job) -> "Model":
+    from kstpp.models.registry import load, model_class
+
+    if not job.folder("models").is_dir():
+        raise KstppError(f"{job} has no fit. Run the train step first.")
+    model_class(job.entry.model)  # The study names the class, which the model's file may not.
+    return load(job.folder("models"), job.settings.get("device", "auto"))
+
+
+def make_outputs(kind: str, name: str, label: str | None, dataset: str | None, seed: int | None) -> None:
+    """A stage needs its folder, also where a model does not run on its dataset."""
+    if label and dataset:
+        folder = study_folder(name) / kind / label / dataset
+        (folder if seed is None else folder / f"seed-{seed}").mkdir(parents=True, exist_ok=True)

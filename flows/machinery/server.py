@@ -47,7 +47,7 @@ def prefect_server(port: int | None = None, meanwhile: Callable[[], object] = la
             print(f'A proxy is set. In a shell that calls this server, first: export no_proxy="$no_proxy,{_HOST}"')
         yield url
     finally:
-        _deliver_queued()
+        deliver_queued()
         del os.environ["PREFECT_API_URL"]
         try:
             process.communicate(timeout=_STOP_SECONDS)
@@ -55,7 +55,7 @@ def prefect_server(port: int | None = None, meanwhile: Callable[[], object] = la
             process.kill()
 
 
-def _deliver_queued() -> None:
+def deliver_queued() -> None:
     """Prefect sends logs and events in the background. At exit it would retry a stopped server for over a minute."""
     if "prefect" not in sys.modules:
         return

@@ -1,75 +1,114 @@
-"""Hashes of the code behind each step, so that an edit reruns only what it can change.
+"""What the code behind each step is, so that an edit or an upgrade reruns only what it can change.
 
-A step's hash covers the modules of the library and the flows that it imports, directly or not. Comments, docstrings,
-layout and the version of Python do not count.
+That is a hash of the modules that the step imports, directly or not, and the versions of the packages that they import.
+Comments, docstrings, layout and the version of Python do not count.
 """
 
 import ast
+import re
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import kstpp
-from kstpp.files import write_text
 from kstpp.moved import MOVED
 
-from .stamps import digest
+from .results import digest
 
+PINS = Path("constraints.txt")
 _LIBRARY = Path(kstpp.__file__).parent
 _FLOWS = Path(__file__).parents[1]
-_STEPS = ("generate", "download", "read", "evaluate", "backtest", "measure", "calibrate", "field", "report")
-# These import the library only to check names, or to hash it. Through them, every step would depend on all of it.
-_NOT_FOLLOWED = ("params.py", "machinery/sources.py")
+# These check, hash, record and distribute, and change no result. Through them, every step would depend on everything.
+_NOT_FOLLOWED = ("params.py", "schema.py", "machinery/sources.py", "machinery/tracking.py", "machinery/cluster.py")
+_ORCHESTRATORS = {"kstpp", "mlflow", "prefect"}
+Code = dict[str, Any]
 
 
 @cache
-def step_code(step: str) -> str:
+def step_code(step: str) -> Code:
     templates = sorted((_LIBRARY / "report/page/templates").rglob("*")) if step in ("report", "field") else []
     # These are imported by name, or run as a command.
     unseen = [*(_LIBRARY / "reading/formats").glob("*.py")] if step in ("read", "field") else []
     unseen += [_LIBRARY / "cli/analyse.py"] * (step == "field")
-    return digest(_closure(_FLOWS / f"{step}.py", *unseen), templates)
+    return _code([_FLOWS / f"{step}.py", *unseen], templates)
 
 
 @cache
-def model_code(name: str) -> str:
+def model_code(name: str) -> Code:
     """The code that trains the model `name`."""
     from kstpp.models.registry import MODELS
 
-    module = MODELS.get(name, "registry").partition(":")[0]
-    return digest(_closure(_FLOWS / "train.py", *_files(f"kstpp.models.{module}")))
+    if name in MODELS:
+        return _code([_FLOWS / "train.py", *_files(f"kstpp.models.{MODELS[name].partition(':')[0]}")], MODELS[name])
+    return _code([_FLOWS / "train.py", *own_modules(name)], name)
 
 
-def write_code_hashes(folder: Path) -> None:
-    """Write one small file for each step and each model. DVC stages depend on these in place of the code."""
-    from kstpp.models.registry import MODELS
+def own_modules(name: str) -> list[Path]:
+    """The files of a user's own model: the module of its class, and all that this imports from its package."""
+    from kstpp.models.registry import MODELS, model_class
 
-    for step in _STEPS:
-        write_text(folder / step, step_code(step))
-    for name in MODELS:
-        write_text(folder / f"train-{name}", model_code(name))
+    if name in MODELS:
+        return []
+    module = model_class(name).__module__
+    package = sys.modules[top := module.partition(".")[0]]
+    root = Path(next(iter(getattr(package, "__path__", [])), None) or str(package.__file__)).resolve()
+    found = _closure(list(_files_under(root.parent, module)), (top, root.parent))
+    return sorted(path for path in found if path.is_relative_to(root))
 
 
-def _closure(*roots: Path) -> list[str]:
-    seen, waiting = set(), list(roots)
-    while waiting:
-        path = waiting.pop()
-        if path not in seen:
-            seen.add(path)
-            if not any(path == _FLOWS / name for name in _NOT_FOLLOWED):
-                waiting.extend(_parse(path)[1])
-    return sorted(_parse(path)[0] for path in seen)
+def _code(roots: list[Path], more: Any) -> Code:
+    parsed = [_parse(path) for path in _closure(roots)]
+    packages = {name.partition(".")[0] for _, _, names in parsed for name in names}
+    versions = {}
+    for name in sorted(packages - _ORCHESTRATORS - sys.stdlib_module_names):
+        with suppress(PackageNotFoundError):
+            # A label such as +cpu names a build, and would part machines that share their results.
+            installed = version(name).partition("+")[0]
+            pinned = _pins().get(name.lower().replace("_", "-"), installed)
+            versions[name] = installed if pinned == installed else f"{installed}, pinned at {pinned}"
+    return {"modules": digest(sorted(code for code, _, _ in parsed), more), "packages": versions}
 
 
 @cache
-def _parse(path: Path) -> tuple[str, list[Path]]:
-    """The hash of a module's code, and the files of ours that it imports."""
+def _pins() -> dict[str, str]:
+    text = PINS.read_text(encoding="utf-8").lower() if PINS.is_file() else ""
+    return {name.replace("_", "-"): pin for name, pin in re.findall(r"(?m)^([\w.-]+)==([^\s+;]+)", text)}
+
+
+def _closure(roots: list[Path], own: tuple[str, Path] | None = None) -> set[Path]:
+    """`own` is the name of a further package to follow, and the folder that holds it."""
+    seen, waiting = set(), list(roots)
+    while waiting:
+        path = waiting.pop()
+        if path in seen or any(path == _FLOWS / name for name in _NOT_FOLLOWED):
+            continue
+        seen.add(path)
+        _, files, names = _parse(path)
+        waiting += files
+        if own:
+            waiting += [file for name in names if name.split(".")[0] == own[0] for file in _files_under(own[1], name)]
+    return seen
+
+
+@cache
+def _parse(path: Path) -> tuple[str, list[Path], list[str]]:
+    """The hash of a module's code, the files of ours that it imports, and all that it imports by a full name."""
     tree = ast.parse(path.read_bytes())
     for node in ast.walk(tree):
         if isinstance(body := getattr(node, "body", None), list):
             body[:] = [statement for statement in body if not _is_inert(statement)]
-    return digest(_outline(tree)), [file for node in ast.walk(tree) for file in _imported(node, path)]
+    files = [file for node in ast.walk(tree) for file in _imported(node, path)]
+    return digest(_outline(tree)), files, [name for node in ast.walk(tree) for name in _full_names(node)]
+
+
+def _full_names(node: ast.AST) -> list[str]:
+    if isinstance(node, ast.ImportFrom) and not node.level:
+        return [f"{node.module}.{alias.name}" for alias in node.names]
+    return [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
 
 
 def _outline(node: Any) -> Any:
@@ -87,13 +126,12 @@ def _outline(node: Any) -> Any:
 
 
 def _imported(node: ast.AST, importer: Path) -> Iterator[Path]:
-    if isinstance(node, ast.Import):
-        for alias in node.names:
-            yield from _files(alias.name)
-    elif isinstance(node, ast.ImportFrom):
+    for name in _full_names(node):
+        yield from _files(name)
+    if isinstance(node, ast.ImportFrom) and node.level:
         for alias in node.names:
             name = f"{node.module}.{alias.name}" if node.module else alias.name
-            yield from _files_under(importer.parents[node.level - 1], name) if node.level else _files(name)
+            yield from _files_under(importer.parents[node.level - 1], name)
     elif isinstance(node, ast.Name) and node.id == "__package__":
         # A registry that imports its neighbours by name.
         yield from importer.parent.glob("*.py")
@@ -102,6 +140,9 @@ def _imported(node: ast.AST, importer: Path) -> Iterator[Path]:
 def _is_inert(statement: ast.stmt) -> bool:
     if isinstance(statement, ast.If):
         return isinstance(statement.test, ast.Name) and statement.test.id == "TYPE_CHECKING" and not statement.orelse
+    if isinstance(statement, ast.Assign):
+        # A model's code holds its own line of the registry, so that a new line refits no other.
+        return [getattr(target, "id", None) for target in statement.targets] == ["MODELS"]
     return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
 
 

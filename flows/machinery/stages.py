@@ -1,122 +1,135 @@
-"""The DVC pipeline of each study.
+"""The DVC stages of each study.
 
-dvc.yaml holds the stages of the default study. DVC cannot choose a list by a variable, so any other study gets a copy
-with its own name, in data/STUDY/dvc.yaml. Each copy has its own lock file, and no study disturbs another.
-A step that only some studies have is added to their copies from `_OPTIONAL`, so it needs nothing of dvc.yaml.
+dvc.yaml holds those of the default study. Any other gets data/STUDY/dvc.yaml when it is first run, with a lock file
+beside it. Until then DVC knows nothing of it, so that its commands show only the studies that this clone has run.
 """
 
 import io
-import json
-import re
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ruamel.yaml import YAML
 
 from kstpp.errors import KstppError
 from kstpp.files import write_text
-from kstpp.reading.paths import files_behind
 
-from ..params import DEFAULT_STUDY, PARAMS, Params, Study
+from ..params import DEFAULT_STUDY, STUDIES
+from ..schema import PARAMS, Params, Study
+from .analyses import analysis_jobs
+from .backtests import backtest_jobs
+from .catalogs import catalog_folder, catalogs_of, input_files
+from .jobs import jobs_of
+from .sources import PINS, own_modules
 
-TEMPLATE = Path("dvc.yaml")
-_GROUPS = {"generate": "synthetic", "download": "benchmarks", "read": "files"}
-_LISTED = f"  # from {PARAMS}"
+PIPELINE = Path("dvc.yaml")
+_PACKAGE = __name__.rsplit(".", 2)[0]
+_PLOTS = ("learning", "kernel", "calibration")
 
 
 @dataclass(frozen=True)
-class _Optional:
-    """One stage between the others and the report. Its paths lie in the study's folder."""
+class Stage:
+    name: str
+    arguments: str
+    """After the step and the study."""
+    deps: Sequence[str | Path]
+    outs: Sequence[str | Path]
 
-    step: str
-    needs: tuple[str, ...]
-    makes: str
 
-
-_OPTIONAL = {
-    "backtests": _Optional("backtest", ("code/backtest", "events", "models"), "backtests"),
-    "calibration": _Optional("calibrate", ("code/calibrate", "code/train-kstpp"), "worlds"),
-    "field": _Optional("field", ("code/field", "code/train-kstpp", "code/train-sthp"), "analyses"),
-}
-"""By the key of a study that asks for it."""
+def stages_of(name: str, study: Study) -> Iterator[Stage]:
+    """Those between `code` and `report`."""
+    root, datasets = Path("data", name), study.datasets
+    code = root / "code"
+    for key in catalogs_of(study):
+        yield Stage(f"download-catalog+{key}", f"catalog+{key}", [code / "catalogs" / key], [catalog_folder(name, key)])
+    for step, keys in (("generate", datasets.synthetic), ("download", datasets.benchmarks), ("read", datasets.files)):
+        for key in keys:
+            files = input_files(name, datasets.files[key]) if step == "read" else []
+            yield Stage(f"{step}-{key}", key, [code / "datasets" / key, *files], [root / "events" / key])
+    for job in jobs_of(name, study):
+        key, arguments = (
+            f"{job.label}+{job.dataset}+{job.seed}",
+            f"{job.label} --dataset {job.dataset} --seed {job.seed}",
+        )
+        model, plan = job.folder("models"), code / "fits" / job.label / job.dataset
+        yield Stage(f"train-{key}", arguments, [plan, job.events], [model])
+        yield Stage(
+            f"evaluate-{key}", arguments, [code / "scoring" / job.dataset, job.events, model], [job.folder("scores")]
+        )
+    for test in backtest_jobs(name, study):
+        # The largest events are ranked across the datasets, so each depends on all.
+        data = [*test.pool.values()] if test.spec.after_largest else [test.pool[test.dataset]]
+        deps = [code / "backtests" / test.name / test.dataset, *data, *(fit.folder("models") for fit in test.fits)]
+        arguments = f"{test.name} --dataset {test.dataset}"
+        yield Stage(f"backtest-{test.name}+{test.dataset}", arguments, deps, [test.folder("backtests")])
+    for key in study.costs:
+        yield Stage(f"measure-{key}", key, [code / "costs" / key], [root / "scores" / f"{key}.costs"])
+    for key in study.calibration.worlds if study.calibration else ():
+        yield Stage(f"calibrate-{key}", key, [code / "worlds" / key], [root / "worlds" / key])
+    for key, paths in {run.name: run.files for run in analysis_jobs(name, study)}.items() if study.field else ():
+        yield Stage(f"field-{key}", key, [code / "analyses" / key, *paths], [root / "analyses" / key])
 
 
 def pipeline_file(name: str, params: Params) -> Path:
-    """The dvc.yaml of a study. DVC parses all of them at every call, so all are brought up to date."""
+    """The dvc.yaml of a study, brought up to date."""
     default = params.studies.get(DEFAULT_STUDY)
     given = {*default.model_fields_set, *default.datasets.model_fields_set} if default else set()
-    if not given >= {"costs", *_GROUPS.values()}:
+    if not given >= {"costs", "synthetic", "benchmarks", "files"}:
         wanted = f"studies.{DEFAULT_STUDY} with costs, and its datasets with synthetic, benchmarks and files"
-        raise KstppError(f"{PARAMS}: {TEMPLATE} needs {wanted}. Put them back; they may be empty.")
-    if default and default.backtests:
-        raise KstppError(f"{PARAMS}: {TEMPLATE} has no stage for the backtests of {DEFAULT_STUDY}. Use another study.")
-    for other in sorted({name, *(path.parent.name for path in Path("data").glob("*/dvc.yaml"))} - {DEFAULT_STUDY}):
-        if other not in params.studies:
-            raise KstppError(f"{_copy_path(other)}: {PARAMS} has no study {other!r} now. Delete this file.")
-        write_text(_copy_path(other), _copy(other, params.studies[other]))
-    list_covariates(params.study(DEFAULT_STUDY))
-    return TEMPLATE if name == DEFAULT_STUDY else _copy_path(name)
+        raise KstppError(f"{PARAMS}: {PIPELINE} needs {wanted}. Put them back; they may be empty.")
+    if default and (default.backtests or catalogs_of(default)):
+        lacking = "backtests" if default.backtests else "public catalogs"
+        raise KstppError(f"{PARAMS}: {PIPELINE} has no stage for the {lacking} of {DEFAULT_STUDY}. Use another study.")
+    if name == DEFAULT_STUDY:
+        return PIPELINE
+    path, pipeline = Path("data", name, PIPELINE), _pipeline(name, params.study(name))
+    if not path.is_file() or YAML(typ="safe").load(path) != pipeline:
+        _write(path, pipeline, "# Made from the study's settings by the repro command. Edit those, not this file.\n")
+    _forget_removed_stages(path.with_suffix(".lock"), pipeline)
+    return path
 
 
-def list_covariates(default: Study) -> None:
-    """Write the default study's covariates and exposures into dvc.yaml, since DVC cannot look up an optional key."""
-    if not TEMPLATE.is_file():
-        return
-    text = _bare_template()
-    if files := _covariate_files(default):
-        if not (line := re.search(r"(?m)^( *- )\$\{item\.file\}\n", text)):
-            raise KstppError(f"{TEMPLATE}: the stage read has no line `- ${{item.file}}` among its deps. Put it back.")
-        lines = "".join(f"{line[1]}{json.dumps(file, ensure_ascii=False)}{_LISTED}\n" for file in files)
-        text = text[: line.end()] + lines + text[line.end() :]
-    if text != TEMPLATE.read_text(encoding="utf-8"):
-        write_text(TEMPLATE, text)
-
-
-def _bare_template() -> str:
-    lines = TEMPLATE.read_text(encoding="utf-8").splitlines(keepends=True)
-    return "".join(line for line in lines if not line.rstrip().endswith(_LISTED))
-
-
-def _covariate_files(study: Study) -> list[str]:
-    """DVC has no list that depends on the item, so each dataset gets all. Its stamp spares it the work."""
-    sources = [source for spec in study.datasets.files.values() for source in spec.covariate_sources]
-    files = [str(file) for source in sources for file in files_behind(source) or [Path(source)]]
-    return list(dict.fromkeys(files))
-
-
-def _copy_path(name: str) -> Path:
-    return Path("data", name, TEMPLATE)
-
-
-def _copy(name: str, study: Study) -> str:
-    yaml = YAML(typ="safe")
-    yaml.default_flow_style, yaml.width = False, 200
-    pipeline = yaml.load(_bare_template().replace(f"studies.{DEFAULT_STUDY}.", f"studies.{name}."))
-    pipeline["vars"] = [f"../../{PARAMS}", pipeline["vars"][0] | {"study": name}]
-    pipeline["metrics"] = [f"../../{path}" for path in pipeline["metrics"]]
-    for stage, group in _GROUPS.items():
-        if not getattr(study.datasets, group):
-            del pipeline["stages"][stage]
-    if files := _covariate_files(study):
-        pipeline["stages"]["read"]["do"]["deps"] += files
-    if not study.costs:
-        del pipeline["stages"]["measure"]
-    report = pipeline["stages"].pop("report")
+def _pipeline(name: str, study: Study) -> dict[str, Any]:
+    root, report, between = Path("data", name), f"reports/{name}", list(stages_of(name, study))
+    sources = [PARAMS, STUDIES / f"{name}.yaml", PINS, *map(Path, ("flows", "kstpp") * (_PACKAGE == "flows"))]
+    sources += [path for entry in study.models.values() for path in own_modules(entry.model)]
+    used = {"scores": study.models, "backtests": study.backtests, "worlds": study.calibration, "analyses": study.field}
+    results = [root / "code/report", root / "code/study", *(root / kind for kind in used if used[kind])]
+    first = Stage("code", "", [path for path in dict.fromkeys(sources) if path.exists()], [root / "code"])
+    stages = {stage.name: _definition(name, stage) for stage in (first, *between, Stage("report", "", results, []))}
+    stages["report"]["outs"] = [{report: {"cache": False}}]
     if not study.models:
-        del pipeline["stages"]["train"], pipeline["stages"]["evaluate"]
-        report["deps"] = [path for path in report["deps"] if not path.endswith("/scores")]
-    for key, extra in _OPTIONAL.items():
-        if getattr(study, key):
-            pipeline["stages"][extra.step] = {
-                "cmd": f"${{flows}} {extra.step} ${{study}}",
-                "params": [f"studies.${{study}}.{key}"],
-                "deps": [f"data/${{study}}/{path}" for path in extra.needs],
-                "outs": [{f"data/${{study}}/{extra.makes}": {"persist": True}}],
-            }
-            report["deps"].append(f"data/${{study}}/{extra.makes}")
-    pipeline["stages"]["report"] = report
-    for stage in pipeline["stages"].values():
-        stage.get("do", stage)["wdir"] = "../.."
-    text = io.StringIO()
-    yaml.dump(pipeline, text)
-    return f"# Made from ../../{TEMPLATE} by the repro command. Edit that file, not this one.\n{text.getvalue()}"
+        return {"stages": stages, "metrics": [f"../../{report}/metrics"]}
+    plots = [
+        {f"../../{report}/plots/{each}.json": {"template": f"{report}/plots/{each}.template.json"}} for each in _PLOTS
+    ]
+    return {"stages": stages, "metrics": [f"../../{report}/summary"], "plots": plots}
+
+
+def _definition(study: str, stage: Stage) -> dict[str, Any]:
+    command = f"python -m {_PACKAGE} {stage.name.partition('-')[0]} {study} {stage.arguments}".strip()
+    return {"cmd": command, "wdir": "../..", "deps": _spelt(stage.deps), "outs": _spelt(stage.outs)}
+
+
+def _spelt(paths: Sequence[str | Path]) -> list[str]:
+    """Relative where they lie in the project, and safe from DVC's templates."""
+    own = [Path(os.path.relpath(path)) if Path(path).is_relative_to(Path.cwd()) else Path(path) for path in paths]
+    return [path.as_posix().replace("${", "\\${") for path in own]
+
+
+def _forget_removed_stages(path: Path, pipeline: dict[str, Any]) -> None:
+    """DVC leaves them in a lock file for ever."""
+    lock = YAML().load(path) if path.is_file() else None
+    if lock and (removed := lock["stages"].keys() - pipeline["stages"].keys()):
+        for name in removed:
+            del lock["stages"][name]
+        _write(path, lock)
+
+
+def _write(path: Path, values: Any, head: str = "") -> None:
+    yaml, text = YAML(), io.StringIO()
+    yaml.width = 1000
+    yaml.dump(values, text)
+    write_text(path, head + text.getvalue())

@@ -1,4 +1,4 @@
-"""Quicker starts. Every DVC stage is a new process, which imports Prefect, MLflow and torch anew."""
+"""Quicker starts. Prefect, MLflow and torch make many objects when they are imported."""
 
 import atexit
 import gc

@@ -7,17 +7,18 @@ from kstpp.training.tracking import TrackedRun
 from .jobs import Job
 
 
-def tracked_run(job: Job) -> TrackedRun:
-    """The same settings, data, seed and code always lead to the same run."""
+def tracked_run(job: Job, afresh: bool = False) -> TrackedRun:
+    """The latest run of these settings, data, seed and code. With `afresh`, a new one if that one's fit has ended."""
     entry = job.entry
     params = {"dataset": job.dataset, "label": job.label, "model": entry.model, "preset": entry.preset}
     return TrackedRun(
         job.tracking,
         experiment=job.study,
         name=f"{job.dataset}/{job.label}/{job.seed}",
-        identity=job.training_inputs(),
+        identity=job.identity(),
         params=params | {"seed": job.seed, "fit_on": entry.fit_on, "refit": entry.refit},
         tags=_git_state(job),
+        afresh=afresh,
     )
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from kstpp.errors import KstppError
 from kstpp.simulation.worlds import WORLDS
 
-from ..params import PARAMS, Study, choose
+from ..schema import PARAMS, Study, choose
 from .datasets import study_folder
+from .results import digest
 from .sources import model_code, step_code
-from .stamps import digest, is_current
 
 
 @dataclass(frozen=True)
@@ -34,17 +34,14 @@ class WorldJob:
     def result(self) -> Path:
         return self.folder("worlds") / "result.json"
 
-    def inputs(self) -> str:
+    def identity(self) -> str:
         return digest(self.kind, self.events, self.seed, self.checks, self.code)
-
-    def is_done(self) -> bool:
-        return is_current(self.folder("worlds"), self.inputs())
 
 
 def world_jobs(name: str, study: Study, group: str | None = None) -> list[WorldJob]:
     """The worlds of one group, or of all, so ordered that any first part holds each group in proportion.
 
-    A world depends on its group's name and its number, so a larger count keeps the worlds that are done.
+    A world depends on its group's name and its number, so a larger count begins with the same worlds.
     """
     if study.calibration is None:
         raise KstppError(f"{PARAMS}: the study {name!r} has no key calibration. Name one that has.")

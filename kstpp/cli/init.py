@@ -31,7 +31,7 @@ def command(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where
         write_text(folder / name, text)
     if not _under_git(folder):
         write_text(folder / ".dvc/config.local", "[core]\n    no_scm = true\n")
-    print(f"Made a workspace in {folder}. Its studies are in params.yaml. To run the first:")
+    print(f"Made a workspace in {folder}. Its studies are in params.yaml and in studies/. To run the first:")
     print(f"  cd {shlex.quote(str(folder))} && dvc repro")
     if not all(map(find_spec, ("dvc", "mlflow", "prefect"))):
         print('First install the pipeline extra, from where you got kstpp: pip install "PATH[pipeline]"')
@@ -42,11 +42,12 @@ def _workspace_files() -> dict[str, str]:
     from_wheel = (_PACKAGE / "workspace").is_dir()
     source, flows = (_PACKAGE / "workspace", "kstpp.flows") if from_wheel else (_PACKAGE.parent, "flows")
     changes = {
-        "    deps: [flows, kstpp]\n": "",
+        "    deps: [flows, kstpp, constraints.txt]\n": "",
         "python -m flows": f"python -m {flows}",
         "make repro STUDY=NAME": f"python -m {flows} repro NAME",
     }
-    files = {name: (source / name).read_text(encoding="utf-8") for name in _COPIED}
+    names = [*_COPIED, *(f"studies/{path.name}" for path in sorted(source.glob("studies/*.yaml")))]
+    files = {name: (source / name).read_text(encoding="utf-8") for name in names}
     for old, new in changes.items():
         files = {name: text.replace(old, new) for name, text in files.items()}
     return files | _DVC_FILES

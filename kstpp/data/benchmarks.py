@@ -5,6 +5,7 @@ York Times and Citi Bike records. SanJac is part of the QTM catalog (Ross et al.
 by Stockman, Lawson and Werner.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from kstpp.data.downloads import RemoteFile, fetch
+from kstpp.data.downloads import PassingError, RemoteFile, current_mirror, fetch
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.pickles import read_pickle
@@ -22,12 +23,12 @@ from kstpp.errors import KstppError, suggestion
 
 BENCHMARKS = ("earthquake", "covid19", "citibike", "covid-small", "citibike-small", "sanjac")
 
-_GITHUB = "https://raw.githubusercontent.com"
+GITHUB = "https://raw.githubusercontent.com"
 _DSTPP = (
-    f"{_GITHUB}/tsinghua-fib-lab/Spatio-temporal-Diffusion-Point-Processes"
+    f"{GITHUB}/tsinghua-fib-lab/Spatio-temporal-Diffusion-Point-Processes"
     "/6609e0e2235e15ce691299397d1a84183c7cce9b/dataset"
 )
-_NPP = f"{_GITHUB}/ss15859/EarthquakeNPP/8d70bcb11cb096e5e5f1cd02ae4d9593842a4cc5/Datasets"
+NPP = f"{GITHUB}/ss15859/EarthquakeNPP/8d70bcb11cb096e5e5f1cd02ae4d9593842a4cc5/Datasets"
 _CHECKSUMS = {
     "Earthquake/data_train.pkl": "sha256:7f357eb8c02252b370fb670aad5e464e14ddfad8eec7bde75d72625d0c3166c5",
     "Earthquake/data_val.pkl": "sha256:e053e0b746d8c34d1840ffbebf61160e88128e8827799c0899e4b97d2e72ac70",
@@ -40,7 +41,17 @@ _CHECKSUMS = {
     "Citibike/data_test.pkl": "sha256:d5d01a464f5f374cdb44c3296c052453b674080c3da1a3a804a936a6faed3833",
     "QTM/SanJac_catalog.csv": "sha256:611c18758e2e3b5f7dd703d86ccbbd8b49eff06fe1a2fede2943c807475c877f",
 }
-FILES = {path: RemoteFile(path, _NPP if "QTM" in path else _DSTPP, checksum) for path, checksum in _CHECKSUMS.items()}
+FILES = {path: RemoteFile(path, NPP if "QTM" in path else _DSTPP, checksum) for path, checksum in _CHECKSUMS.items()}
+_REBUILT = {
+    "COVID19/data_train.pkl": RemoteFile(
+        "COVID19/data_train_rebuilt.pkl", "", "sha256:45cbb6f34531c57ecc3f78471e4121dd1be7f7c556e277a17999b65f80e25e76"
+    )
+}
+"""What a mirror may hold in place of an official file."""
+REBUILT = (
+    "The training split is rebuilt from the county counts by the benchmark's recipe. It has the paper's number of "
+    "sequences, but is not the official file. The validation and test splits are the official ones."
+)
 
 
 @dataclass(frozen=True)
@@ -96,16 +107,28 @@ def hold_out_sources(events: Events, share: float) -> tuple[Events, Events]:
 
 
 def _read_pickles(source: _Pickled, parts: tuple[str, ...], raw_folder: str | Path) -> dict[str, Events]:
-    sequences = {}
+    sequences, notices = {}, []
     for part in parts:
-        path = fetch(FILES[f"{source.folder}/data_{part}.pkl"], raw_folder)
+        path = _official_or_rebuilt(name := f"{source.folder}/data_{part}.pkl", raw_folder)
+        notices += [REBUILT] * (path != Path(raw_folder, name))
         arrays = [rows[np.argsort(rows[:, 0], kind="stable")] for rows in read_pickle(path.read_bytes(), str(path))]
         sequences[part] = [EventSequence(rows, 0.0, source.horizon, name=str(n)) for n, rows in enumerate(arrays)]
     # The region grows if it must, since the published figures count every event.
     corners = np.reshape(source.region.bounds, (2, 2)).T
     places = np.concatenate([corners, *(one.locations for many in sequences.values() for one in many)])
     (x0, y0), (x1, y1) = places.min(axis=0).tolist(), places.max(axis=0).tolist()
-    return {part: Events(tuple(many), Region(x0, x1, y0, y1)) for part, many in sequences.items()}
+    region = Region(x0, x1, y0, y1)
+    return {part: Events(tuple(many), region, notices=tuple(notices)) for part, many in sequences.items()}
+
+
+def _official_or_rebuilt(name: str, raw_folder: str | Path) -> Path:
+    try:
+        return fetch(FILES[name], raw_folder)
+    except KstppError as error:
+        if name in _REBUILT and current_mirror() and not isinstance(error, PassingError):
+            with suppress(KstppError):
+                return fetch(_REBUILT[name], raw_folder)
+        raise
 
 
 def _read_sanjac(path: Path) -> dict[str, Events]:

@@ -27,15 +27,21 @@ class RemoteFile:
     path: str
     """Relative to `base`, to a mirror and to the local folder."""
     base: str
-    checksum: str
-    """`sha256:HEX`, or `git:HEX` for the id of a git blob."""
+    checksum: str | None
+    """`sha256:HEX`, or `git:HEX` for the id of a git blob. None if the caller checks the content."""
 
     def matches(self, file: Path) -> bool:
+        if self.checksum is None:
+            return True
         kind, wanted = self.checksum.split(":")
         content = file.read_bytes()
         if kind == "git":
             return hashlib.sha1(b"blob %d\0" % len(content) + content).hexdigest() == wanted
         return hashlib.sha256(content).hexdigest() == wanted
+
+
+class PassingError(KstppError):
+    """A download failed for a cause that may pass, such as a busy server."""
 
 
 class _TransferError(Exception):
@@ -44,12 +50,17 @@ class _TransferError(Exception):
         self.lasting = lasting
 
 
+def current_mirror() -> str:
+    """Empty if none is set."""
+    return os.environ.get(MIRROR, "").strip()
+
+
 def fetch(remote: RemoteFile, folder: str | Path) -> Path:
     """The verified file under `folder`. If a mirror is set, no other source is tried."""
     target = Path(folder) / remote.path
     if target.is_file() and remote.matches(target):
         return target
-    mirror = os.environ.get(MIRROR, "").strip()
+    mirror = current_mirror()
     _check_login(mirror)
     source = f"{(mirror or remote.base).rstrip('/')}/{remote.path}"
     pauses = list(PAUSES_SECONDS)
@@ -60,7 +71,8 @@ def fetch(remote: RemoteFile, folder: str | Path) -> Path:
             return target
         except _TransferError as error:
             if error.lasting or not pauses:
-                raise KstppError(_explanation(remote, source, error, bool(mirror))) from None
+                kind = KstppError if error.lasting else PassingError
+                raise kind(_explanation(remote, source, error, bool(mirror))) from None
             time.sleep(pauses.pop(0))
 
 
@@ -124,7 +136,8 @@ def _download(url: str, scratch: Path) -> None:
 
 def _explanation(remote: RemoteFile, source: str, cause: Exception, mirrored: bool) -> str:
     if mirrored:
-        remedy = f"Put a true copy in the mirror, or unset {MIRROR} to download {remote.base}/{remote.path}"
+        remedy = "Put a true copy in the mirror"
+        remedy += f", or unset {MIRROR} to download {remote.base}/{remote.path}" if remote.base else "."
     else:
         remedy = f"Try again, or set {MIRROR} to a folder or URL that holds {remote.path}"
     return f"Cannot fetch {_without_login(source)}: {cause}. {remedy}"

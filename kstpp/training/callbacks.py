@@ -9,6 +9,10 @@ Epoch = dict[str, float]
 """`epoch`, `train_loss`, `seconds` and, given validation data, `val_loss`. Losses are in nats an event."""
 
 
+def losses_of(epoch: Epoch) -> str:
+    return ", ".join(f"{key.replace('_', ' ')} {value:.4f}" for key, value in epoch.items() if "loss" in key)
+
+
 class Callback:
     def on_start(self, model: Model, fingerprint: str, done: list[Epoch]) -> None:
         """`done` holds the epochs that a checkpoint restored."""
@@ -33,8 +37,7 @@ class ProgressBar(Callback):
         self._bar.start()
 
     def on_epoch(self, epoch: Epoch) -> None:
-        number = int(epoch["epoch"])
-        losses = ", ".join(f"{key.replace('_', ' ')} {value:.4f}" for key, value in epoch.items() if "loss" in key)
+        number, losses = int(epoch["epoch"]), losses_of(epoch)
         self._bar.update(self._task, completed=number, description=losses)
         if self._bar.disable and (number - 1) % max(1, self._epochs // 10) == 0:
             self._bar.console.print(f"{self._name} epoch {number}/{self._epochs}: {losses}", highlight=False)

@@ -16,6 +16,7 @@ from kstpp.files import atomic_path
 from kstpp.models.contract.model import Model
 
 FORMAT_VERSION = 1
+CHECKPOINT = "checkpoint.pt"
 log = logging.getLogger(__name__)
 
 
@@ -38,7 +39,7 @@ class Checkpoint:
     """One file with the loop's state after its last whole epoch."""
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
-        self.path = folder / "checkpoint.pt"
+        self.path = folder / CHECKPOINT
         self.fingerprint = fingerprint
 
     def write(self, state: dict[str, Any]) -> None:

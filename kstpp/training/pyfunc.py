@@ -1,7 +1,12 @@
 """A saved model as `mlflow.pyfunc` sees it: a table of events in, the next event of each sequence out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+import shapely
+from mlflow.models import ModelSignature
+from mlflow.types.schema import AnyType, ColSpec, Schema
 
 from kstpp.models.contract.model import Model
 from kstpp.models.registry import load
@@ -26,6 +31,29 @@ class NextEvent:
 
     def get_raw_model(self) -> Model:
         return self.model
+
+
+def example(model: Model) -> pd.DataFrame:
+    """An invented history, since real events may be private."""
+    domain, region = model.domain, model.domain.region
+    inside = (region.polygon or shapely.box(*region.corner, *region.corner + region.sides)).representative_point()
+    times = max(model.record["trained_until"] - domain.span, 0) + domain.span * np.array([0.1, 0.2, 0.3])
+    places = [inside.x, inside.y] + np.outer([-1, 0, 1], region.sides) * 1e-4
+    table = domain.frame.table(np.column_stack([times, places]))
+    if domain.frame.dated:
+        table["time"] = table["time"].map(pd.Timestamp.isoformat)
+    described = [*filter(None, [domain.types]), *domain.traits]
+    table = table.assign(**{each.name: each.typical(len(table)) for each in described})
+    return table.assign(**{domain.mark.name: domain.mark.median}) if domain.mark else table
+
+
+def signature(model: Model, columns: Sequence[str]) -> ModelSignature:
+    """A table has the `columns` that the fit read, or those of the example. The reader takes text and numbers alike."""
+    shown, domain = list(example(model)), model.domain
+    names = dict.fromkeys([*columns, *shown, "sequence"])
+    inputs = Schema([ColSpec(AnyType(), name, required=False) for name in names])
+    outputs = [ColSpec("string", "sequence"), ColSpec("datetime" if domain.frame.dated else "double", shown[0])]
+    return ModelSignature(inputs, Schema([*outputs, *(ColSpec("double", name) for name in shown[1:3] * model.spatial)]))
 
 
 def _load_pyfunc(path: str) -> NextEvent:

@@ -22,24 +22,47 @@ cluster: {workers: 0, threads: 1}
 studies:
   quick:
     seeds: [0]
-    costs: {grid: [4]}
+    costs: {}
     datasets:
-      synthetic: {tiny: {process: syn2, train: 2, val: 1, test: 2}}
+      synthetic: {tiny: {process: syn2, train: 1, val: 1, test: 2}}
       test_sequences: {tiny: 1}
+      predictions: false
       benchmarks: []
       files:
         mine: {file: my events.csv, read: {time: when}, val_from: "2021-03-01", test_from: "2021-03-20"}
     models:
       poisson: {model: poisson}
-      net: {model: rmtpp, settings: {epochs: 2, patience: 1000}, datasets: [mine]}
+      net: {model: "mylab.gru:GRU", settings: {epochs: 2, patience: 1000}, datasets: [mine]}
   wide:
     seeds: [0]
     datasets:
       files:
         mine: {file: my events.csv, read: {time: when}, val_from: "2021-03-01", test_from: "2021-03-20"}
     models:
-      net: {model: rmtpp, settings: {epochs: 60, patience: 1000}, seeds: [0, 1]}
+      net: {model: "mylab.gru:GRU", settings: {epochs: 80, patience: 1000}, seeds: [0, 1]}
       broken: {model: poisson, settings: {device: abacus}}
+"""
+GRU = """
+from torch import nn
+
+from kstpp.models.baselines.neural.history import TIME_FEATURES, NeuralSettings
+from kstpp.models.baselines.neural.temporal import NeuralRateModel
+
+
+class GRU(NeuralRateModel):
+    name = "lab-gru"
+    settings_class = NeuralSettings
+
+    def __init__(self, settings, domain):
+        super().__init__(settings, domain)
+        self.recurrence = nn.GRU(TIME_FEATURES, settings.hidden, batch_first=True)
+        self.head = nn.Linear(settings.hidden, 1)
+
+    def encode(self, tokens):
+        return self.head(self.recurrence(tokens.time_features())[0])
+
+    def log_rates(self, states, lags):
+        return states.expand_as(lags)
 """
 
 
@@ -102,6 +125,9 @@ def workspace(installed, tmp_path_factory):
     space = Workspace(home / "my study", environment)
     space.run("kstpp", "init", space.folder, cwd=home)
     (space.folder / "params.yaml").write_text(PARAMS)
+    (space.folder / "mylab").mkdir()
+    (space.folder / "mylab/__init__.py").write_text("# A package of the user's.\n")
+    (space.folder / "mylab/gru.py").write_text(GRU)
     rng = np.random.default_rng(0)
     when = pd.Timestamp("2021-01-01") + pd.to_timedelta(np.sort(rng.uniform(0, 100, 200)), unit="D")
     table = pd.DataFrame({"when": when, "longitude": rng.uniform(10, 11, 200), "latitude": rng.uniform(45, 46, 200)})
@@ -136,3 +162,19 @@ def serving(workspace):
         for survivor in survivors:
             survivor.kill()
     assert not survivors
+
+
+@pytest.fixture
+def in_process(tmp_path, monkeypatch):
+    """An empty project in which flows and tasks run as plain functions, without Prefect's engine."""
+    import prefect
+
+    import flows.report
+
+    monkeypatch.chdir(tmp_path)
+    for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT", "KSTPP_DATA_MIRROR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "site"))
+    monkeypatch.setattr(flows.report, "show_results", lambda study: None)
+    for kind in (prefect.Flow, prefect.Task):
+        monkeypatch.setattr(kind, "__call__", lambda self, *arguments, **options: self.fn(*arguments, **options))

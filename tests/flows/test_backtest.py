@@ -5,16 +5,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import prefect
 import pytest
 from dvc.repo import Repo
 
+from flows.backtest import backtest
+from flows.evaluate import evaluate
 from flows.machinery.backtests import backtest_jobs
 from flows.machinery.datasets import dataset_folder, load_split
 from flows.machinery.stages import pipeline_file
 from flows.machinery.tracking import tracked_run
 from flows.params import check_study, read_params
-from flows.study import study
+from flows.read import read
+from flows.report import report
+from flows.train import train
 from kstpp.errors import KstppError
 
 PROJECT = Path(__file__).parents[2]
@@ -41,13 +44,7 @@ studies:
 
 
 @pytest.fixture
-def table(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in ("MLFLOW_TRACKING_URI", "DVC_ROOT"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / "site"))
-    for kind in (prefect.Flow, prefect.Task):
-        monkeypatch.setattr(kind, "__call__", lambda self, *arguments, **options: self.fn(*arguments, **options))
+def table(in_process):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"t": np.sort(rng.uniform(0, 100, 400)), "x": rng.random(400), "y": rng.random(400)})
     table.assign(mag=2 + rng.exponential(0.43, 400)).to_csv("events.csv", index=False)
@@ -56,11 +53,16 @@ def table(tmp_path, monkeypatch):
     return pd.read_csv("events.csv")
 
 
+def study(name):
+    for step in (read, train, evaluate, backtest, report):
+        step(name)
+
+
 def test_a_study_backtests_its_models_for_the_report_dvc_and_mlflow(table):
     study("cast")
-    train, test = (load_split(dataset_folder("cast", "large"), part)[0] for part in ("train", "test"))
+    first, test = (load_split(dataset_folder("cast", "large"), part)[0] for part in ("train", "test"))
     large = table[table.mag >= 2.2]
-    assert (train.first, train.count) == ((large.t < 10).sum(), large.t.between(10, 50).sum())
+    assert (first.first, first.count) == ((large.t < 10).sum(), large.t.between(10, 50).sum())
     assert (test.count, test.end) == ((large.t >= 60).sum(), 100.5)
 
     metrics = Path("reports/cast/metrics")
@@ -77,13 +79,14 @@ def test_a_study_backtests_its_models_for_the_report_dvc_and_mlflow(table):
     logged = run.client.get_run(run.id).data.metrics
     assert logged["backtest.daily.gain.early.low"] == pytest.approx(own["gain.early.low"])
     Path("params.yaml").write_text(PARAMS.replace("windows: 6", "windows: 5"))
-    assert [job.is_done() for job in backtest_jobs("cast", read_params().study("cast"))] == [False, False, True, True]
+    later = backtest_jobs("cast", read_params().study("cast"))
+    assert [old.plan() == new.plan() for old, new in zip(jobs, later, strict=True)] == [False, False, True, True]
 
     pipeline_file("cast", read_params())
     with Repo.init(no_scm=True) as repo:
         stages = {stage.addressing.partition(":")[2]: stage for stage in repo.index.stages}
-        assert stages["backtest"].outs[0].exists
-        assert stages["backtest"].outs[0].fs_path in [each.fs_path for each in stages["report"].deps]
+        assert stages["backtest-daily+all"].outs[0].exists
+        assert stages["backtest-daily+all"] in repo.index.graph.successors(stages["report"])
 
 
 @pytest.mark.parametrize(

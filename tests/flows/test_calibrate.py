@@ -8,7 +8,8 @@ import pytest
 
 from flows.calibrate import examine_world
 from flows.machinery.worlds import world_jobs
-from flows.params import Study, check_worlds, read_params
+from flows.params import check_worlds, read_params
+from flows.schema import Study
 from kstpp.errors import KstppError
 from kstpp.inference.calibration import Outcome
 from kstpp.report.calibration import write_calibration
@@ -43,9 +44,10 @@ def test_a_world_is_examined_once_and_reported(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (job,) = world_jobs("mine", study_of(backgrounds=["trend"], influences=["excite40"]))
     examine_world(job)
-    written = job.result.stat().st_mtime_ns
+    written = job.result.read_bytes()
+    job.result.unlink()  # As DVC does before it runs an interrupted stage again.
     examine_world(job)
-    assert job.result.stat().st_mtime_ns == written
+    assert job.result.read_bytes() == written
     outcome = Outcome.from_json(json.loads(job.result.read_text()))
     assert outcome.found("excitation")
     assert abs(outcome.error("share")) < 0.15

@@ -7,7 +7,8 @@ import pytest
 
 from flows.field import analyse_set, field
 from flows.machinery.analyses import analysis_jobs
-from flows.params import Study, read_params
+from flows.params import read_params
+from flows.schema import Study
 from kstpp.errors import KstppError
 from kstpp.report.field import Analysis, RealSet, metrics, write_field
 
@@ -46,9 +47,9 @@ def test_an_analysis_that_stops_is_a_result_until_its_file_changes(tmp_path, mon
     stopped = Analysis.read(job.folder("analyses"))
     assert (stopped.status, stopped.verdict, stopped.whole) == (1, "stopped", False)
     assert stopped.seconds > 0 and "when" in (job.folder("analyses") / "log.txt").read_text()
-    assert job.is_done()
+    identity = job.identity()
     save("when,x,y\n1,2,3\n")
-    assert not job.is_done()
+    assert job.identity() != identity
 
 
 def test_the_report_gives_each_verdict_the_spread_and_the_cost_beside_a_town(tmp_path):

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from flows.machinery.jobs import jobs_of
+from flows.machinery.plans import write_inputs, write_plans
 from flows.machinery.stages import pipeline_file
 from flows.params import check_study, read_params
 from kstpp.errors import KstppError
@@ -42,7 +43,7 @@ def test_jobs_cross_datasets_models_and_seeds():
         ("mine", "a", 0, 4),
         ("mine", "a", 1, 4),
     ]
-    assert len({job.training_inputs() for job in jobs}) == len(jobs)
+    assert len({job.identity() for job in jobs}) == len(jobs)
 
 
 @pytest.mark.parametrize(
@@ -65,6 +66,10 @@ def test_jobs_cross_datasets_models_and_seeds():
         ("seeds: [7]", "refit: true", "fit_on"),
         ("file: mine.csv", "file: mine.csv, exposure: people.gpkg", r"files.mine: .*lacks a file or the name"),
         ("benchmarks:", "test_sequences: {mien: 1}\n      benchmarks:", "Did you mean 'mine'"),
+        ("seeds: [7]", "search: {settings: {patiense: [1]}}", "Did you mean 'patience'"),
+        ("seeds: [7]", "search: {settings: {patience: {low: 1, high: 5}}}", "Add a number of trials"),
+        ("b: {model: poisson", 'b: {model: "no_such_lab:Net"', "cannot be imported"),
+        ("b: {model: poisson", 'b: {model: "pathlib:Path"', "no whole model"),
         ("length:", "lenght:", "'length', 'quadrature' or 'grid'"),
         ("workers: 0", "workers: many", "tcp://"),
         ("studies:", "studies: [", "not valid YAML"),
@@ -81,55 +86,79 @@ def test_an_unknown_study_suggests_the_nearest():
         read_params().study("quik")
 
 
-def test_every_shipped_study_is_valid_and_has_its_own_stages(tmp_path, monkeypatch):
-    for name in ("params.yaml", "dvc.yaml"):
-        shutil.copy(PROJECT / name, name)
-    params = read_params()
-    for name, study in params.studies.items():
-        check_study(name, study)
-        pipeline_file(name, params)
+def test_a_key_in_params_changes_a_shipped_study_and_a_whole_study_replaces_it():
+    shutil.copytree(PROJECT / "studies", "studies")
+    Path("params.yaml").write_text(PARAMS + "  sanjac: {models: {kstpp: {settings: {epochs: 5}}}}\n")
+    models = read_params().study("sanjac").models
+    assert (models["kstpp"].settings, models["kstpp"].fit_on, len(models)) == ({"epochs": 5}, "train+val", 4)
+    Path("params.yaml").write_text(PARAMS.replace("quick:", "sanjac:"))
+    assert list(read_params().study("sanjac").models) == ["a", "b"]
 
-    monkeypatch.setenv("DVC_NO_ANALYTICS", "true")
-    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / ".cache"))
+
+def stages_in_dvc(monkeypatch):
     from dvc.repo import Repo
 
+    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(Path(".cache").resolve()))
     Path(".dvc").mkdir()
     with Repo(config={"core": {"no_scm": True}}) as repo:
         # Building the graph checks that no two stages share an output and that there is no cycle.
-        graph = repo.index.graph
-    commands = {stage.cmd.removeprefix("python -m flows "): stage for stage in graph}
+        return repo.index.graph
+
+
+def test_every_shipped_study_is_valid_and_its_report_needs_all_its_stages(monkeypatch):
+    import networkx
+
+    shutil.copytree(PROJECT / "studies", "studies")
+    for name in ("params.yaml", "dvc.yaml"):
+        shutil.copy(PROJECT / name, name)
+    params, built = read_params(), ("quick", "california", "calibration", "field", "field-small", "covid")
     for name, study in params.studies.items():
-        before_report = {stage.cmd for stage in graph.successors(commands[f"report {name}"])}
-        evaluations = {f"python -m flows evaluate {name} {label}" for label in study.models}
-        sweeps = {f"python -m flows measure {name} {factor}" for factor in study.costs}
-        worlds = {f"python -m flows calibrate {name}"} if study.calibration else set()
-        worlds |= {f"python -m flows field {name}"} if study.field else set()
-        backtests = {f"python -m flows backtest {name}"} if study.backtests else set()
-        assert before_report == evaluations | sweeps | worlds | backtests | {f"python -m flows code {name}"}
+        check_study(name, study)
+    for name in built:
+        pipeline_file(name, params)
+    graph = stages_in_dvc(monkeypatch)
+    for name in built:
+        own = {stage for stage in graph if stage.cmd.split()[4] == name}
+        (report,) = [stage for stage in own if stage.name == "report"]
+        assert networkx.descendants(graph, report) == own - {report}
+    assert not [out for stage in graph for out in stage.outs if out.persist]
 
 
-def test_dvc_depends_on_the_covariates_of_each_study(tmp_path, monkeypatch):
-    monkeypatch.setenv("DVC_NO_ANALYTICS", "true")
-    monkeypatch.setenv("DVC_SITE_CACHE_DIR", str(tmp_path / ".cache"))
-    from dvc.repo import Repo
-
+def test_dvc_sees_the_covariates_of_each_study(monkeypatch):
     other = """
   other:
     seeds: [0]
     datasets: {files: {mine: {file: mine.csv, covariate: ["rain.csv:rain", "all.gpkg:towns:age"]}}}
     models: {a: {model: poisson}}
 """
-    shutil.copy(PROJECT / "dvc.yaml", "dvc.yaml")
-    Path(".dvc").mkdir()
     for name in ("my map.shp", "my map.dbf", "all.gpkg"):
         Path(name).touch()
     Path("params.yaml").write_text(PARAMS.replace("mine.csv", 'mine.csv, exposure: "my map.shp:people"') + other)
     pipeline_file("other", read_params())
-    with Repo(config={"core": {"no_scm": True}}) as repo:
-        found = {stage.cmd: {dep.def_path for dep in stage.deps if "." in dep.def_path} for stage in repo.index.stages}
-    shared = {"mine.csv", "params.yaml"}
-    assert found["python -m flows read quick mine"] == shared | {"my map.shp", "my map.dbf"}
-    assert found["python -m flows read other mine"] == shared | {"rain.csv", "all.gpkg"}
-    Path("params.yaml").write_text(PARAMS + other)
-    pipeline_file("quick", read_params())
-    assert Path("dvc.yaml").read_bytes() == (PROJECT / "dvc.yaml").read_bytes()
+    (read,) = [stage for stage in stages_in_dvc(monkeypatch) if stage.name == "read-mine"]
+    assert {dep.def_path for dep in read.deps} >= {"mine.csv", "rain.csv", "all.gpkg"}
+    seen = set()
+    for text in ("", "other people"):
+        Path("my map.dbf").write_text(text)
+        write_inputs("quick", read_params().study("quick"), "mine")
+        seen.add(Path("data/quick/inputs/mine").read_text())
+    assert len(seen) == 2
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "changed"),
+    [
+        ("patience: 4", "patience: 5", {"a/mine"}),
+        ("      b:", "      c: {model: sthp, datasets: [mine]}\n      b:", {"c/syn1", "c/earthquake", "c/mine"}),
+        ("[0, 1]", "[0, 1, 2]", set()),
+    ],
+)
+def test_a_change_of_settings_reaches_only_its_own_fits(old, new, changed):
+    plans = []
+    for text in (PARAMS, PARAMS.replace(old, new)):
+        Path("params.yaml").write_text(text)
+        write_plans("quick", read_params().study("quick"))
+        plans.append(
+            {(f"{path.parent.name}/{path.name}", path.read_text()) for path in Path().glob("*/*/code/fits/*/*")}
+        )
+    assert {name for name, _ in plans[0] ^ plans[1]} == changed

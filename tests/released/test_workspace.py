@@ -2,7 +2,6 @@
 
 import json
 import logging
-import sys
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -58,14 +57,15 @@ def run_stage(monkeypatch):
     for kind in (prefect.Flow, prefect.Task):
         monkeypatch.setattr(kind, "__call__", lambda self, *arguments, **options: self.fn(*arguments, **options))
     monkeypatch.setattr(entry, "prefect_server", lambda **_: nullcontext())
+    monkeypatch.setattr("flows.report.show_results", lambda study: None)
+    monkeypatch.setenv("DVC_STAGE", "any")
     for name in ("handlers", "level", "propagate"):
         value = getattr(logging.getLogger("kstpp"), name)
         monkeypatch.setattr(logging.getLogger("kstpp"), name, [] if name == "handlers" else value)
 
     def run(line):
         assert line.startswith("python -m kstpp.flows ")
-        monkeypatch.setattr(sys, "argv", line.split()[2:])
-        assert entry.main() == 0
+        assert entry.run(line.split()[3:]) == 0
 
     return run
 

@@ -33,6 +33,7 @@ from kstpp.significance import search_influence
 
 FILE = "run.npz"
 VERSION = 1
+LEVELS = np.linspace(0, 1, 21)
 _PICTURES = ("rate", "intensity", "kernel", "background", "rescaling")
 
 
@@ -47,6 +48,8 @@ class Evidence:
     pictures: dict[str, Picture]
     errors: dict[str, Errors]
     """By score."""
+    calibration: list[float]
+    """The share of the rescaled test waits below each of `LEVELS`; empty without a compensator."""
 
 
 def evaluate_run(
@@ -93,6 +96,7 @@ def evaluate_run(
         "constant": score(poisson, events, seed, predictions) | constant,
         "pictures": {picture.name: [picture.title, picture.caption, picture.half] for picture in pictures},
         "errors": {key: [each.squared, each.distinct] for key, each in errors.items()},
+        "calibration": (check.uniforms <= LEVELS[:, None]).mean(axis=1).tolist() if check else [],
     }
     arrays = {key: value for key, value in vars(scores).items() if value is not None}
     arrays |= {f"{key}_{part}": getattr(each, part) for key, each in errors.items() for part in ("sums", "sizes")}
@@ -124,7 +128,8 @@ def read_evidence(folder: Path) -> Evidence:
             key: Errors(arrays.pop(f"{key}_sums"), arrays.pop(f"{key}_sizes"), *rest)
             for key, rest in header.get("errors", {}).items()
         }
-        return Evidence(Domain.from_json(header["domain"]), scores, header["constant"], arrays, pictures, errors)
+        domain, calibration = Domain.from_json(header["domain"]), header.get("calibration", [])
+        return Evidence(domain, scores, header["constant"], arrays, pictures, errors, calibration)
     except KstppError:
         raise
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:

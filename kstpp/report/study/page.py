@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from kstpp.data.benchmarks import REBUILT
 from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
 from kstpp.evaluation.comparison import EventScores
@@ -19,6 +20,7 @@ from kstpp.report.study.cost_tables import Sweeps, cost_tables
 from kstpp.report.study.evidence import Evidence, evaluate_run, read_evidence
 from kstpp.report.study.runs import Run
 from kstpp.report.study.tables import CONSTANT, Row, dataset_tables, training_table
+from kstpp.report.study.validation import validation_tables
 from kstpp.report.study.verdicts import verdict_table
 
 __all__ = ["Run", "evaluate_run", "write_study"]
@@ -26,9 +28,9 @@ __all__ = ["Run", "evaluate_run", "write_study"]
 _GUIDE = (
     "Each model gives an intensity: the number of events to expect per unit of time and area, given those so far. "
     "KSTPP builds it from a background map and an influence kernel, which says how one event raises or lowers the "
-    "intensity around it. All scores are on test data that no fit has seen. Ours are the mean ± the deviation over "
-    "seeds, with the best of a column in bold; published figures stand in columns of their own. A dash is a score "
-    "that a model cannot give, or that was not published."
+    "intensity around it. Scores are on test data that no fit has seen, but for those of validation. Ours are the "
+    "mean ± the deviation over seeds, with the best of a column in bold; published figures stand in columns of their "
+    "own. A dash is a score that a model cannot give, or that was not published."
 )
 _SYNTHETIC = (
     "The paper states no region for its synthetic data. Ours is the square from -1 to 1, with the intensity clipped "
@@ -67,8 +69,8 @@ def write_study(
             replace(block, name=f"{prefix}-{block.name}") if isinstance(block, Table | Picture) else block
             for block in _dataset_blocks(rows, source, evidence)
         ]
-        sections.append(Section(dataset, blocks))
-        judged.append((dataset, source, rows))
+        sections.append(Section(dataset + " (rebuilt)" * own[0].rebuilt, blocks))
+        judged.append((dataset + " (rebuilt)" * own[0].rebuilt, source, rows))
     opening += filter(None, [claim_table(judged, sweeps or {}), verdict_table(judged)])
     sizes = (len(sections), "dataset"), (len({run.label for run in runs}), "model"), (len(runs), "fit")
     sections += more
@@ -89,17 +91,18 @@ def _dataset_blocks(rows: list[Row], source: str, evidence: dict[str, list[Evide
     blocks: list[Block] = [
         Text(" ".join(filter(None, [about, f"The test split has {sizes}.", _SYNTHETIC * bool(any_run.samples)])))
     ]
+    caveat = REBUILT * rows[0].runs[0].rebuilt
     if source in published.STAND_INS:
         caveat = (
             f"{source} trains on the validation split of {published.STAND_INS[source]}, a small fraction of the "
             "paper's training data. Its figures are not comparable with the paper's."
         )
+    if caveat:
         blocks.append(Text(caveat, warning=True))
     constant = [] if any(row.model == "poisson" for row in rows) else [Row(CONSTANT, "poisson", [any_run.constant])]
     tables = [*dataset_tables(rows + constant, source, scores), *ablation_tables(rows, source)]
-    training = training_table(rows, source)
-    closing = [training] if training else []
-    if source in published.STAND_INS:
+    closing = [table for table in (*validation_tables(rows), training_table(rows, source)) if table]
+    if caveat:
         tables, closing = (
             [replace(table, notes=[*table.notes, caveat]) for table in each] for each in (tables, closing)
         )

@@ -27,3 +27,5 @@ class Run:
     """The benchmark or synthetic process behind `dataset`, if that goes by another name. It picks published figures."""
     overrides: Mapping[str, Any] = field(default_factory=dict)
     """The settings that depart from the preset."""
+    rebuilt: bool = False
+    """Whether the benchmark's training split is a rebuilt one."""

@@ -85,7 +85,7 @@ def _training(record: Mapping[str, Any]) -> dict[str, float | None]:
         "epochs": len(seconds) or None,
         "epoch_seconds": float(np.median(seconds)) if seconds else None,
         "fit_seconds": record.get("seconds") if seconds else None,
-    }
+    } | {f"val_{key}": value for key, value in record.get("validation", {}).items()}
 
 
 def measured_cell(row: Row, score: Score) -> Cell:

@@ -4,7 +4,6 @@ import pytest
 import torch
 
 from flows.machinery import cluster
-from flows.params import Cluster
 from kstpp.errors import KstppError
 
 
@@ -24,13 +23,12 @@ def test_an_existing_scheduler_is_joined_and_checked(monkeypatch):
     monkeypatch.setenv("PREFECT_API_URL", "unused")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp", "processes": False}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local:
-        settings = Cluster(workers=local.scheduler_address)
-        with cluster._dask(settings) as (runner, _):
+        with cluster._dask(local.scheduler_address) as runner:
             seats = [runner.client.submit(cluster._seat, workers=[name], pure=False).result() for name in (0, 1)]
         assert seats == [(0, 2), (1, 2)]
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as local,
         pytest.raises(KstppError, match="--nthreads 1"),
-        cluster._dask(Cluster(workers=local.scheduler_address)),
+        cluster._dask(local.scheduler_address),
     ):
         pass

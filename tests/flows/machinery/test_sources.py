@@ -46,6 +46,7 @@ def changed_by(tmp_path_factory):
         ("models/baselines/rmtpp.py", "x = 1", {"rmtpp"}),
         ("gp/kernels.py", "x = 1", {"kstpp", "report"}),
         ("training/loop.py", "x = 1", {"kstpp", "rmtpp", "poisson", "report"}),
+        ("models/registry.py", 'MODELS = {"gru": "baselines.gru:GRU"}', set()),
         ("flows/machinery/jobs.py", "x = 1", {"kstpp", "rmtpp", "poisson", "evaluate", "report"}),
         ("simulation/thinning.py", "x = 1", {"generate", "evaluate", "report"}),
         ("models/contract/model.py", '# A comment.\n"""A docstring."""', set()),
@@ -69,6 +70,13 @@ def test_an_import_is_followed_however_it_is_written(line):
     folder = sources._LIBRARY / "models/baselines/neural"
     found = [path for node in ast.walk(ast.parse(line)) for path in sources._imported(node, folder / "mine.py")]
     assert folder / "spatial.py" in found
+
+
+def test_a_packages_version_is_part_of_a_models_code(monkeypatch):
+    before = sources.model_code.__wrapped__("poisson")
+    monkeypatch.setattr(sources, "_pins", lambda: {"torch": "0.1", "prefect": "0.1"})
+    after = sources.model_code.__wrapped__("poisson")
+    assert [name for name, version in after["packages"].items() if version != before["packages"][name]] == ["torch"]
 
 
 SAMPLE = """
