@@ -2,30 +2,23 @@
 
 import json
 import os
-import shlex
 import subprocess
 import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from typer.main import get_command
-
-from kstpp.cli import build_app
-from kstpp.data.downloads import MIRROR
 from kstpp.data.tables import write_csv
-from kstpp.errors import KstppError
 from kstpp.files import write_text
 from kstpp.inference.ablation import ablate
-from kstpp.reading.options import ReadOptions
-from kstpp.reading.stages import read_events
 from kstpp.simulation.worlds import draw_world
 
 from .machinery import metered
 from .machinery.analyses import AnalysisJob, analysis_jobs
-from .machinery.catalogs import BY_HAND
+from .machinery.catalogs import check_present
 from .machinery.cluster import run_jobs
 from .machinery.engine import stage
+from .machinery.real import read_set, set_arguments
 from .machinery.results import resumed
 from .params import read_params
 
@@ -39,9 +32,7 @@ def field(study: str = "field", only: str | None = None) -> None:
     """Analyse one set of a study, or all. An interrupted set resumes at its next run."""
     params = read_params()
     jobs = analysis_jobs(study, params.study(study), only)
-    if lacking := dict.fromkeys(os.path.relpath(file) for job in jobs for file in job.files if not file.is_file()):
-        remedy = f"Put the files there, or set {MIRROR} to a folder that holds them as {BY_HAND} would."
-        raise KstppError(f"The study {study} lacks {', '.join(lacking)}. {remedy}")
+    check_present(study, (file for job in jobs for file in job.files))
     run_jobs("analyse", analyse_set, jobs, params.cluster_for(study))
 
 
@@ -66,11 +57,8 @@ def _analyse(job: AnalysisJob, folder: Path) -> None:
 
 
 def _ablate(job: AnalysisJob, variants: dict[str, dict[str, Any]], folder: Path) -> None:
-    """The set's options are parsed as `kstpp fit` parses them. Only those for reading count."""
-    command = get_command(build_app()).commands["fit"]  # type: ignore[attr-defined]
-    given = command.make_context("fit", [*_arguments(job, folder), f"--out={folder}"]).params
-    options = {key: given[key] for key in ReadOptions.model_fields.keys() & given.keys() if given[key]}
-    found = ablate(read_events(job.files[0], **options), variants, job.seed)
+    assert not isinstance(job.source, int)
+    found = ablate(read_set(job.files, job.source.options), variants, job.seed)
     write_text(folder / "ablation.json", json.dumps(found, indent=1))
 
 
@@ -78,5 +66,4 @@ def _arguments(job: AnalysisJob, folder: Path) -> list[str]:
     if isinstance(job.source, int):
         write_csv(draw_world(_TOWN, job.source, job.seed).table, folder / "events.csv")
         return [str(folder / "events.csv")]
-    events, *region = job.files
-    return [str(events), *(f"--region={file}" for file in region), *shlex.split(job.source.options)]
+    return set_arguments(job.files, job.source.options)

@@ -27,6 +27,8 @@ def _read_file(study: str, name: str, spec: OwnFile) -> None:
     parts = split(with_covariates(events, spec.covariate, spec.exposure, spec.read.crs), spec.val_from, spec.test_from)
     check_columns(parts[0])
     columns = [
-        each for role, text in source.columns.items() for each in (text.split("+") if role == "time" else [text])
+        each
+        for role, text in source.columns.items()
+        for each in (text.split("+") if role in ("time", "until") else [text])
     ]
     store_dataset(dataset_folder(study, name), parts, columns)

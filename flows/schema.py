@@ -212,13 +212,25 @@ class Backtesting(Settings):
         return f"{starts}. Each lasts {self.duration}, and has {self.simulations:,} simulations from earlier events."
 
 
+class FieldSet(Settings):
+    file: str
+    """As `region`, a path within data/.catalogs, or within the folder that KSTPP_DATA_MIRROR names."""
+    region: str | None = None
+    options: str = ""
+    """What `kstpp analyse` needs to read the file, as on its command line."""
+    seeds: Seeds | None = None
+    """By default the study's."""
+    published: str = ""
+    credit: str = ""
+
+
 class Worlds(Settings):
     """Simulated towns of one size. They take the backgrounds and the influences in turn."""
 
     count: int = Field(gt=0, le=100_000)
     events: int = Field(ge=100, le=1_000_000)
     backgrounds: Annotated[list[str], Field(min_length=1)] | None = None
-    """By default all of `kstpp.simulation.worlds.WORLDS`."""
+    """By default all of `kstpp.simulation.worlds.WORLDS`. `real:NAME` is one of the calibration's `sets`."""
     influences: list[str] = Field(default=["none"], min_length=1)
     checks: bool = False
     """Also fit the rivals and check each fit, which takes about twice as long."""
@@ -230,18 +242,15 @@ class Calibration(Settings):
     workers: NonNegativeInt = 0
     """Local processes, unless `cluster` has workers. These fits are too small to use several threads each."""
     worlds: dict[Name, Worlds] = Field(min_length=1)
+    sets: dict[Name, FieldSet] = Field(default_factory=dict)
+    """Real files, whose times and places can be the background of worlds."""
 
-
-class FieldSet(Settings):
-    file: str
-    """As `region`, a path within data/.catalogs, or within the folder that KSTPP_DATA_MIRROR names."""
-    region: str | None = None
-    options: str = ""
-    """What `kstpp analyse` needs to read the file, as on its command line."""
-    seeds: Seeds | None = None
-    """By default the study's."""
-    published: str = ""
-    credit: str = ""
+    @model_validator(mode="after")
+    def _sets_exist(self) -> Self:
+        for background in (each for worlds in self.worlds.values() for each in worlds.backgrounds or ()):
+            if background.startswith("real:") and (name := background.removeprefix("real:")) not in self.sets:
+                raise ValueError(f"{background} is none of the sets. {suggestion(name, list(self.sets))}")
+        return self
 
 
 class Fieldwork(Settings):

@@ -1,5 +1,6 @@
 """Array types, and index arithmetic for ragged data."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -29,3 +30,9 @@ def blocks_by_cost(costs: Ints, budget: int) -> list[slice]:
     """Cut items into slices whose cost passes `budget` by at most one item's."""
     edges = np.flatnonzero(np.diff((np.cumsum(costs) - costs) // budget, prepend=-1)).tolist()
     return [slice(first, stop) for first, stop in zip(edges, [*edges[1:], len(costs)], strict=False)]
+
+
+def round_number(limit: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that does not pass `limit`, but for rounding."""
+    exponent = math.floor(math.log10(limit * 1.001))
+    return max(value for digit in (1, 2, 5) if (value := float(f"{digit}e{exponent}")) <= limit * 1.002)

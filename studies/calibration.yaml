@@ -19,3 +19,6 @@ calibration:
       influences: [excite30, repeat30, nearby30]
     small: {count: 12, events: 1000, influences: [excite30, delayed30, inhibit15], checks: true}
     large: {count: 3, events: 20000, influences: [excite30, delayed30, inhibit15]}
+    aftershocks: {count: 12, events: 2000, backgrounds: [flat, trend, drift], influences: [aftershocks30, aftershocks60]}
+    episodes: {count: 8, events: 3000, backgrounds: [episodes], influences: [none, excite30]}
+    city: {count: 2, events: 120000, influences: [none, excite30]}

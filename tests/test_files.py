@@ -7,7 +7,7 @@ import pytest
 from dvc.repo import Repo
 
 import kstpp
-from flows.machinery.stamps import write_stamp
+from flows.machinery.results import write_result
 from kstpp.data.store import save_events
 from kstpp.data.tables import write_csv
 from kstpp.files import atomic_path, write_text
@@ -48,7 +48,7 @@ def write_every_kind(table):
     kstpp.fit(events, model="poisson", progress=False).save("out/model")
     with atomic_path("out/figures") as folder:
         write_text(folder / "one.txt", str(len(table)))
-    write_stamp(Path("out"), str(len(table)))
+    write_result(Path("out/result.json"), {"rows": len(table)})
 
 
 def test_writing_over_recorded_results_leaves_their_versions_in_the_cache(repo, quakes):

@@ -8,7 +8,7 @@ from typing import Any
 from kstpp.errors import KstppError
 
 from ..schema import PARAMS, FieldSet, Study, choose
-from .catalogs import field_file
+from .catalogs import set_files
 from .datasets import study_folder
 from .results import digest
 from .sources import Code, model_code, step_code
@@ -59,10 +59,7 @@ def analysis_jobs(name: str, study: Study, only: str | None = None) -> list[Anal
     jobs: list[AnalysisJob] = []
     for label in choose(only, sources, "set"):
         source = sources[label]
-        seeds, paths = (
-            ([0], []) if isinstance(source, int) else (source.seeds or field.seeds, [source.file, source.region])
-        )
-        files = tuple(field_file(name, path).absolute() for path in paths if path)
+        seeds, files = ([0], ()) if isinstance(source, int) else (source.seeds or field.seeds, set_files(name, source))
         job = partial(AnalysisJob, label, source, files, (field.memory, field.minutes), code, study_folder(name))
         jobs += map(job, seeds)
         if field.variants and not isinstance(source, int):

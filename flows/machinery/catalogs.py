@@ -1,12 +1,15 @@
 """Where a study finds its input files: the user's own, and public catalogs that it downloads."""
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from kstpp.data.catalogs import catalog_of
-from kstpp.data.downloads import current_mirror
+from kstpp.data.downloads import MIRROR, current_mirror
+from kstpp.errors import KstppError
 from kstpp.reading.paths import files_behind
 
-from ..schema import OwnFile, Study
+from ..schema import FieldSet, OwnFile, Study
 
 BY_HAND = Path("data/.catalogs")
 
@@ -33,6 +36,17 @@ def field_file(study: str, name: str) -> Path:
     return mirrored if path == BY_HAND / name and not path.is_file() and mirrored.is_file() else path
 
 
+def set_files(study: str, real: FieldSet) -> tuple[Path, ...]:
+    """The events, and any region."""
+    return tuple(field_file(study, path).absolute() for path in (real.file, real.region) if path)
+
+
+def check_present(study: str, files: Iterable[Path]) -> None:
+    if lacking := dict.fromkeys(os.path.relpath(file) for file in files if not file.is_file()):
+        remedy = f"Put the files there, or set {MIRROR} to a folder that holds them as {BY_HAND} would."
+        raise KstppError(f"The study {study} lacks {', '.join(lacking)}. {remedy}")
+
+
 def with_located_files(study: str, spec: OwnFile) -> OwnFile:
     file, region = (
         str(located(study, each)) if isinstance(each, str) and public_name(each) else each
@@ -53,6 +67,6 @@ def input_files(study: str, spec: OwnFile) -> list[Path]:
 def catalogs_of(study: Study) -> list[str]:
     """The public ones that it must download."""
     paths: list[object] = [each for spec in study.datasets.files.values() for each in (spec.file, spec.read.region)]
-    for spec in study.field.sets.values() if study.field else ():
+    for spec in own.sets.values() if (own := study.field or study.calibration) else ():
         paths += [str(BY_HAND / name) for name in (spec.file, spec.region) if name]
     return list(dict.fromkeys(filter(None, (public_name(path) for path in paths if isinstance(path, str)))))

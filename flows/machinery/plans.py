@@ -60,7 +60,7 @@ def _plans(name: str, study: Study) -> dict[str, Any]:
     plans |= {f"backtests/{job.name}/{job.dataset}": job.plan() for job in backtest_jobs(name, study)}
     groups = defaultdict(list)
     for world in world_jobs(name, study) if study.calibration else ():
-        groups[f"worlds/{world.group}"].append(world.identity())
+        groups[f"worlds/{world.group}"].append(world.plan())
     for run in analysis_jobs(name, study) if study.field else ():
         groups[f"analyses/{run.name}"].append(digest(run.plan()))
     return plans | groups

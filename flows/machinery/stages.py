@@ -23,6 +23,7 @@ from .backtests import backtest_jobs
 from .catalogs import catalog_folder, catalogs_of, input_files
 from .jobs import jobs_of
 from .sources import PINS, own_modules
+from .worlds import world_jobs
 
 PIPELINE = Path("dvc.yaml")
 _PACKAGE = __name__.rsplit(".", 2)[0]
@@ -67,7 +68,8 @@ def stages_of(name: str, study: Study) -> Iterator[Stage]:
     for key in study.costs:
         yield Stage(f"measure-{key}", key, [code / "costs" / key], [root / "scores" / f"{key}.costs"])
     for key in study.calibration.worlds if study.calibration else ():
-        yield Stage(f"calibrate-{key}", key, [code / "worlds" / key], [root / "worlds" / key])
+        sets = dict.fromkeys(file for world in world_jobs(name, study, key) for file in world.files)
+        yield Stage(f"calibrate-{key}", key, [code / "worlds" / key, *sets], [root / "worlds" / key])
     for key, paths in {run.name: run.files for run in analysis_jobs(name, study)}.items() if study.field else ():
         yield Stage(f"field-{key}", key, [code / "analyses" / key, *paths], [root / "analyses" / key])
 

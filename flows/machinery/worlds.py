@@ -1,12 +1,13 @@
 """The runs of a calibration: one for each simulated world."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from kstpp.errors import KstppError
-from kstpp.simulation.worlds import WORLDS
+from kstpp.simulation.worlds import REAL, WORLDS
 
 from ..schema import PARAMS, Study, choose
+from .catalogs import set_files
 from .datasets import study_folder
 from .results import digest
 from .sources import model_code, step_code
@@ -22,6 +23,9 @@ class WorldJob:
     checks: bool
     code: str
     root: Path
+    files: tuple[Path, ...] = ()
+    """Of the real set that it is made from, which is read with `options`."""
+    options: str = ""
 
     def __str__(self) -> str:
         return f"world {self.number} of {self.group} ({self.kind})"
@@ -34,8 +38,12 @@ class WorldJob:
     def result(self) -> Path:
         return self.folder("worlds") / "result.json"
 
+    def plan(self) -> str:
+        """All that decides the run, but for the files."""
+        return digest(self.kind, self.events, self.seed, self.checks, self.options, self.code)
+
     def identity(self) -> str:
-        return digest(self.kind, self.events, self.seed, self.checks, self.code)
+        return digest(self.plan(), self.files)
 
 
 def world_jobs(name: str, study: Study, group: str | None = None) -> list[WorldJob]:
@@ -54,9 +62,13 @@ def world_jobs(name: str, study: Study, group: str | None = None) -> list[WorldJ
         for number in range(worlds.count):
             turn, step = divmod(number, len(backgrounds))
             influence = worlds.influences[(step + turn) % len(worlds.influences)]
-            kind = f"{backgrounds[(offset + step) % len(backgrounds)]}+{influence}".removesuffix("+none")
+            background = backgrounds[(offset + step) % len(backgrounds)]
+            kind = f"{background}+{influence}".removesuffix("+none")
             seed = _number(study.calibration.seed, label, number)
             job = WorldJob(label, number, kind, worlds.events, seed, worlds.checks, code, study_folder(name))
+            if background.startswith(REAL):
+                real = study.calibration.sets[background.removeprefix(REAL)]
+                job = replace(job, files=set_files(name, real), options=real.options)
             placed.append(((number + 0.5) / worlds.count, job))
     return [job for _, job in sorted(placed, key=lambda pair: pair[0])]
 

@@ -90,6 +90,11 @@ def main(arguments: list[str] | None = None) -> None:
         # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"Error: {error.filename}: {error.strerror}. Check the path and its permissions.", file=sys.stderr)
+        sys.exit(1)
     finally:
         logger.removeHandler(handler)
         gc.set_threshold(*thresholds)

@@ -43,13 +43,17 @@ _DEVICE = inspect.Parameter(
 )
 _OUTPUTS = ("out", "table", "csep")
 _READING = {
-    "time": ("COLUMN", "The column of times; DATE+CLOCK joins two columns."),
+    "time": ("COLUMN", "The column of times; DATE+CLOCK joins two columns, and FROM..TO gives a range."),
     "x": ("COLUMN", "The column of x or longitude."),
     "y": ("COLUMN", "The column of y or latitude."),
     "sequence": ("COLUMN", "The column that names independent sequences; none reads one catalog."),
     "mark": ("COLUMN", "A column, such as magnitude, on which influence may depend. Repeatable."),
     "type": ("COLUMN", "The column that gives each event's type."),
     "count": ("COLUMN", "The column that says for how many events a row stands."),
+    "id": ("COLUMN", "The column by which several rows are one event. The last of them wins."),
+    "keep": ("COLUMN=VALUE", "Keep only such rows. Repeatable. The word all keeps the rows that the audit doubts."),
+    "observed": ("START,END", "The period that the records cover."),
+    "min_magnitude": ("M", "Leave out smaller events."),
     "crs": ("CRS", "The reference system of the coordinates, such as EPSG:32633."),
     "horizon": ("T", "The length of each sequence's window; in days if the times are dates."),
     "region": ("x0,x1,y0,y1|FILE", "The observed region in the file's coordinates: bounds, or a file of polygons."),
@@ -135,7 +139,7 @@ def _protect(named: Sequence[Path], outputs: dict[str, Path]) -> None:
 def _parameter(name: str) -> inspect.Parameter:
     metavar, description = _READING[name]
     option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=description)
-    annotation = Annotated[list[str] | None, option] if name == "mark" else Annotated[str | None, option]
+    annotation = Annotated[list[str] | None, option] if name in ("mark", "keep") else Annotated[str | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

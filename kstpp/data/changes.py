@@ -5,6 +5,7 @@ import numpy as np
 from kstpp.arrays import Floats
 from kstpp.data.events import Events
 
+MOST_GAPS = 24
 _NEIGHBOURS = 60
 _GAP_MARGIN = 7.0
 """Of n random waits, the longest is about log n times the mean. A gap is this many means longer still."""
@@ -26,9 +27,12 @@ def find_gaps(events: Events, most: int) -> Floats:
     before = (times[here] - times[first]) / np.maximum(here - first, 1)
     after = (times[last] - times[here + 1]) / np.maximum(last - here - 1, 1)
     usual = np.maximum(np.maximum(before, after), (times[-1] - times[0]) / len(waits))
-    # A night or a weekend without events belongs to a rhythm.
-    shortest = 4.0 if events.frame.dated else 0.0
-    found = np.flatnonzero(waits > np.maximum(usual * (np.log(len(waits)) + _GAP_MARGIN), shortest))
+    found = np.flatnonzero(waits > usual * (np.log(len(waits)) + _GAP_MARGIN))
+    if events.frame.dated:
+        # Nights without events belong to a rhythm. So do long weekends, unless they are as rare as holidays.
+        found = found[waits[found] > 1]
+        weekly = (waits[found] <= 4).sum() > (times[-1] - times[0]) / 7 / 4
+        found = found[waits[found] > 4 * weekly]
     found = found[np.argsort(-waits[found])[:most]]
     return np.column_stack([times[found], np.nextafter(times[found + 1], -np.inf)])
 

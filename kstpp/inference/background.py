@@ -9,10 +9,13 @@ import pandas as pd
 import torch
 
 from kstpp.arrays import Floats, Ints
+from kstpp.data.changes import MOST_GAPS, find_gaps
 from kstpp.data.events import Events
 from kstpp.inference.estimates import Band
 from kstpp.models.contract.attribution import Course
 from kstpp.models.contract.kernel import KernelModel
+from kstpp.significance.record import YEAR
+from kstpp.significance.rhythm import has_cycle
 
 LEAST_SWING = 1.1
 """A change counts if its highest value is this many times its lowest, ..."""
@@ -83,7 +86,9 @@ def _extremes(edges: Floats, band: Band, highest: int, lowest: int, name: str) -
 def slow_level(model: KernelModel, events: Events, course: Course) -> Level:
     edges = course.edges
     exposure = sum(np.diff(edges.clip(part.start, part.end)) for part in events)
-    exposure = np.where(exposure > 0.05 * np.diff(edges), exposure, np.nan)
+    # A gap in the records is no low level, and neither is what is left of a period that it cuts.
+    missed = sum(np.diff(edges.clip(*gap)) for gap in find_gaps(events, MOST_GAPS)) if len(events) == 1 else 0
+    exposure = np.where((exposure > 0.05 * np.diff(edges)) & (missed < 0.1 * np.diff(edges)), exposure, np.nan)
     observed = np.histogram(events.scored_points()[:, 0].clip(edges[0], edges[-1]), edges)[0] / exposure
     # Steps of the golden ratio cannot lock onto one phase of a rhythm.
     within = np.arange(_TIMES_A_PERIOD) * 0.6180339887 % 1
@@ -113,14 +118,18 @@ def clear_cycles(model: KernelModel, draws: Sequence[KernelModel], events: Event
     times = start + (np.arange(steps) + 0.5) * span / steps
     factors = np.array([each.rhythm(times) for each in (model, *draws)])
     found = []
-    if yearly:
+    if yearly and has_cycle(events, YEAR):
         weeks = ((times - start) // 7).astype(np.int64)
         found.append(_folded("year", np.linspace(0, 7 * _WEEKS, _WEEKS + 1), weeks, factors, count))
-    if longest:
+    by_week = has_cycle(events, length) if longest else False
+    if by_week or (weekly and has_cycle(events, 1.0)):
         # Day 4 of 1970 is the first Monday.
         phases = (frame.wall_times(times) - 4) % 7 if weekly else times % length
         bins = int(np.clip(length / max(events.resolution[0], 1e-300) + 1e-6, 1, _PHASES))
-        kind: Any = ("week" if longest > 1 else "day") if weekly else "other"
+        kind: Any = ("week" if longest > 1 and by_week else "day") if weekly else "other"
+        if kind == "day":
+            # Every weekday gets the mean of all.
+            phases, factors = (phases % 1 + np.arange(7)[:, None]).ravel(), np.tile(factors, 7)
         cells = (phases / length * bins).astype(np.int64)
         found.append(_folded(kind, np.linspace(0, length, bins + 1), cells, factors, count))
     return [cycle for cycle in found if cycle is not None]

@@ -68,7 +68,9 @@ class Outcome:
         return (self.events, self.sign, Kind.parse(self.kind).percent) == (USUAL_EVENTS, sign, percent)
 
     def found(self, sign: str) -> bool:
-        return bool(self.findings[sign]["found"])
+        """Real times do come in bursts of the whole region, so it is no claim of influence to find those."""
+        own = self.findings[sign]
+        return bool(own["found"]) and not (Kind.parse(self.kind).real and own["everywhere"])
 
     def estimate(self, quantity: str) -> Judged | None:
         """None if the findings give none, or the world has none. Scales finer than the records count as that fine."""
@@ -156,6 +158,10 @@ def _covers(quantity: str, signs: tuple[str | None, ...], outcome: Outcome) -> b
     return found.covers if found and outcome.sign in signs else None
 
 
+def _covers_on_real_ground(outcome: Outcome) -> bool | None:
+    return _covers("share", ("excitation",), outcome) if Kind.parse(outcome.kind).real else None
+
+
 def _narrow(outcome: Outcome) -> bool | None:
     share = outcome.estimate("share")
     return None if outcome.events != USUAL_EVENTS else share is not None and share.high - share.low <= 0.15
@@ -188,6 +194,7 @@ TARGETS = (
     Target("distance_close", partial(_within, "distance", 0.25, "excitation", 30), 1.0),
     Target("share_covered", partial(_covers, "share", ("excitation",)), 0.88),
     Target("zero_share_covered", partial(_covers, "share", (None, "inhibition")), 0.88),
+    Target("real_share_covered", _covers_on_real_ground, 0.92),
     Target("prevented_covered", partial(_covers, "prevented", _SIGNS), 0.88),
     Target("lag_covered", partial(_covers, "lag", _SIGNS), 0.88),
     Target("distance_covered", partial(_covers, "distance", _SIGNS), 0.88),

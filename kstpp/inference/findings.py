@@ -17,9 +17,11 @@ from kstpp.inference.estimates import Estimate, as_json
 from kstpp.inference.influences import Influences, find_influences
 from kstpp.inference.offspring import Link, MarkEffect, find_links, links_to_json, mark_effects
 from kstpp.inference.productivity import Productivity, productivity
+from kstpp.inference.sensitivity import Variant, sensitivity
 from kstpp.inference.trust import Trust
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
+from kstpp.significance.knox import Knox, knox_table
 from kstpp.workers import Worker
 
 FORMAT_VERSION = 1
@@ -37,6 +39,7 @@ class Findings(Influences):
     """The notes and warnings of reading, and of fitting the model and its rivals."""
     family: str | None
     """Of a kstpp model."""
+    knox: Knox | None = field(default=None, repr=False)
     draws: list[KernelModel] = field(default_factory=list, repr=False)
     level: Level | None = field(default=None, repr=False)
     cycles: list[Cycle] = field(default_factory=list, repr=False)
@@ -46,6 +49,7 @@ class Findings(Influences):
     """Between types."""
     mark_effects: list[MarkEffect] = field(default_factory=list, repr=False)
     """Of the further marks."""
+    sensitivity: list[Variant] = field(default_factory=list, repr=False)
 
     @property
     def trust(self) -> Trust:
@@ -66,6 +70,8 @@ class Findings(Influences):
             "gain": {rival: as_json(gain) for rival, gain in self.gain.items()},
             "gain_on": {"events": trial.events.count, "standing": trial.division.standing},
             **super().to_json(),
+            "knox": None if self.knox is None else self.knox.to_json(),
+            "sensitivity": [variant.to_json() for variant in self.sensitivity],
             "level": None if self.level is None else self.level.to_json(),
             "cycles": [cycle.to_json() for cycle in self.cycles],
             **self.covariates.to_json(),
@@ -110,6 +116,8 @@ def findings_of(
         draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []
         on_step("Checking the fit")
         counted, shares = count_events(model, events, draws, seed), share_checks(model, events, found)
+        local = found.has_intervals and found.excitation.found and not found.excitation.verdict.everywhere
+        variants = sensitivity(model, events, seed) if local and model.solves else []
         on_step("Comparing with rivals")
         trial = apart.result()
     examination = examine(model, counted, shares, trial, seed)
@@ -119,6 +127,7 @@ def findings_of(
     known["gain"] = {rival: gain and _as_estimate(gain) for rival, gain in gains.items()}
     known["notices"] = list(dict.fromkeys([*events.notices, *model.record.get("notices", ()), *trial.notices]))
     known |= {"examination": examination, "family": getattr(model.settings, "family", None)}
+    known["knox"] = knox_table(events, seed)
     if failed or not isinstance(model, KernelModel):
         return Findings(**known)
     trained = None if trial.division.standing == "refitted" else trial.division.trained
@@ -132,6 +141,7 @@ def findings_of(
         covariates=covariate_effects(model, trained or events, seed),
         links=find_links(model, events),
         mark_effects=mark_effects(model),
+        sensitivity=variants,
     )
 
 

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from kstpp.data.events import Events
@@ -12,6 +13,7 @@ from kstpp.data.frame import Frame
 from kstpp.data.splits import TEST_SHARE, VAL_SHARE, cut_at, hold_out, split_at
 from kstpp.errors import KstppError
 from kstpp.reading.columns.numerals import Notation
+from kstpp.reading.columns.sequences import Listing
 from kstpp.reading.columns.times import parse_times
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import TEXT, Column, quoted
@@ -38,6 +40,17 @@ def parse_time(value: object, frame: Frame) -> float:
     if times is None or times.wall is None or times.time_format == "excel":
         raise KstppError(f"{quoted(text)} is not one clear date. Write it like 2021-03-04 or 2021-03-04T15:30.")
     return float(times.values[0])
+
+
+def observed_listing(listing: Listing, observed: str, frame: Frame) -> Listing:
+    """With the period of `--observed` as every sequence's window. A bare date as its end is the last day of it."""
+    texts = [text.strip() for text in observed.split(",")]
+    start, end = (parse_time(text, frame) if text else np.nan for text in texts)
+    if frame.dated and re.fullmatch(r"\d{4}-\d\d-\d\d", texts[1]):
+        end = parse_time(str(np.datetime64(texts[1]) + 1), frame)
+    if start >= end:
+        raise KstppError(f"--observed: {observed} ends before it starts. Give START,END.")
+    return replace(listing, starts=np.full(len(listing.names), start), ends=np.full(len(listing.names), end))
 
 
 def trim(events: Events, least_mark: float | None, first: object, last: object) -> Events:

@@ -20,7 +20,7 @@ class ReadOptions(Settings):
     region: tuple[float, float, float, float] | str | dict[str, Any] | None = None
     """x0,x1,y0,y1 in the file's coordinates, or polygons: a GIS file, GeoJSON or WKT."""
     time: str | None = None
-    """The column of times; `DATE+CLOCK` joins two columns."""
+    """The column of times; `DATE+CLOCK` joins two columns, and `FROM..TO` gives the ends of a range."""
     x: str | None = None
     """The column of x or longitude."""
     y: str | None = None
@@ -33,6 +33,14 @@ class ReadOptions(Settings):
     """The column that gives each event's type."""
     count: str | None = None
     """The column that says for how many events a row stands. A row of zero is observed time with no event."""
+    id: str | None = None
+    """The column by which several rows are one event. The last of them wins."""
+    keep: tuple[str, ...] | None = None
+    """`COLUMN=VALUE` selects rows; several values of one column are alternatives. `all` keeps what the audit doubts."""
+    observed: str | None = None
+    """`START,END`: the period that the records cover. Either may be empty."""
+    min_magnitude: float | None = None
+    """Smaller events are left out. The magnitude is the first numeric mark, or else a column of that name."""
     crs: str | None = None
     """The reference system of the coordinates, such as EPSG:32633, if the file names none or the wrong one."""
     time_format: str | None = None
@@ -79,6 +87,24 @@ class ReadOptions(Settings):
     def _one_or_several(cls, mark: str | tuple[str, ...] | None) -> str | tuple[str, ...] | None:
         return mark if not isinstance(mark, tuple) or len(mark) > 1 else next(iter(mark), None)
 
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _conditions(cls, keep: Any) -> Any:
+        keep = [keep] if isinstance(keep, str) else keep
+        for text in keep if isinstance(keep, list | tuple) else ():
+            if text != "all" and "=" not in str(text):
+                raise ValueError(f"{text!r} names no value. Write COLUMN=VALUE, as in type=earthquake, or all.")
+        return keep or None
+
+    @field_validator("observed", mode="before")
+    @classmethod
+    def _period(cls, period: Any) -> Any:
+        if isinstance(period, list | tuple):
+            period = ",".join("" if end is None else str(end) for end in period)
+        if isinstance(period, str) and period.count(",") != 1:
+            raise ValueError(f"{period!r} is no period. Write START,END, as in 2021-01-01,2022-12-31.")
+        return period
+
     @field_validator("crs", mode="before")
     @classmethod
     def _crs_as_text(cls, crs: Any) -> Any:
@@ -111,6 +137,16 @@ class ReadOptions(Settings):
     @property
     def marks(self) -> tuple[str, ...]:
         return (self.mark,) if isinstance(self.mark, str) else self.mark or ()
+
+    @property
+    def keeps_all(self) -> bool:
+        return "all" in (self.keep or ())
+
+    @property
+    def conditions(self) -> list[tuple[str, str]]:
+        """The columns and values of `keep`."""
+        parts = (text.partition("=") for text in self.keep or () if text != "all")
+        return [(column.strip(), value.strip()) for column, _, value in parts]
 
     @property
     def more_files(self) -> tuple[Path, ...]:

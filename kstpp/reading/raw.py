@@ -11,6 +11,7 @@ from kstpp.arrays import Bools, Ints
 from kstpp.errors import KstppError
 
 HEADER_ROWS = 200
+_MOST_NAMED = 10
 FILE_STEP = 1 << 32
 TEXT = pd.StringDtype("pyarrow")
 _MISSING = r"|n/?a|nan|nat|null|none|nil|<na>|\\n|unknown|missing|[-–—.?]+|[+-]?inf(inity)?|#n/a|#[a-z/0]+[!?]"  # noqa: RUF001
@@ -102,10 +103,13 @@ class RawTable:
     def noting(self, *notices: str) -> "RawTable":
         return replace(self, notices=(*self.notices, *notices))
 
-    def remark(self, rows: Ints, what: str) -> list[str]:
-        """A notice that counts `rows` and says where the first one is; none if there are no rows."""
+    def remark(self, rows: Ints, what: str, named: bool = False) -> list[str]:
+        """A notice that counts `rows` and says where the first is, or if `named` the first few; none for no rows."""
         if not len(rows):
             return []
+        if named and len(rows) > 1 and not self.files:
+            some = ", ".join(map(str, np.sort(rows)[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
+            return [f"{counted(len(rows), 'row')} {what} ({self.unit}s {some})."]
         first = self.locate(rows.min()) if self.files else f"{self.unit} {rows.min()}"
         return [f"{counted(len(rows), 'row')} {what} ({'first: ' * (len(rows) > 1)}{first})."]
 

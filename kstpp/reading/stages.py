@@ -14,10 +14,12 @@ from kstpp.data.traits import AS_CATEGORY, option_for
 from kstpp.errors import KstppError
 from kstpp.reading import outlines
 from kstpp.reading.cleaning.assembly import assemble
+from kstpp.reading.cleaning.selection import least_magnitude
 from kstpp.reading.columns.geometry import with_position
 from kstpp.reading.columns.joining import join_alike, join_parsed
 from kstpp.reading.columns.layout import find_layout, has_columns, shows_its_system
 from kstpp.reading.columns.records import Parsed, parse_records
+from kstpp.reading.cuts import observed_listing
 from kstpp.reading.gathering import gather
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, counted, quoted
@@ -27,7 +29,7 @@ __all__ = ["ReadOptions", "Reading", "read_events", "read_like", "read_with", "u
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-_COLUMN_OPTIONS = ("time", "x", "y", "sequence", "count")
+_COLUMN_OPTIONS = ("time", "x", "y", "sequence", "count", "id")
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ def read_events(
     encoding: str | None = None,
     sheet: str | None = None,
     seed: int = 0,
+    id: str | None = None,
+    keep: str | Sequence[str] | None = None,
+    observed: str | Sequence[Any] | None = None,
+    min_magnitude: float | None = None,
 ) -> Events:
     """Read events from a file, a DataFrame or GeoDataFrame, an (N, 3) array or a list of such arrays.
 
@@ -88,11 +94,16 @@ def read_events(
         encoding: Of a text file.
         sheet: The sheet of a workbook, the layer of a GeoPackage, or the files to take from a zip.
         seed: Of the jitter that breaks ties.
+        id: The column by which several rows are one event. The last of them wins.
+        keep: `COLUMN=VALUE`, or several, to select rows. `all` keeps those that the audit doubts.
+        observed: The start and the end of the period that the records cover.
+        min_magnitude: Smaller events are left out.
     """
     columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark, "type": type, "count": count}
     notation = {"time_format": time_format, "timezone": timezone, "coordinates": coordinates, "decimal": decimal}
     others = {"horizon": horizon, "region": region, "crs": crs, "encoding": encoding, "sheet": sheet, "seed": seed}
-    return read_with(source, ReadOptions.parse(columns | notation | others, "read_events"))
+    rows = {"id": id, "keep": keep, "observed": observed, "min_magnitude": min_magnitude}
+    return read_with(source, ReadOptions.parse(columns | notation | others | rows, "read_events"))
 
 
 def read_with(source: Any, options: ReadOptions) -> Events:
@@ -106,7 +117,7 @@ def read_like(
     # A model that was fitted in Python has no record of its reading, but its domain tells the zone and the mark.
     zone = {} if domain.frame.timezone == "UTC" else {"timezone": domain.frame.timezone}
     inherited = zone | earlier | {"mark": marks_of(domain), "type": domain.types and domain.types.name}
-    inherited = {key: value for key, value in inherited.items() if key not in options.given() and value}
+    inherited = {key: value for key, value in inherited.items() if key not in options.given() and (value or value == 0)}
     events = understand(source, options, inherited, domain).events
     return domain.align(events if quietly else announce(events))
 
@@ -135,10 +146,15 @@ def understand(
         return Reading(_restrict(tables, options), "stored events")
     tables, choices = choices.fitted_to(tables)
     parsed, choices = choices.run(partial(_parse, tables, domain), "time_format", "decimal")
+    choices = replace(choices, inherited=choices.inherited | {"min_magnitude": least_magnitude(parsed, choices.merged)})
     frame, region = _ground(parsed, options, domain)
+    if options.observed is not None:
+        parsed = replace(parsed, listing=observed_listing(parsed.listing, options.observed, frame))
     (events, rule), choices = choices.run(partial(assemble, parsed, frame, region), "horizon")
     reusable = {"time_format": parsed.time_format} | choices.merged.given()
-    reusable = {key: value for key, value in reusable.items() if key != "region" and value is not None}
+    reusable = {
+        key: value for key, value in reusable.items() if key not in ("region", "observed") and value is not None
+    }
     return Reading(events, parsed.table.format, parsed.columns, parsed.time_form, rule, reusable)
 
 
@@ -171,9 +187,13 @@ class _Choices:
         for key in _COLUMN_OPTIONS:
             name = self.inherited.get(key, "none")
             if name.lower() != "none" and not all(has_columns(table, name) for table in tables):
-                outcome = "each row is one event" if key == "count" else "looked for another"
+                outcome = "each row is one event" if key in ("count", "id") else "looked for another"
                 notices.append(f"There is no column {quoted(name)}, which the fit read as {key}: {outcome}.")
                 lacking.append(key)
+        selected = [column for column, _ in _Choices(ReadOptions(), self.inherited).merged.conditions]
+        if missing := [name for name in selected if not all(has_columns(table, name) for table in tables)]:
+            notices.append(f"There is no column {quoted(missing[0])}, by which the fit selected rows: all are kept.")
+            lacking.append("keep")
         choices = self.without(*lacking)
         if "crs" in self.inherited and any(shows_its_system(table, choices.merged) for table in tables):
             choices = choices.without("crs")
@@ -223,6 +243,10 @@ def _restrict(events: Events, options: ReadOptions) -> Events:
         raise KstppError(f"--type: these stored events have no type {options.type!r}. Leave it out.")
     if options.count is not None or options.crs is not None:
         raise KstppError("--count and --crs cannot change stored events. Leave them out, or read the first file again.")
+    if options.id or options.conditions or options.observed or options.min_magnitude is not None:
+        raise KstppError(
+            "--id, --keep, --observed and --min-magnitude cannot change stored events. Read the first file."
+        )
     if options.horizon is not None:
         if any(len(part) and part.times[-1] > part.start + options.horizon for part in events):
             raise KstppError(f"--horizon: stored events lie beyond {options.horizon:g}. Give a longer one, or none.")

@@ -27,6 +27,7 @@ _TARGETS = {
     "distance_close": ("30% triggered, 5,000 events: median distance within 25%", "Distance close"),
     "share_covered": ("The interval holds the triggered share", "Share"),
     "zero_share_covered": ("The interval holds a share of zero", "Zero share"),
+    "real_share_covered": ("Real times and places: the interval holds the planted share", "Planted share"),
     "prevented_covered": ("The interval holds the events prevented", "Prevented"),
     "lag_covered": ("The interval holds the median lag", "Lag"),
     "distance_covered": ("The interval holds the median distance", "Distance"),
@@ -184,7 +185,10 @@ def _world_table(outcomes: Sequence[Outcome]) -> Table:
         for found in map(outcome.estimate, QUANTITIES):
             row += [_figure(found.truth), _figure(found.estimate)] if found else [Cell(), Cell()]
         rows.append(row)
-    caption = "Lags are in days and distances in km. draw_world(kind, events, seed) gives a world's table again."
+    caption = (
+        "Lags are in days and distances in km, or in a real set's own units. draw_world(kind, events, seed) gives a "
+        "simulated world's table again, and plant_world one that is made from a real set."
+    )
     return Table("worlds", "Every world", columns, rows, caption)
 
 

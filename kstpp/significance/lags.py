@@ -49,7 +49,7 @@ def lag_windows(record: Record, skip_ties: bool = False) -> list[Window]:
     longest = span / (24 if record.replicated else 30)
     quick = np.inf if day is None else _QUICKER_THAN_SEASONS * day
     if day is not None:
-        longest = max(longest, min(span / 14, quick))
+        longest = max(longest, min(span / 4.5, quick))
     period = periods[0] if periods else 0
     top, shortest = period / 2 or longest, min(record.gap, span / 1000) / 30
     stops = [top]

@@ -15,6 +15,7 @@ _DAYS_IN_UNITS = (24.0, 1440.0, 86_400.0, 86_400_000.0, 1 / YEAR)
 """The length of a day if plain times count hours, minutes, seconds, milliseconds or years."""
 _PLAUSIBLE_DAYS = (280, 40_000)
 _MOST_TICKS = 1e9
+_ECHO = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,12 @@ class Record:
         sites = np.unique(points[:, 1] + 1j * points[:, 2], return_inverse=True)[1]
         order = np.lexsort((sites, ticks))
         tied = np.append(False, (np.diff(ticks[order]) == 0) & (np.diff(sites[order]) == 0))
-        # Two rows at one place and one minute are one incident. On one day, they are evidence.
+        # Rows at one place and minute are one incident. On one day they are evidence, if the next day has its like.
         fine = tick < 1 / 24 if events.frame.dated else (stops - starts).sum() > 50 * len(ticks)
+        if tied.any() and not fine:
+            keys = (sites + 1j * ticks)[order[~tied]]
+            following = np.isin(keys + 1j, keys).sum()
+            fine = tied.sum() > _ECHO * following + 3 * following**0.5 and len(keys) > len(ticks) / 2
         kept = order[~tied] if fine else order
         ties_kept = bool(tied.any() and not fine) or int(sites.max()) + 1 == len(sites)
         sizes, in_ticks = np.bincount(owners[kept], minlength=len(parts)), day and day / tick

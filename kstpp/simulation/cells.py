@@ -7,22 +7,16 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from kstpp.arrays import Bools, Floats, Ints, blocks
+from kstpp.arrays import Bools, Floats, Ints, blocks, round_number
 from kstpp.data.domain import Domain
 from kstpp.errors import KstppError
 
 MOST_CELLS = 250_000
-_CELLS_ACROSS = 15
+_CELLS_ACROSS, _LARGEST = 15, 10_000
 _PROBES = 4
 _PLACES_A_BLOCK = 1 << 18
 _ROUND_TRIP = 5e-8
 """Degrees: more than projecting there and back moves a place, and less than a seventh decimal."""
-
-
-def round_number(limit: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten that does not pass `limit`, but for rounding."""
-    exponent = math.floor(math.log10(limit * 1.001))
-    return max(value for digit in (1, 2, 5) if (value := float(f"{digit}e{exponent}")) <= limit * 1.002)
 
 
 @dataclass(frozen=True)
@@ -49,8 +43,11 @@ class CellGrid:
             size = round_number((high - low).max() / _CELLS_ACROSS)
         if not 0 < size < math.inf:
             raise KstppError(f"--cell: {size:g} is no size. Give a positive number.")
-        first = np.floor(low / size + 1e-3)
-        counts = np.maximum(np.ceil(high / size - 1e-3) - first, 1)
+        if size > _LARGEST * (extent := float((high - low).max())):
+            raise KstppError(f"--cell: {size:g} is far wider than the region's {extent:.3g}. Give a smaller size.")
+        step = max(size, extent / MOST_CELLS / 2)  # A tiny size would overflow.
+        first = np.floor(low / step + 1e-3)
+        counts = np.maximum(np.ceil(high / step - 1e-3) - first, 1)
         if math.prod(counts.tolist()) > MOST_CELLS:
             raise KstppError(f"--cell: a size of {size:g} makes more than {MOST_CELLS:,} cells. Give a larger one.")
         return cls(domain, size, first.astype(np.int64), (int(counts[0]), int(counts[1])))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from kstpp.arrays import Floats, Ints, Values
+from kstpp.data.completeness import completeness_notices
 from kstpp.data.covariates.checks import check_period
 from kstpp.data.dates import show_time
 from kstpp.data.domain import Domain
@@ -19,7 +20,6 @@ from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
-from kstpp.simulation.completeness import completeness_notices
 from kstpp.simulation.draws import SharedDraws
 from kstpp.simulation.ensemble import Ensemble, Options, run_ensemble
 from kstpp.simulation.marks import GutenbergRichter, check_above, reaching
@@ -231,7 +231,7 @@ def forecast(
     rounding = None if result.observed is None else rounding_notice(events, end - begin)
     own = _runaway_notices(result, options) + _early_notices(result)
     notices = tuple(filter(None, [*completeness_notices(events, begin), rounding, *own]))
-    for notice in notices:
+    for notice in (notice for notice in notices if notice not in events.notices):
         log.warning("%s", notice)
     return replace(result, notices=notices)
 

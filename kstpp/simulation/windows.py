@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, round_number
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.errors import KstppError, suggestion
-from kstpp.simulation.cells import round_number
 
 _DAYS = (1 / 24, 1.0, 7.0, 30.0, 365.0)
 _FEWEST_FOR_A_RATE, _FASTER = 20, 3.0

@@ -170,3 +170,36 @@ def test_bad_input_is_refused(scattered, strips, write_polygons, tmp_path, rows,
 def test_covariates_are_no_part_of_the_events_digest(scattered, strips, write_polygons, tmp_path):
     known = with_covariates(scattered, write_polygons(tmp_path / "a.geojson", strips, a=[1, 2, 3, 4]) + ":a", None)
     assert known.digest() == replace(known, covariates=None).digest()
+
+
+def in_degrees(path, band, **details):
+    """A raster of 0 to 10 east by 50 to 60 north, and events there."""
+    step, rng = 10 / len(band), np.random.default_rng(0)
+    where = {"crs": "EPSG:4326", "transform": rasterio.Affine(step, 0, 0, 0, -step, 60), "dtype": band.dtype}
+    with rasterio.open(path, "w", "GTiff", *band.shape, 1, **where, **details) as raster:
+        raster.write(band[None])
+    table = pd.DataFrame({"t": range(200), "lon": rng.uniform(1, 9, 200), "lat": rng.uniform(51, 59, 200)})
+    return kstpp.read_events(table, region=(0, 10, 50, 60))
+
+
+def test_people_a_pixel_become_a_density(tmp_path):
+    even = np.cos(np.radians(np.linspace(60, 50, 201)[1::2]))[:, None].repeat(100, axis=1)
+    events = in_degrees(path := tmp_path / "people.tif", even)
+    plain, divided = (with_covariates(events, None, f"{path}:{name}").covariates for name in ("n", "n/area"))
+    spreads = [np.ptp(np.log(each.exposure.given.values)) for each in (plain, divided)]
+    assert spreads == pytest.approx([0.25, 0], abs=0.01)
+
+
+def test_sparse_counts_are_averaged_in_floats_and_nodata_is_nobody(tmp_path):
+    band = np.zeros((3000, 3000), "uint8")
+    band[::3, ::3] = np.where(np.arange(1000) < 500, 1, 7)
+    events = in_degrees(path := tmp_path / "sparse.tif", band)
+    assert np.unique(at_events(events, f"{path}:n")) == pytest.approx([1 / 9, 7 / 9])
+    in_degrees(path, band, nodata=0)
+    assert with_covariates(events, None, f"{path}:n").covariates.exposure.given.values.max() == pytest.approx(7 / 9)
+
+
+def test_an_undeclared_code_is_no_value(tmp_path):
+    events = in_degrees(path := tmp_path / "coded.tif", np.where(np.arange(100) < 10, -9999.0, np.ones((100, 1))))
+    with pytest.raises(KstppError, match="covers only 90"):
+        at_events(events, f"{path}:n")

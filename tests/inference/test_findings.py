@@ -132,3 +132,12 @@ def test_a_sample_of_a_large_file_shows_no_trend_that_is_not_there(monkeypatch):
     level = slow_level(model, events, model.attribution(events).course)
     assert not level.changes
     np.testing.assert_allclose(level.background.values, 60, rtol=0.1)
+
+
+def test_each_half_of_a_steady_influence_gives_the_same_share(excited):
+    model, found, truth = excited
+    rows = found.to_json()["sensitivity"]
+    assert [row["events"] for row in rows] == pytest.approx([found.events.count / 2] * 2, abs=1)
+    assert all(holds(row["triggered_share"], truth.triggered_share) for row in rows)
+    page = to_html(describe(model, found, "town").page)
+    assert rows[1]["choice"] in page and "has tested the intervals" not in page

@@ -51,7 +51,7 @@ def test_a_few_late_reports_are_noted_and_the_forecast_suits_the_recent_rate():
     events = events_of(
         np.append([-4000, -3100, -2000, -900, -400], rng.uniform(0, 200, 250)), rng.normal(0, 3, (255, 2))
     )
-    assert [notice[:32] for notice in events.notices] == ["5 rows came long before the rest"]
+    assert events.notices[0].startswith("5 rows came long before the rest")
     forecast = fitted(events)[1]
     assert forecast.end - forecast.start == 7
     assert daily(forecast) == pytest.approx(1.25, rel=0.5)

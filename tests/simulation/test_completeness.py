@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kstpp.simulation.completeness import completeness_notices, magnitude_of_completeness
+from kstpp.data.completeness import completeness_notices, magnitude_of_completeness
 from kstpp.simulation.forecast import forecast
 
 

@@ -165,6 +165,12 @@ def test_the_chance_of_a_large_event_allows_for_clustering(etas, catalog):
         result.chance_above(5)
 
 
+@pytest.mark.parametrize("size", [1e-320, 1e300])
+def test_an_absurd_cell_is_refused(size):
+    with pytest.raises(KstppError, match="--cell"):
+        CellGrid.over(SQUARE, size)
+
+
 def test_cells_cross_the_antimeridian():
     frame = Frame(dated=True, centre=(180.0, -20.0))
     domain = replace(SQUARE, region=Region(178, 182, -21, -19).mapped(frame.project), frame=frame)

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 import kstpp
 from kstpp.errors import KstppError
-from kstpp.simulation.worlds import WORLDS, draw_world
+from kstpp.simulation.worlds import WORLDS, draw_world, plant_world
 
 
 @pytest.mark.parametrize("kind", [*WORLDS, "opening+weather"])
@@ -58,3 +58,20 @@ def test_the_truth_shows_in_the_table():
 def test_an_unknown_kind_is_refused(kind):
     with pytest.raises(KstppError, match="world"):
         draw_world(kind, 300, 0)
+
+
+def test_a_planted_world_keeps_the_real_places_and_days():
+    real = kstpp.read_events(draw_world("trend+addresses", 3000, 1).table)
+    shuffled, planted = (plant_world(real, kind, 3000, 0) for kind in ("none", "excite20"))
+    assert planted.truth.triggered_share == pytest.approx(0.2, abs=0.03) and shuffled.truth.triggered_share == 0
+    assert np.array_equal(np.sort(real.frame.days(pd.DatetimeIndex(shuffled.table.time))), np.sort(real[0].times // 1))
+    places = real.frame.project(planted.table[["longitude", "latitude"]].to_numpy())
+    assert KDTree(real[0].as_recorded[:, 1:]).query(places)[0].max() < 1e-4
+
+
+def test_aftershocks_have_magnitudes_and_episodes_start_afresh():
+    shaken = draw_world("aftershocks30", 5000, 0)
+    assert 1 / np.log(10) / (shaken.table.mag.mean() - 1) == pytest.approx(1, abs=0.05)
+    assert shaken.truth.triggered_share == pytest.approx(0.3, abs=0.08)
+    episodes = kstpp.read_events(draw_world("episodes+excite30", 1000, 0).table)
+    assert len(episodes) >= 10 and {(part.start, part.end) for part in episodes} == {(0, 60)}

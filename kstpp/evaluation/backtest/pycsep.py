@@ -4,7 +4,7 @@ import contextlib
 import io
 import warnings
 from functools import lru_cache
-from importlib.util import find_spec
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,17 @@ from kstpp.arrays import Floats, Ints
 
 TESTS = ("number", "spatial", "magnitude")
 LEVEL = 0.05
-MISSING = "pyCSEP's tests were left out, as it is not installed. pip install 'kstpp[csep]' adds them."
+MISSING = "pyCSEP's tests were left out: it is not installed, or fails to import. pip install 'kstpp[csep]' adds them."
 _MAGNITUDE_STEP = 0.1
 _MOST_BINS = 150
 _FIELDS = [("origin_time", "i8"), ("latitude", "f8"), ("longitude", "f8"), ("magnitude", "f8")]
 
 
 def available() -> bool:
-    return find_spec("csep") is not None
+    """It has compiled dependencies, any of which can break its import in any way."""
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        return bool(import_module("csep.core.catalog_evaluations"))
+    return False
 
 
 def consistency(

@@ -12,6 +12,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from kstpp.data.completeness import completeness_notices
 from kstpp.data.dates import show_time
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
@@ -25,7 +26,6 @@ from kstpp.evaluation.backtest.workers import cores, run_trials
 from kstpp.models.contract.model import Model
 from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
-from kstpp.simulation.completeness import completeness_notices
 from kstpp.simulation.draws import SharedDraws
 from kstpp.simulation.ensemble import Options
 from kstpp.simulation.forecast import check_request

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -25,11 +26,19 @@ Task = tuple[str, Window]
 WORTH_A_POOL = 20.0
 """Seconds of work left. Each worker first spends a few on imports."""
 
+CGROUP = Path("/sys/fs/cgroup")
+
 _worker: dict[str, Any] = {}
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use. A container sees all of its host's, and has a quota of time on them."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = (int(word) for name in files for word in (CGROUP / name).read_text().split())
+            count = min(count, -(-quota // period)) if quota > 0 else count
+    return count
 
 
 def run_trials(

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from kstpp.arrays import Floats, Ints, blocks
+from kstpp.data.clumps import evened
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.magnitudes import is_magnitude
@@ -29,7 +30,6 @@ from kstpp.models.kstpp.draws import background_ceiling, draw_under_ceilings, dr
 from kstpp.models.kstpp.filters.background import Levels
 from kstpp.models.kstpp.legacy.spec import as_spec
 from kstpp.models.kstpp.legacy.weights import rename_weights
-from kstpp.models.kstpp.observation.clumps import evened
 from kstpp.models.kstpp.observation.incompleteness import detection_of, with_detection
 from kstpp.models.kstpp.observation.snapping import LARGEST_FACTOR
 from kstpp.models.kstpp.posterior.attribution import attribute, horizons

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from kstpp.arrays import Bools, Floats, Ints
+from kstpp.arrays import Floats, Ints
 from kstpp.data.dates import show_time
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
 from kstpp.errors import KstppError
 from kstpp.reading import outlines
-from kstpp.reading.cleaning import drops, rounding
+from kstpp.reading.cleaning import rounding
 from kstpp.reading.cleaning.charts import Chart
+from kstpp.reading.cleaning.sifting import sift
+from kstpp.reading.cleaning.warnings import record_warnings
 from kstpp.reading.cleaning.windows import Windows, find_windows
 from kstpp.reading.columns.records import Parsed, Records
 from kstpp.reading.columns.sequences import Listing
@@ -26,7 +28,7 @@ _LAST_DAY = np.datetime64("9999-01-01").astype(int)
 def assemble(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions) -> tuple[Events, str]:
     """The events, and the rule of their windows. Without a `region`, one is drawn around them."""
     table, listing = parsed.table, parsed.listing
-    records, notices = _sift(parsed, frame, region, options)
+    records, notices = sift(parsed, frame, region, options)
     observed = _one_an_event(records)
     real = observed.real
     records = observed if observed.counts is None else observed.select(real)
@@ -58,37 +60,8 @@ def assemble(parsed: Parsed, frame: Frame, region: Region | None, options: ReadO
     resolution = (float(in_time.resolution), float(in_space.resolution))
     mark, traits = next(iter(parsed.numeric), None), (*parsed.numeric[1:], *parsed.categorical)
     events = Events(sequences, region, frame, mark, resolution, (*table.notices, *notices))
-    return replace(events, type=options.type, traits=traits), windows.rule
-
-
-def _sift(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions) -> tuple[Records, list[str]]:
-    """The records that count, and a notice for each kind of the others."""
-    table, notices = parsed.table, list[str]()
-
-    def without(records: Records, wrong: Bools, why: str, keep: bool = False) -> Records:
-        notices.extend(table.remark(table.cells.index.to_numpy()[records.positions[wrong]], why))
-        if not keep and not records.real[~wrong].any():
-            raise KstppError(f"{table.place}: holds no events. {notices[-1]} Check the export.")
-        return records.select(~wrong) if wrong.any() and not keep else records
-
-    def without_places(records: Records, wrong: Bools, why: str) -> Records:
-        """A row of zero loses only its place, since its time was observed all the same."""
-        if (quiet := wrong & ~records.real).any():
-            records = replace(records, places=np.where(quiet[:, None], np.nan, records.places))
-        return without(records, wrong & ~quiet, why)
-
-    records = without_places(parsed.records, *drops.placeholders(parsed.records, parsed.degrees))
-    copies, alike = drops.duplicates(table, records)
-    kept = "looked like duplicates, but times and places are so coarse that events can look alike: kept"
-    records = without(records, copies, kept if alike else "duplicated another in every column: left out", alike)
-    if frame.dated and options.horizon is None and len(parsed.listing.names) == 1:
-        records = without(records, *drops.stray_dates(records))
-        records = without(records, *drops.sparse_start(records), keep=True)
-    if region is not None:
-        records = without_places(records, _outside(table, records, region, frame), "lay outside the region: left out")
-    elif parsed.degrees:
-        records = without_places(records, *drops.stray_places(records))
-    return records, notices + drops.running_totals(records)
+    events = replace(events, type=options.type, traits=traits, notices=(*events.notices, *record_warnings(events)))
+    return events, "as --observed states" if options.observed else windows.rule
 
 
 def _one_an_event(records: Records) -> Records:
@@ -110,15 +83,6 @@ def _drawn_region(parsed: Parsed, records: Records, cell: Floats, frame: Frame) 
         remedy = "Pass --region, or --coordinates plain."
         raise KstppError(f"{parsed.table.place}: the events do not fit on one map. {remedy}")
     return region, frame
-
-
-def _outside(table: RawTable, records: Records, region: Region, frame: Frame) -> Bools:
-    outside, real = ~region.contains(frame.project(records.places)), records.real
-    if outside[real].all():
-        (x0, y0), (x1, y1) = records.places[real].min(axis=0), records.places[real].max(axis=0)
-        extent = f"They span {x0:g},{x1:g},{y0:g},{y1:g} as x0,x1,y0,y1"
-        raise KstppError(f"{table.place}: no event lies in the region. {extent}; check --region, --crs, --x and --y.")
-    return outside
 
 
 def _check_windows(

@@ -80,8 +80,13 @@ def spread_of_times(records: Records) -> Spread:
     if common or not step:
         widths[tied] = np.maximum(widths[tied], typical / 1000)
     widths[tied] = np.maximum(widths[tied], 1e3 * np.spacing(np.abs(records.times[tied])))
+    heaped = np.zeros(len(records), dtype=bool) if steps is None or step >= 28 else (steps >= 28) & records.real
     spans = np.zeros(len(records)) if records.spans is None or (records.spans == 1).all() else records.spans
     stated, dated, real, notices = spans > 0, records.wall is not None, records.real, []
+    if (heaped := heaped & (spans <= 1)).any():
+        cause = f"{counted(heaped.sum(), 'date')} were the first of a month or a year, far more than of other days"
+        notices.append(f"{cause}, as if the day were unknown: jittered each at random within its month or year.")
+        widths, stated, real = np.where(heaped, np.asarray(steps), widths), stated & ~heaped, real & ~heaped
     if stated.any():
         widths = np.where(stated, spans, widths)
         step = float(spans.min()) if stated.all() else step
@@ -119,7 +124,21 @@ def _clock_steps(wall: Ints, ties_are_common: bool) -> Floats:
             expected = (free & ~heaped & (wall % fine == 0)).sum() / (coarse / fine - 1)
             if heaped.sum() > 3 * expected + 3 * np.sqrt(expected) + 5:
                 steps[heaped], free = coarse, free & ~heaped
-    return steps
+    return np.maximum(steps, _unknown_days(dates)) if step <= DAY else steps
+
+
+def _unknown_days(dates: np.ndarray) -> Floats:
+    """The length of its month or year, for each date that is one of a heap on the first of that; else zero."""
+    lengths, finer = np.zeros(len(dates)), dates == dates.astype("datetime64[D]")
+    for unit, parts in (("datetime64[M]", 30.4), ("datetime64[Y]", 12)) if finer.any() else ():
+        periods = dates.astype(unit)
+        heaped = dates == periods
+        expected, (_, counts) = (finer & ~heaped).sum() / (parts - 1), np.unique(periods[heaped], return_counts=True)
+        # One busy day that happens to be a first makes no heap.
+        if heaped.sum() - counts.max(initial=0) > 2 * expected + 3 * np.sqrt(expected) + 5:
+            lengths[heaped] = ((periods[heaped] + 1).astype("datetime64[us]") - dates[heaped]).astype(float)
+        finer = heaped
+    return lengths
 
 
 def _duration(length: float, dated: bool) -> str:

@@ -17,6 +17,7 @@ _PART_FILLERS = {
     "name",
     "code",
     "calendar",
+    "current",
     "mmwr",
     "epi",
     "epidemiological",

@@ -68,7 +68,9 @@ def find_layout(table: RawTable, options: ReadOptions) -> Layout:
 
 
 def has_columns(table: RawTable, wanted: str) -> bool:
-    return bool(names.named(table.names, wanted)) or all(names.named(table.names, part) for part in wanted.split("+"))
+    return bool(names.named(table.names, wanted)) or all(
+        names.named(table.names, part) for part in wanted.replace("..", "+").split("+")
+    )
 
 
 def shows_its_system(table: RawTable, options: ReadOptions) -> bool:

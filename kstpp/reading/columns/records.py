@@ -1,6 +1,7 @@
 """From a raw table to numbers: one record an event, before any is judged by its region or its rounding."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +18,13 @@ from kstpp.reading.columns.numerals import NO_DATA, Notation, is_numeric
 from kstpp.reading.columns.places import parse_places
 from kstpp.reading.columns.sequences import Listing, find_labels, list_sequences
 from kstpp.reading.columns.stamps import EPOCH_UNITS
-from kstpp.reading.columns.times import Times, parse_times
+from kstpp.reading.columns.times import Times, parse_times, with_ends
 from kstpp.reading.columns.traits import parse_labels, parse_marks
 from kstpp.reading.columns.trimmings import find_trimmings
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import TEXT, Column, RawTable, quoted
+
+FEWEST_UNPLACED = 20
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,12 @@ def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: 
     places, native = parse_places(x, y, timed & ~x.blank & ~y.blank, layout, notation, notices)
     counts = parse_counts(table, layout, timed, notation, notices)
     real = timed & ~np.isnan(places).any(axis=1)
+    placed, unplaced = real, timed & ~real
+    if counts is None and placed.any() and unplaced.sum() >= FEWEST_UNPLACED:
+        # They may count in time, unless their times are as faulty as their places.
+        with suppress(KstppError):
+            parse_times({role: column.select(timed) for role, column in when.items()}, options, notation)
+            real = timed
     # A row of zero needs no place to say that its time was observed.
     real, usable = (real, real) if counts is None else (real & (counts > 0), real & (counts > 0) | (counts == 0))
     # A row that holds nothing but the name of a sequence declares that sequence; it is no lost event.
@@ -121,6 +130,9 @@ def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: 
         raise KstppError(f"{table.place}: holds no events, since {cause}. Check the export.")
     years = None if layout.when.years is None else table.column(layout.when.years).select(usable)
     times = parse_times({role: column.select(usable) for role, column in when.items()}, options, notation, years, True)
+    if layout.when.until:
+        ends = {role: table.column(index).select(usable) for role, index in layout.when.until.items()}
+        times = with_ends(times, ends, options, notation)
     for flagged, remark in times.remarks:
         notices += table.remark(rows[usable][flagged], remark)
     listed = ~trimmings & ~unlabelled if labels is not None else usable
@@ -133,7 +145,7 @@ def parse_records(table: RawTable, layout: Layout, options: ReadOptions, guess: 
     own |= {"counts": counts, "native": native, "owners": owners, "places": places}
     kept = {name: None if part is None else part[usable] for name, part in own.items()}
     records = Records(times=times.values, wall=times.wall, spans=times.spans, positions=np.flatnonzero(usable), **kept)  # type: ignore[arg-type]
-    notices += _suspicions(places[real], first.name, layout, times, options, guess)
+    notices += _suspicions(places[real & placed], first.name, layout, times, options, guess)
     frame = Frame(times.wall is not None, timezone=times.zone if times.wall is not None else "UTC")
     settled = None if times.time_format in EPOCH_UNITS else times.time_format  # Each file shows its own unit.
     columns, crs = _columns(table, layout, listing), None if native is None else layout.crs
@@ -170,7 +182,12 @@ def _columns(table: RawTable, layout: Layout, listing: Listing) -> dict[str, str
     used["start"] = None if np.isnan(listing.starts).all() else layout.start
     used["end"] = None if np.isnan(listing.ends).all() else layout.end
     time = "+".join(table.names[index].strip() for index in layout.when.columns.values())
-    return {"time": time} | {role: table.names[index].strip() for role, index in used.items() if index is not None}
+    until = "+".join(table.names[index].strip() for index in layout.when.until.values())
+    return (
+        {"time": time}
+        | ({"until": until} if until else {})
+        | {role: table.names[index].strip() for role, index in used.items() if index is not None}
+    )
 
 
 def _suspicions(

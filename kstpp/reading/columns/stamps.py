@@ -4,7 +4,9 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -56,7 +58,7 @@ class Stamps:
         return cls(wall, offset, np.zeros_like(wall) + spans, form)
 
 
-def stamps_from_text(column: Column, time_format: str | None, zone_given: bool) -> Stamps:
+def stamps_from_text(column: Column, time_format: str | None, given: str | None) -> Stamps:
     if time_format is not None and "%" in time_format:
         return _from_pattern(column, time_format)
     with suppress(pa.ArrowInvalid):
@@ -66,17 +68,17 @@ def stamps_from_text(column: Column, time_format: str | None, zone_given: bool) 
         with suppress(pa.ArrowInvalid):
             dates = pa.array(column.cells).cast(pa.timestamp("us", "UTC")).to_pandas()
             return Stamps.of(pd.DatetimeIndex(dates), "ISO dates in UTC")
-    return _with_ranges(column, lambda ends, text: _from_dates(ends, text, time_format, zone_given))
+    return _with_ranges(column, lambda ends, text: _from_dates(ends, text, time_format, given))
 
 
-def clock_from_text(column: Column, zone_given: bool) -> Stamps:
+def clock_from_text(column: Column, given: str | None) -> Stamps:
     """Clock times, as if on the first day of 1970."""
 
     def clocks(ends: Column, text: pd.Series) -> Stamps:
         parts = _split(_with_colons(text))
         if (wrong := parts["hour"].isna().to_numpy()).any():
             raise ends.fault(wrong, "not a clock time. Write it like 14:30 or 2:30 PM, or empty the cell.")
-        (clock, overrun), offset = _clock(ends, parts), _offsets(ends, parts["zone"], zone_given)
+        (clock, overrun), offset = _clock(ends, parts), _offsets(ends, parts["zone"], given)
         return Stamps(clock, offset, np.zeros_like(clock), "clock times", overrun=overrun)
 
     return _with_ranges(column, clocks)
@@ -101,7 +103,7 @@ def _with_ranges(column: Column, parse: Callable[[Column, pd.Series], Stamps]) -
     return replace(stamps, offset=offset, spans=spans)
 
 
-def _from_dates(column: Column, text: pd.Series, time_format: str | None, zone_given: bool) -> Stamps:
+def _from_dates(column: Column, text: pd.Series, time_format: str | None, given: str | None) -> Stamps:
     text = _with_colons(text)
     parts = _split(text)
     clocked = parts["hour"].notna().to_numpy()
@@ -109,7 +111,7 @@ def _from_dates(column: Column, text: pd.Series, time_format: str | None, zone_g
     if (undated := (written.str.strip() == "").to_numpy(dtype=bool)).any():
         raise column.fault(undated, "a clock time with no date. Name both columns, as in --time DATE+CLOCK.")
     days = parse_days(column, written, time_format)
-    (clock, overrun), offset = _clock(column, parts), _offsets(column, parts["zone"], zone_given)
+    (clock, overrun), offset = _clock(column, parts), _offsets(column, parts["zone"], given)
     exact = clocked & (days.lengths == 1)
     wall = days.firsts.astype("datetime64[us]").astype(np.int64) + clock * exact
     form = "dates" if days.order is None else f"dates, {ORDERS[days.order]}"
@@ -191,15 +193,22 @@ def _clock(column: Column, parts: pd.DataFrame) -> tuple[Ints, Bools]:
     return np.round(seconds * SECOND).astype(np.int64), (hour == 24) | (minute == 60) | (second >= 60)
 
 
-def _offsets(column: Column, zones: pd.Series, zone_given: bool) -> Floats:
+def _abbreviations(zone: str | None) -> dict[str, float]:
+    """Those of the zone that the user named, where they mean something else here: PST is also the Philippines'."""
+    clocks = [datetime(2020, month, 1, tzinfo=ZoneInfo(zone)) for month in (1, 7)] if zone else []
+    own = {str(clock.tzname()): (clock.utcoffset() or timedelta()) / timedelta(hours=1) for clock in clocks}
+    return {name: hours for name, hours in own.items() if name in _ZONES}
+
+
+def _offsets(column: Column, zones: pd.Series, given: str | None) -> Floats:
     codes, distinct = pd.factorize(zones.fillna(""))
     hours = np.full(len(distinct), np.nan)
     for index, zone in enumerate(distinct):
         if shift := re.search(r"([+-])(\d{1,2}?):?(\d\d)?$", zone):
             hours[index] = int(f"{shift[1]}1") * (int(shift[2]) + int(shift[3] or 0) / 60)
-        elif zone in _ZONES:
-            hours[index] = _ZONES[zone]
-        elif zone and not zone_given:
+        elif zone in (known := _ZONES | _abbreviations(given)):
+            hours[index] = known[zone]
+        elif zone and not given:
             raise column.fault(codes == index, f"and {zone} is not one known zone. Pass --timezone, as in Asia/Tokyo.")
         if abs(hours[index]) > 18:
             raise column.fault(codes == index, "whose offset from UTC is impossible. Correct the cell.")

@@ -97,6 +97,20 @@ def parse_times(
     return Times(instants / float(DAY), form, stamps.wall, zone, stamps.time_format, tuple(remarks), stamps.spans / DAY)
 
 
+def with_ends(times: Times, columns: dict[str, Column], options: ReadOptions, notation: Notation) -> Times:
+    """Each time as a range up to the one in `columns`, where that is given and later. None outlasts the record."""
+    given, ends = ~next(iter(columns.values())).blank, np.full(len(times.values), -np.inf)
+    if not given.any():
+        return times
+    order = options.model_copy(update={"time_format": options.time_format or times.time_format})
+    found = parse_times({role: column.select(given) for role, column in columns.items()}, order, notation)
+    ends[given] = found.values + (0 if found.spans is None else found.spans)
+    own = np.zeros(len(ends)) if times.spans is None else times.spans
+    spans = np.maximum(own, np.minimum(ends, (times.values + own).max()) - times.values)
+    reversed_ = given & (ends < times.values), "ended before they began: taken at their start"
+    return replace(times, spans=spans, remarks=(*times.remarks, reversed_))
+
+
 def _from_column(column: Column, options: ReadOptions, notation: Notation, has_clock: bool) -> Stamps | Times:
     chosen, kind = options.time_format, column.cells.dtype.kind
     if kind == "M" and not column.is_text:
@@ -104,16 +118,16 @@ def _from_column(column: Column, options: ReadOptions, notation: Notation, has_c
     if kind == "m":
         return Times(column.cells.dt.total_seconds().to_numpy(dtype=float) / 86_400, "durations, in days")
     if chosen is not None and "%" in chosen:
-        return stamps_from_text(_as_text(column), chosen, options.timezone is not None)
+        return stamps_from_text(_as_text(column), chosen, options.timezone)
     settled = chosen in (*EPOCH_UNITS, "excel", "julian", "number")
     if not settled and (not is_numeric(column) or _years_among_dates(column) or is_dotted_month(column)):
-        return stamps_from_text(column, chosen, options.timezone is not None)
+        return stamps_from_text(column, chosen, options.timezone)
     values = parse_numbers(column, notation)
     if np.isnan(values).any():
         raise column.fault(np.isnan(values), "not a finite number. Correct the cell, or empty it.")
     if not settled:
         if (text := dates_in_digits(column.name, values, has_clock)) is not None:
-            return stamps_from_text(replace(column, cells=text.set_axis(column.cells.index)), chosen, False)
+            return stamps_from_text(replace(column, cells=text.set_axis(column.cells.index)), chosen, None)
         chosen = _guess_format(column, values, has_clock)
     if chosen == "number" and has_clock:
         raise column.fault(~column.blank, "not a date that a clock time could be added to. Check --time.")
@@ -162,7 +176,7 @@ def _with_clock(dates: Stamps, column: Column, options: ReadOptions, notation: N
         ticks = np.round(seconds * SECOND).astype(np.int64)
         clock = Stamps(ticks, np.full(len(ticks), np.nan), np.zeros_like(ticks), "clock times")
     else:
-        clock = clock_from_text(_as_text(filled), options.timezone is not None)
+        clock = clock_from_text(_as_text(filled), options.timezone)
     return replace(parts.at_clock(dates, known, clock), form=f"{dates.form}, with clock times")
 
 

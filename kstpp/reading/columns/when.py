@@ -1,11 +1,12 @@
 """Which columns tell when an event happened."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from kstpp.errors import KstppError
 from kstpp.reading.columns import lookup, names
 from kstpp.reading.columns.candidates import Candidate, against_years, choose
 from kstpp.reading.columns.contents import content, lacks_year
+from kstpp.reading.columns.endings import find_ends
 from kstpp.reading.columns.groups import may_be_weekdays, may_count_from_zero, part_groups, roles_by_name
 from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import RawTable, listed, printable, quoted
@@ -28,9 +29,23 @@ class When:
     years: int | None = None
     """A column that may tell the century of two-digit years."""
     notices: tuple[str, ...] = ()
+    until: dict[str, int] = field(default_factory=dict)
+    """The same roles for the end of a range."""
 
 
 def find_when(table: RawTable, taken: set[int], options: ReadOptions) -> When:
+    if options.time and ".." in options.time and not any(name.strip() == options.time for name in table.names):
+        start, _, end = options.time.partition("..")
+        return When(_given(table, start), until=_given(table, end))
+    when = _beginning(table, taken, options)
+    # Beside a plain time, a column `end` holds the end of the window.
+    if options.time or names.key(table.names[next(iter(when.columns.values()))]) == "t":
+        return when
+    until, notices = find_ends(table, when.columns)
+    return replace(when, until=until, notices=notices if until else when.notices + notices)
+
+
+def _beginning(table: RawTable, taken: set[int], options: ReadOptions) -> When:
     plain = [index for index, name in enumerate(table.names) if names.key(name) == "t"]
     # Beside longitudes and a column of dates, T is more likely a temperature.
     beside_x = {names.key(table.names[index]) for index in taken} == {"x", "y"}

@@ -19,14 +19,13 @@ from kstpp.reading.columns import lookup, names
 from kstpp.reading.covariates.maps import Ground, read_districts
 from kstpp.reading.covariates.periods import read_periods
 from kstpp.reading.covariates.rasters import read_raster
-from kstpp.reading.covariates.requests import Request, parse_requests
+from kstpp.reading.covariates.requests import PER_AREA, Request, parse_requests
 from kstpp.reading.covariates.tables import is_tiff, numbers, open_source, table_in_file, table_in_memory
 from kstpp.reading.raw import Column, RawTable, quoted
 
 log = logging.getLogger(__name__)
 
 MOST_COVARIATES = 100
-_PER_AREA = "/area"
 _ROUNDING = 1e-12
 
 
@@ -148,7 +147,7 @@ class _Reader:
 def _column_of(table: RawTable, name: str) -> str:
     """`NAME/area` is the count `NAME` over the area of its polygon."""
     divided = table.geometry is not None and name not in table.names
-    return name.removesuffix(_PER_AREA) if divided else name
+    return name.removesuffix(PER_AREA) if divided else name
 
 
 def _suspect_counts(name: str, values: Floats, areas: Floats) -> None:
@@ -158,7 +157,7 @@ def _suspect_counts(name: str, values: Floats, areas: Floats) -> None:
             "The exposure %s is taken as a density, but holds whole numbers. If they count people or things in each "
             "polygon, write it as %s.",
             quoted(name),
-            quoted(name + _PER_AREA),
+            quoted(name + PER_AREA),
         )
 
 

@@ -6,6 +6,8 @@ from typing import Any
 
 from kstpp.errors import KstppError
 
+PER_AREA = "/area"
+
 
 @dataclass(frozen=True)
 class Request:

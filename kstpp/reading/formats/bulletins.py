@@ -4,6 +4,7 @@ The line of names may be missing, misspelt or too short, and a quotation mark is
 """
 
 import re
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ class _Style(NamedTuple):
 
 
 _HEAD = 1 << 16
+_SCALES = ("md", "ml", "mb", "ms", "mw")
+"""Of equally common ones, the last is taken."""
 _DAY, _CLOCK, _DEGREES = r"\d{4}[-/]\d\d[-/]\d\d", r"\d\d:\d\d:\d\d(?:\.\d*)?", r" *[+-]?\d+\.\d+ *"
 _FDSN = "EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID|MagType|Magnitude|MagAuthor"
 _SCEDC = "YYY/MM/DD HH:mm:SS.ss ET {}MAG M LAT LON DEPTH Q EVID NPH NGRM"
@@ -59,8 +62,9 @@ def read(source: Source, options: ReadOptions) -> RawTable:
     source.check_lines()
     whole = decode(source.content, source.place, options.encoding)
     text = delimited.untagged(whole.text)
-    if not style.names:  # Each further magnitude adds three fields, and the references follow the last row.
-        text = re.sub(r"(?m)^((?:[^,\n]*,){11}[^,\n]*),.*", r"\1", text.partition("\nSTOP")[0])
+    notices: list[str] = []
+    if not style.names:  # The references follow the last row.
+        text, notices = _one_magnitude(text.partition("\nSTOP")[0])
     named = re.search(rf"(?im)^{style.header}.*", text[:_HEAD])
     names = (named[0].lstrip("# ") if named else style.names).split(style.separator.strip() or None)
     if style.separator == "|":  # Some services add columns without naming them.
@@ -68,7 +72,23 @@ def read(source: Source, options: ReadOptions) -> RawTable:
         names += [""] * (min((row.count("|") + 1 for row in rows), default=0) - len(names))
     used = text.count("\n", 0, named.start()) + 1 if named else 0
     table = delimited.under_names(source, whole._replace(text=text), style.separator, names, used, quoting=False)
-    return replace(table, format=style.title, utc=True)
+    return replace(table, format=style.title, utc=True).noting(*notices)
+
+
+def _one_magnitude(text: str) -> tuple[str, list[str]]:
+    """In the ISC's rows each magnitude adds an author, a scale and a value. Scales differ, so one is chosen for all."""
+    rows = [line.split(",") for line in text.split("\n")]
+    lead = next((len(row) - 3 for row in rows if row[0].strip() == "EVENTID"), 9)
+    sizes = [[row[at : at + 3] for at in range(lead, len(row) - 2, 3)] for row in rows]
+    scales = Counter(name for own in sizes for name in dict.fromkeys(size[1].strip().lower() for size in own) if name)
+    if max(map(len, sizes)) < 2 or not scales:
+        return "\n".join(",".join(row[: lead + 3]) for row in rows), []
+    best = max(scales, key=lambda name: (scales[name], _SCALES.index(name) if name in _SCALES else -1))
+    chosen = [next((size for size in own if size[1].strip().lower() == best), own[0] if own else []) for own in sizes]
+    notice = (
+        f"Events have several magnitudes. The commonest scale, {best!r}, is taken, and where it is missing the first."
+    )
+    return "\n".join(",".join(row[:lead] + size) for row, size in zip(rows, chosen, strict=True)), [notice]
 
 
 def _style(source: Source) -> _Style | None:

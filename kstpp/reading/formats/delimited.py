@@ -57,12 +57,31 @@ def _draft(source: Source, start: str, separator: str, in_full: Callable[[], Tex
             ends.append(reader.line_num)
     if separator == " ":
         _drop_comment_signs(rows)
+    if guessed := _names_by_content(rows):
+        rows, ends = [guessed, *rows], [0, *ends]
 
     def table(index: int) -> RawTable:
         header, used = (rows[index], ends[index]) if rows else ([], 1)
-        return under_names(source, in_full(), separator, header or [""], used)
+        found = under_names(source, in_full(), separator, header or [""], used)
+        return found if used else found.noting(f"No row names the columns. They were taken as {', '.join(header)}.")
 
     return Draft(rows, table, separator=separator, doubt=doubt)
+
+
+def _names_by_content(rows: list[list[str]]) -> list[str]:
+    """For rows with no header that hold one date and two numbers. Three numbers could be in any order."""
+    patterns = {"date": r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T][\d:.+Z-]+)?", "number": r"[+-]?\d+(?:\.\d*)?"}
+    shapes = {
+        tuple(
+            next((kind for kind, pattern in patterns.items() if re.fullmatch(pattern, cell.strip())), "")
+            for cell in row
+        )
+        for row in rows[:3]
+    }
+    if len(shapes) != 1 or sorted(kinds := shapes.pop()) != ["date", "number", "number"]:
+        return []
+    axes = iter("xy")
+    return [kind if kind == "date" else next(axes) for kind in kinds]
 
 
 def _drop_comment_signs(rows: list[list[str]]) -> None:

@@ -107,8 +107,16 @@ def read(source: Source, options: ReadOptions) -> RawTable:
     frame = pd.DataFrame(
         {_text(key): _series([row.get(key) for _, row in rows]) for key in keys}, index=range(len(rows))
     )
+    if kind == "GeoJSON" and {"mag", "magType", "time"} <= set(frame) and _are_numbers(frame["time"]):
+        # The USGS counts milliseconds since 1970, also in the years around it, and its third coordinate is the depth.
+        frame["time"] = pd.to_datetime(pd.to_numeric(frame["time"]), unit="ms", utc=True, errors="coerce")
+        frame = frame.rename(columns={} if "depth" in frame else {"z": "depth"})
     table = RawTable.from_frame(frame, place, kind, [number for number, _ in rows], unit=unit, notices=notices)
     return replace(table, position=(0, 1), crs=crs or WGS84) if kind == "GeoJSON" else table
+
+
+def _are_numbers(cells: pd.Series) -> bool:
+    return bool(pd.to_numeric(cells.dropna(), errors="coerce").notna().all())
 
 
 def _from_columns(document: Any, source: Source) -> list[dict[str, Any]] | None:
@@ -167,7 +175,11 @@ def _point(feature: dict[str, Any], place: str) -> dict[str, Any]:
     if kind != "Point" or not isinstance(position, list) or len(position) < 2:
         raise KstppError(f"{place}: the geometry is not one point. Events are points; a polygon goes to --region.")
     others = {key: value for key, value in properties.items() if key.lower() not in _POSITION_KEYS}
-    return {"longitude": position[0], "latitude": position[1], "id": feature.get("id")} | others
+    return (
+        {"longitude": position[0], "latitude": position[1], "id": feature.get("id")}
+        | dict(zip("z", position[2:], strict=False))
+        | others
+    )
 
 
 def _sequences(entries: list[tuple[int, Any]], source: Source, unit: str, notices: tuple[str, ...]) -> RawTable:

@@ -151,7 +151,8 @@ def _missed(found: Findings, own: Influence, doing: str, say: Say) -> str:
     frame, search = found.events.frame, found.search
     scales = f"within about {duration(search.lag, frame)} and {distance(search.distance, frame)}"
     if own.verdict.detectable is None:
-        return f"The events are too few for even a strong one {scales} to show, so this says little."
+        cause = "Close pairs are too few, or come too much in clusters,"
+        return f"{cause} for even a strong one {scales} to show. So this says little."
     return (
         f"One that {doing.format(say(own.verdict.detectable))} {scales} would show four times in five. "
         "A weaker, slower or wider one could have been missed."

@@ -1,10 +1,13 @@
 """What no analysis of these events can tell apart, in plain words."""
 
+from kstpp.data.magnitudes import is_magnitude
 from kstpp.inference.findings import Findings
 from kstpp.models.contract.model import Model
+from kstpp.models.kstpp.spec import Spec
 from kstpp.report.page.wording import counted, distance, duration, percent
 
 _NOTABLE_REPEATS = 0.05
+_CALIBRATED = (300, 120_000)
 _FINE_TIME, _FINE_PLACE = 1e-3, 1e-4
 """Rounding goes unmentioned below these shares of the mean gap and of the region's side."""
 
@@ -25,11 +28,34 @@ def limits(found: Findings, model: Model) -> list[tuple[str, str]]:
         "that lifts the whole region for some days looks just like it."
     )
     causes = (
-        "Events that follow each other closely may share a cause that the file does not hold. Events that went "
-        "unrecorded just after another one look like inhibition."
+        "Events that follow each other closely may share a cause that the file does not hold: one storm that "
+        "starts many fires looks just like triggering. Events that went unrecorded just after another one "
+        "look like inhibition."
     )
     items = [("Slow change", slow), ("Whole region", everywhere), *_sites(found, model), *_rounding(found, model)]
-    return [*items, ("Causes", causes)]
+    return [*items, ("Causes", causes), *_calibration(found, model)]
+
+
+def _calibration(found: Findings, model: Model) -> list[tuple[str, str]]:
+    """Where the calibration study has no world like this case."""
+    spec, domain, events = model.settings, model.domain, found.events
+    if not isinstance(spec, Spec) or not found.has_intervals:
+        return []
+    cases = {
+        f"fewer than {_CALIBRATED[0]} events": events.count < _CALIBRATED[0],
+        f"over {_CALIBRATED[1]:,} events": events.count > _CALIBRATED[1],
+        "types or further marks": domain.types is not None or bool(domain.traits),
+        "a mark that is no magnitude": domain.mark is not None and not is_magnitude(domain.mark),
+        "covariates or an exposure": domain.covariates is not None,
+        "masked addresses": bool(spec.clump_width),
+        "events missed after large ones": getattr(model, "detection", None) is not None,
+        "both signs at once": found.excitation.found and found.inhibition.found,
+        "a family that was asked for": "family" not in spec.reasons,
+    }
+    if not (lacking := [name for name, holds in cases.items() if holds]):
+        return []
+    sentence = f"No world with a known truth has tested the intervals for this case: {'; '.join(lacking)}."
+    return [("Calibration", sentence)]
 
 
 def _sites(found: Findings, model: Model) -> list[tuple[str, str]]:

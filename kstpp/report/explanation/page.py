@@ -18,10 +18,12 @@ from kstpp.models.kstpp.spec import ResolvedSettings
 from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 from kstpp.report.explanation import findings, prediction
 from kstpp.report.explanation.covariates import covariate_findings, covariate_limits, covariate_sections
+from kstpp.report.explanation.knox import knox_section
 from kstpp.report.explanation.limits import limits
 from kstpp.report.explanation.links import describe_links
 from kstpp.report.explanation.modulation import describe_cycle, describe_level, describe_marks
 from kstpp.report.explanation.relations import relations_frame, triggers_table
+from kstpp.report.explanation.sensitivity import sensitivity_section, sensitivity_sentence
 from kstpp.report.explanation.verdict import checks_table, verdict_sentence
 from kstpp.report.explorer.record import explore_findings
 from kstpp.report.figures.curves import curves_picture
@@ -74,6 +76,11 @@ def describe(
             draft.sections.append(Section("Background", [background_picture(model), *_over_time(draft, model, found)]))
         else:
             draft.findings.append(("Kernel", f"{model.name} has no kernel, so it cannot say which event led to which."))
+    if found.sensitivity:
+        draft.findings.append(("Sensitivity", sensitivity_sentence(found)))
+        draft.sections.append(sensitivity_section(found))
+    if found.knox is not None:
+        draft.sections.append(knox_section(found.knox, events.frame, events.count))
     draft.findings += covariate_findings(found.covariates)
     draft.sections += covariate_sections(found.covariates, model.domain)
     draft.sections.append(Section("Prediction", [prediction.gain_table(trial, model)]))

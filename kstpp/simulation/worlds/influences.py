@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kstpp.arrays import Bools, Floats
-from kstpp.simulation.worlds.town import Addresses, Town, log_uniform
+from kstpp.simulation.worlds.town import Addresses, Ground, Town, log_uniform
 
 INFLUENCES = {
     "excite": "offspring follow soon and nearby; with addresses, at the same one or at others",
@@ -13,6 +13,7 @@ INFLUENCES = {
     "repeat": "offspring follow at the same address",
     "nearby": "offspring follow at other addresses nearby",
     "everywhere": "offspring follow soon, anywhere in town",
+    "aftershocks": "earthquakes with magnitudes, by the ETAS model",
     "inhibit": "each event lowers the rate around it for a while",
 }
 
@@ -25,15 +26,15 @@ class History:
     """(M, 3) the time of each triggered or prevented event, and its lag and distance from its cause."""
 
 
-def draw_background(town: Town, addresses: Addresses | None, count: int, rng: np.random.Generator) -> Floats:
+def draw_background(town: Ground, addresses: Addresses | None, count: int, rng: np.random.Generator) -> Floats:
     points = town.draw(count, rng)
-    if addresses is not None:
+    if addresses is not None and isinstance(town, Town):  # Real places are addresses already.
         points[:, 1:] = addresses.near(points[:, 1:], rng)
     return points
 
 
 def excite(
-    town: Town, addresses: Addresses | None, form: str, share: float, count: int, rng: np.random.Generator
+    town: Ground, addresses: Addresses | None, form: str, share: float, count: int, rng: np.random.Generator
 ) -> History:
     """About `count` events, of which about `share` have a parent."""
     lag = log_uniform(4, 14, rng) if form == "delayed" else log_uniform(1, 7, rng)
@@ -54,7 +55,7 @@ def excite(
         places = parents[:, 1:] + np.column_stack([offsets.real, offsets.imag])
         if form == "everywhere":
             places = rng.permutation(draw_background(town, addresses, size, rng))[:, 1:]
-        inside = town.contains(places) & (parents[:, 0] + lags < town.days)
+        inside = town.contains(places) & (parents[:, 0] + lags < town.ends(parents[:, 0]))
         if addresses is not None and form != "everywhere":
             places = addresses.near(places, rng, parents[:, 1:] if form == "nearby" else None)
             places = np.where(rng.random((size, 1)) < at_home, parents[:, 1:], places)
@@ -66,11 +67,13 @@ def excite(
     while len(parents := np.repeat(generations[-1], rng.poisson(share / kept, len(generations[-1])), axis=0)):
         children, inside = offspring(parents)
         generations.append(children[inside])
-        effects.append(_effects(parents[inside], children[inside]))
+        effects.append(effects_of(parents[inside], children[inside]))
     return History(np.concatenate(generations), np.concatenate(effects))
 
 
-def inhibit(town: Town, addresses: Addresses | None, prevented: float, count: int, rng: np.random.Generator) -> History:
+def inhibit(
+    town: Ground, addresses: Addresses | None, prevented: float, count: int, rng: np.random.Generator
+) -> History:
     """About `count` events, with about `prevented` more for each that earlier ones kept from happening.
 
     Each event multiplies the rate by 1 - depth * profile(lag, distance). No rate falls below zero, so how much can be
@@ -106,7 +109,7 @@ def inhibit(town: Town, addresses: Addresses | None, prevented: float, count: in
     alive = _survivors(len(points), sources[:high], targets[:high])
     acting = rng.permutation(np.flatnonzero(alive[sources[:high]]))
     blamed = acting[np.unique(targets[acting], return_index=True)[1]]
-    return History(points[alive], _effects(points[sources[blamed]], points[targets[blamed]]))
+    return History(points[alive], effects_of(points[sources[blamed]], points[targets[blamed]]))
 
 
 def _survivors(count: int, sources: np.ndarray, targets: np.ndarray) -> Bools:
@@ -117,6 +120,6 @@ def _survivors(count: int, sources: np.ndarray, targets: np.ndarray) -> Bools:
     return alive
 
 
-def _effects(causes: Floats, results: Floats) -> Floats:
+def effects_of(causes: Floats, results: Floats) -> Floats:
     offsets = results - causes
     return np.column_stack([results[:, 0], offsets[:, 0], np.hypot(offsets[:, 1], offsets[:, 2])])

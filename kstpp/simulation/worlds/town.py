@@ -2,12 +2,13 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from kstpp.arrays import Bools, Floats, Ints
 
-YEAR = 365.25
+YEAR, EPISODE = 365.25, 60
 TRAITS = {
     "flat": "nothing changes",
     "trend": "the rate grows or falls fourfold",
@@ -22,9 +23,26 @@ TRAITS = {
     "gap": "nothing was recorded for a while",
     "addresses": "about 400 addresses of unequal weight, dated by day",
     "rounded": "times are rounded to 5 minutes",
+    "episodes": f"many undated sequences of {EPISODE} days, each of which starts afresh",
 }
 _STEPS_A_DAY = 24
 _NEAREST_ADDRESSES = 4
+
+
+class Ground(Protocol):
+    """What an influence needs to know of a simulated town, or of a real one."""
+
+    @property
+    def side(self) -> float: ...
+
+    def contains(self, places: Floats) -> Bools: ...
+
+    def records(self, times: Floats) -> Bools: ...
+
+    def ends(self, times: Floats) -> Floats | float:
+        """Of the sequence that holds each time."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -43,6 +61,7 @@ class Town:
     rates: Floats
     """(K + 1, hours) of the hot spots and, last, the floor."""
     gap: tuple[float, float]
+    episodes: bool
 
     @property
     def side(self) -> float:
@@ -54,6 +73,9 @@ class Town:
 
     def records(self, times: Floats) -> Bools:
         return (times < self.gap[0]) | (times >= self.gap[1])
+
+    def ends(self, times: Floats) -> Floats | float:
+        return (times // EPISODE + 1) * EPISODE if self.episodes else self.days
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """(count, 3) independent events in time order."""
@@ -100,6 +122,7 @@ def draw_town(traits: Collection[str], rng: np.random.Generator) -> Town:
     side, aspect, count = log_uniform(5, 40, rng), log_uniform(0.6, 1.7, rng), int(rng.integers(3, 9))
     sides = side * np.array([aspect, 1 / aspect]) ** 0.5
     days = round(YEAR * (rng.uniform(3.5, 4.5) if rng.random() < 0.75 else log_uniform(1, 10, rng)))
+    days -= days % EPISODE * ("episodes" in traits)
     centres = rng.uniform(-0.33, 0.33, (count, 2)) * sides
     turn, heading = rng.uniform(0, 2 * np.pi, (2, count))
     widths = side * rng.uniform(0.03, 0.1, (count, 1)) * rng.uniform(0.7, 1.4, (count, 2))
@@ -111,7 +134,7 @@ def draw_town(traits: Collection[str], rng: np.random.Generator) -> Town:
     weights = np.append((1 - floor) * rng.dirichlet(np.full(count, 3.0)), floor)
     rates = weights[:, None] * _shared_rate(traits, times, rng) * _local_rates(traits, times, count + 1, rng)
     gap = (gap_start, gap_start + gap_days * ("gap" in traits))
-    return Town(sides, oval, days, centres, travel * ("moving" in traits), shapes, rates, gap)
+    return Town(sides, oval, days, centres, travel * ("moving" in traits), shapes, rates, gap, "episodes" in traits)
 
 
 def _shared_rate(traits: Collection[str], times: Floats, rng: np.random.Generator) -> Floats:

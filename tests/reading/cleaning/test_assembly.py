@@ -41,7 +41,7 @@ def test_every_row_is_an_event_or_is_counted(quakes, assert_holds, caplog):
     ]
     events = read_events(pd.concat([quakes, *dirt]))
     assert_holds(events, quakes)
-    expected = ["3 rows had no usable", "1 row had the placeholder", "1 row duplicated", "far in time", "geocoding"]
+    expected = ["3 rows had no usable", "1 row duplicated", "1 row had the placeholder", "geocoding", "far in time"]
     assert [part in notice for part, notice in zip(expected, events.notices, strict=True)] == [True] * 5
     assert caplog.messages == list(events.notices)
     assert read_events(pd.concat([quakes, *dirt[-2:]]), 50_000, (-118, -115, 0, 35)).count == 42

@@ -122,7 +122,7 @@ FDSN = """{}
 ISC = """International Seismological Centre
 --EVENT--|--------------------ORIGIN (PRIME HYPOCENTRE)-------------------|------MAGNITUDES-----...
   EVENTID,TYPE,AUTHOR   ,DATE      ,TIME       ,LAT     ,LON      ,DEPTH,DEPFIX,AUTHOR   ,TYPE  ,MAG
-        1,  ke,ISC      ,2018-01-01,09:15:59.32, 33.2000,-116.7000,  6.5,      ,ISC      ,mb    , 2.72,XX   ,ML  , 3.0
+        1,  ke,ISC      ,2018-01-01,09:15:59.32, 33.2000,-116.7000,  6.5,      ,ISC      ,mb    ,  3.0,XX   ,ML  ,2.72
         2,  ke,ISC      ,2018-01-03,10:53:23.64, 33.8000,-116.8000, 10.0,TRUE  ,XX       ,ML    ,-0.02
 
 STOP
@@ -150,7 +150,7 @@ TEXTS = {
 
 @pytest.mark.parametrize("name", TEXTS)
 def test_the_text_of_data_centres(name, save, stated):
-    events = read_events(save(TEXTS[name]), mark="magnitude", timezone="Asia/Tokyo")  # The formats are in UTC.
+    events = read_events(save(TEXTS[name]), mark="magnitude", timezone="Asia/Tokyo", keep="all")  # They are in UTC.
     assert stated(events) == ["2018-01-01T09:15:59.320", "2018-01-03T10:53:23.640"]
     assert (degrees(events), events[0].marks.tolist()) == ([[-116.7, 33.2], [-116.8, 33.8]], [2.72, -0.02])
 

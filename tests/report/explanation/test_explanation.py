@@ -18,6 +18,7 @@ from kstpp.report.figures.kernels import draw_kernel, kernel_slider
 from kstpp.report.figures.scales import KernelView, signal
 from kstpp.report.page.writers import to_html
 from kstpp.simulation.processes import Syn1, simulate, true_process
+from kstpp.simulation.worlds import draw_world
 
 TITLE = "<b id=injected>events</b>.csv"
 
@@ -117,6 +118,8 @@ def test_the_rhythm_is_told_in_local_time(events):
     frame = Frame(dated=True, timezone="Asia/Tokyo")
     for each in (model, flat):
         each.settings, each.domain = SimpleNamespace(periods=[1.0]), replace(each.domain, frame=frame)
+    assert not clear_cycles(model, [], events, 1000)  # These events do not bear the model out.
+    events = kstpp.read_events(draw_world("weekly", 2000, 0).table)
     (cycle,) = clear_cycles(model, [], events, 1000)
     assert "busiest around 02:00, at 1.5 times its mean, and quietest around 14:00" in describe_cycle(cycle, frame)[1]
     assert not clear_cycles(model, [], events, 20)

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from torch import Tensor, nn
 
 from kstpp.arrays import Floats
+from kstpp.data.clumps import founders
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.region import Region
@@ -21,7 +22,6 @@ from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import Peaked, Spots
 from kstpp.models.kstpp.background.urn import Urn
-from kstpp.models.kstpp.observation.clumps import founders
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 

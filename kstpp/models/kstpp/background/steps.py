@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from kstpp.arrays import Floats
-from kstpp.data.changes import find_gaps, find_steps
+from kstpp.data.changes import MOST_GAPS, find_gaps, find_steps
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.gp.natural import Block
@@ -17,8 +17,8 @@ from kstpp.models.kstpp.background.term import Factors, Spots, Term
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
 
-_MOST_STEPS, _MOST_GAPS = 8, 24
-_DEVIATIONS = np.repeat([1.0, 5.0], [_MOST_STEPS, _MOST_GAPS])
+_MOST_STEPS = 8
+_DEVIATIONS = np.repeat([1.0, 5.0], [_MOST_STEPS, MOST_GAPS])
 _UNUSED = float(np.finfo(np.float32).max)
 
 
@@ -40,7 +40,7 @@ class Steps(Term):
         self.extend(train, -np.inf)
 
     def extend(self, events: Events, since: float) -> None:
-        gaps, stretches = find_gaps(events, _MOST_GAPS), self.get_buffer("stretches")
+        gaps, stretches = find_gaps(events, MOST_GAPS), self.get_buffer("stretches")
         steps = find_steps(events, gaps, _MOST_STEPS)
         steps = np.column_stack([steps, np.full(len(steps), _UNUSED)])
         for found, places in ((steps, stretches[:_MOST_STEPS]), (gaps, stretches[_MOST_STEPS:])):

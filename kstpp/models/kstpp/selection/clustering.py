@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from kstpp.arrays import Floats
+from kstpp.data.clumps import clump_width
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.splits import ENOUGH_SEQUENCES
 from kstpp.models.kstpp.background.sites import has_sites
-from kstpp.models.kstpp.observation.clumps import clump_width
 from kstpp.models.kstpp.selection.pair_correlation import PairCounts
 from kstpp.models.kstpp.selection.reach import USUAL_REACH_SHARE, select_reach
 from kstpp.models.kstpp.settings import KSTPPSettings

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import kstpp
+from kstpp.data.clumps import clump_width, founders
 from kstpp.inference.influences import find_influences
-from kstpp.models.kstpp.observation.clumps import clump_width, founders
 from kstpp.simulation.worlds import draw_world
 
 

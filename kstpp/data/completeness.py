@@ -52,7 +52,7 @@ def completeness_notices(events: Events, until: float = np.inf) -> list[str]:
         notices.append(
             f"The catalog seems complete only from magnitude {overall:g}, and {np.mean(magnitudes < overall):.0%} of "
             f"its events, down to {magnitudes.min():g}, lie below that. Counts are of what the network records, not of "
-            f"all earthquakes; to forecast those, keep magnitudes from {overall:g} and fit again."
+            f"all earthquakes; to forecast those, fit again with --min-magnitude {overall:g}."
         )
     periods = np.array_split(np.arange(len(times)), int(np.clip(len(times) // _EVENTS_A_PERIOD, 1, _MOST_PERIODS)))
     levels = np.array([magnitude_of_completeness(magnitudes[period]) for period in periods], dtype=float)
@@ -63,7 +63,7 @@ def completeness_notices(events: Events, until: float = np.inf) -> list[str]:
         )
         notices.append(
             f"The magnitude of completeness changes over time: about {high}, but {low}. A change in what is recorded "
-            f"can pass for a change in activity; keeping magnitudes from {levels.max():g} avoids that."
+            f"can pass for a change in activity; --min-magnitude {levels.max():g} avoids that."
         )
     return notices
 

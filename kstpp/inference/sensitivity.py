@@ -1,0 +1,63 @@
+"""How the triggered share moves when the same model is fitted to another choice of the events."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kstpp.data.dates import show_time
+from kstpp.data.events import Events
+from kstpp.data.magnitudes import is_magnitude
+from kstpp.data.splits import hold_out
+from kstpp.errors import BREAKDOWNS
+from kstpp.evaluation.held_out import latest, refit
+from kstpp.inference.estimates import Estimate, as_json
+from kstpp.inference.influences import find_influences
+from kstpp.models.contract.model import Model
+from kstpp.notices import silenced
+
+_FEWEST, _MOST = 150, 1500
+"""Events in one further fit. The upper bound keeps those fits to seconds."""
+
+
+@dataclass(frozen=True)
+class Variant:
+    choice: str
+    events: int
+    share: Estimate | None
+    """As the report would give it for these events alone. None if their fit broke down."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {"choice": self.choice, "events": self.events, "triggered_share": as_json(self.share)}
+
+
+def sensitivity(model: Model, events: Events, seed: int) -> list[Variant]:
+    """Two higher thresholds of magnitude, or else the two halves of the record."""
+    choices = _thresholds(events.untyped()) if is_magnitude(model.domain.mark) else _halves(events.untyped())
+    return [Variant(name, part.count, _share(model, part, seed)) for name, part in choices if part.count >= _FEWEST]
+
+
+def _thresholds(events: Events) -> Iterator[tuple[str, Events]]:
+    magnitudes = np.sort(np.concatenate([part.marks for part in events if part.marks is not None]))
+    count = min(len(magnitudes) // 2, _MOST)
+    levels = np.ceil(magnitudes[[-count, -count // 3]].round(6) * 10 - 1e-6) / 10
+    for least in np.unique(levels[levels > magnitudes[0]]):
+        kept = (part.select(part.marks >= least - 1e-6) for part in events if part.marks is not None)
+        yield f"From magnitude {least:g}", events.with_sequences(kept)
+
+
+def _halves(events: Events) -> Iterator[tuple[str, Events]]:
+    for half in hold_out(events, 0.5) if len(events) == 1 else ():
+        for part in latest(half, _MOST):
+            start, end = (show_time(time, events.frame).partition("T")[0] for time in (part.start, part.end))
+            yield f"From {start} to {end}", events.with_sequences([part.select(slice(part.first, None))])
+
+
+def _share(model: Model, events: Events, seed: int) -> Estimate | None:
+    try:
+        with silenced():
+            other = refit(model, events, seed)
+            return find_influences(other, other.domain.align(events), seed).triggered_share
+    except BREAKDOWNS:
+        return None
