@@ -16,15 +16,29 @@ if TYPE_CHECKING:
     from kstpp.inference.findings import explain
     from kstpp.models.registry import load
     from kstpp.reading.stages import read_events
+    from kstpp.seismology.outlook import aftershocks
     from kstpp.simulation.forecast import forecast
     from kstpp.training.fitting import fit
     from kstpp.training.updating import update
 
-__all__ = ["Events", "KstppError", "backtest", "explain", "fit", "forecast", "load", "read_events", "score", "update"]
+__all__ = [
+    "Events",
+    "KstppError",
+    "aftershocks",
+    "backtest",
+    "explain",
+    "fit",
+    "forecast",
+    "load",
+    "read_events",
+    "score",
+    "update",
+]
 
 _HOMES = {
     "Events": "data.events",
     "KstppError": "errors",
+    "aftershocks": "seismology.outlook",
     "backtest": "evaluation.backtest.rolling",
     "explain": "inference.findings",
     "fit": "training.fitting",

@@ -16,6 +16,7 @@ LEVELS = {
     "training": 3,
     "simulation": 3,
     "evaluation": 4,
+    "seismology": 4,
     "inference": 5,
     "report": 6,
 }

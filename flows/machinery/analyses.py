@@ -55,7 +55,7 @@ def analysis_jobs(name: str, study: Study, only: str | None = None) -> list[Anal
     if (field := study.field) is None:
         raise KstppError(f"{PARAMS}: the study {name!r} has no key field. Name one that has.")
     sources: dict[str, FieldSet | int] = {f"town-{events}": events for events in field.towns} | field.sets
-    code = {"step": step_code("field"), "kstpp": model_code("kstpp"), "sthp": model_code("sthp")}
+    code = {"step": step_code("field"), **{key: model_code(key) for key in ("kstpp", "sthp", "etas")}}
     jobs: list[AnalysisJob] = []
     for label in choose(only, sources, "set"):
         source = sources[label]

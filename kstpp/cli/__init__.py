@@ -23,6 +23,7 @@ COMMANDS = (
     "predict",
     "report",
     "forecast",
+    "aftershocks",
     "backtest",
     "simulate",
     "init",

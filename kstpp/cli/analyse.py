@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from kstpp.cli import fit
-from kstpp.cli.options import EventsArgument, ReadOptions, read_for_model, reads_events, takes_options_of
+from kstpp.cli.options import EventsArgument, ReadOptions, reads_events, takes_options_of
 from kstpp.errors import BREAKDOWNS, KstppError, cause_of
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from kstpp.models.contract.model import Model
 
 _MODEL, _PAGE, _TABLE, _NUMBERS = "model", "report.html", "report-predecessors.csv", "findings.json"
-_FORECAST = "forecast"
+_FORECAST, _DECLUSTERED = "forecast", "declustered.csv"
 _FAILED = "The fit failed its checks, so this forecast is not to be used. The report says why."
 
 
@@ -52,10 +52,16 @@ def command(
         model = job.run([pace])
 
         from kstpp.cli.report import write_report
+        from kstpp.data.magnitudes import is_magnitude
+        from kstpp.data.tables import write_csv
         from kstpp.files import write_text
         from kstpp.inference.findings import findings_of
+        from kstpp.reading.stages import understand_like
+        from kstpp.report.declustered import declustered
 
-        known = read_for_model(model, events, reading, quietly=True)
+        source = understand_like(events, model.domain, model.record.get("reading", {}), reading)
+        known = model.domain.align(source.events)
+        source = source if is_magnitude(model.domain.mark) else replace(source, table=None)  # It may be large.
         found = findings_of(model, known, job.seed, pace.step, early[0].result())
         write_text(out / _NUMBERS, json.dumps(found.to_json(), indent=1, allow_nan=False) + "\n")
         cautions = (_FAILED,) * (found.trust.verdict == "failed")
@@ -64,6 +70,9 @@ def command(
         )
         (out / _TABLE).unlink(missing_ok=True)
         explanation = write_report(model, found, events.name, (out / _PAGE, out / _TABLE), job.seed, pace.step)
+        (out / _DECLUSTERED).unlink(missing_ok=True)
+        if found.parameters is not None and explanation.relations is not None:
+            write_csv(declustered(explanation.relations, source.table, job.seed), out / _DECLUSTERED)
         pace.step("Forecasting")
         outlook = forecast.result()
     for line in job.remarks(model):
@@ -80,7 +89,8 @@ def _check_outputs(out: Path, events: Path) -> None:
         raise KstppError(f"--out: {out} is a file, and the results are a folder. Give another name.")
     check_destination(out / _FORECAST)
     inputs = {path.resolve() for path in expand([events])}
-    for path in [out / _PAGE, out / _TABLE, out / _NUMBERS, *(out / _FORECAST / name for name in (SUMMARY, *FILES))]:
+    names = _PAGE, _TABLE, _NUMBERS, _DECLUSTERED, *(f"{_FORECAST}/{name}" for name in (SUMMARY, *FILES))
+    for path in (out / name for name in names):
         if path.is_dir() or path.resolve() in inputs:
             raise KstppError(f"--out: {path} is {'a folder' if path.is_dir() else 'the input'}. Give another folder.")
 

@@ -119,6 +119,7 @@ def summary_lines(result: "Forecast", summary: dict[str, Any], above: Sequence[f
     if sequence := summary.get("sequence"):
         factor = "{estimate:.2g} times the model's strength ({low:.2g} to {high:.2g})".format(**sequence["strength"])
         said.append(
-            f"The sequence of the magnitude {sequence['magnitude']:g} of {sequence['time']} goes on at {factor}."
+            f"The sequence of the magnitude {sequence['magnitude']:g} of {sequence['time']} goes on at {factor}. "
+            "Such counts can be twice too high; kstpp aftershocks is made for them."
         )
     return said

@@ -54,6 +54,8 @@ _READING = {
     "keep": ("COLUMN=VALUE", "Keep only such rows. Repeatable. The word all keeps the rows that the audit doubts."),
     "observed": ("START,END", "The period that the records cover."),
     "min_magnitude": ("M", "Leave out smaller events."),
+    "magnitude": ("COLUMN", "The column of earthquakes' magnitudes, whatever its name."),
+    "mc": ("COLUMN|M", "The magnitude of completeness, or its column. Smaller events are left out."),
     "crs": ("CRS", "The reference system of the coordinates, such as EPSG:32633."),
     "horizon": ("T", "The length of each sequence's window; in days if the times are dates."),
     "region": ("x0,x1,y0,y1|FILE", "The observed region in the file's coordinates: bounds, or a file of polygons."),

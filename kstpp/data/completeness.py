@@ -38,14 +38,34 @@ def magnitude_of_completeness(magnitudes: Floats) -> float | None:
     return round(float(values[0] + level * step), 2)
 
 
-def completeness_notices(events: Events, until: float = np.inf) -> list[str]:
-    """Warnings about the magnitudes before `until`; none if the mark is no magnitude."""
+def magnitude_step(magnitudes: Floats) -> float:
+    """To which most of them are rounded; zero if to none."""
+    rounded = (
+        step for step in (0.1, 0.01) if np.mean(np.abs(magnitudes / step - np.rint(magnitudes / step)) < 1e-4) > 0.6
+    )
+    return next(rounded, 0.0)
+
+
+def completeness_by_period(events: Events, until: float = np.inf) -> tuple[Floats, Floats]:
+    """The first and last times (P, 2) of periods with equal numbers of events, and each one's level or NaN."""
+    times, magnitudes = _in_order(events, until)
+    periods = np.array_split(np.arange(len(times)), int(np.clip(len(times) // _EVENTS_A_PERIOD, 1, _MOST_PERIODS)))
+    levels = np.array([magnitude_of_completeness(magnitudes[period]) for period in periods], dtype=float)
+    return np.array([times[period[[0, -1]]] for period in periods]), levels
+
+
+def _in_order(events: Events, until: float) -> tuple[Floats, Floats]:
     parts = [(part.times, part.marks) for part in events if part.marks is not None]
-    if not parts or not is_magnitude_name(events.mark):
-        return []
     times, magnitudes = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(times, kind="stable")[: int((times < until).sum())]
-    times, magnitudes, notices = times[order], magnitudes[order], []
+    return times[order], magnitudes[order]
+
+
+def completeness_notices(events: Events, until: float = np.inf) -> list[str]:
+    """Warnings about the magnitudes before `until`; none if the mark is no magnitude."""
+    if not len(events) or not is_magnitude_name(events.mark):
+        return []
+    magnitudes, notices = _in_order(events, until)[1], []
     if (overall := magnitude_of_completeness(magnitudes)) is None:
         return []
     if overall >= magnitudes.min() + _NOTABLE - 1e-6:
@@ -54,11 +74,10 @@ def completeness_notices(events: Events, until: float = np.inf) -> list[str]:
             f"its events, down to {magnitudes.min():g}, lie below that. Counts are of what the network records, not of "
             f"all earthquakes; to forecast those, fit again with --min-magnitude {overall:g}."
         )
-    periods = np.array_split(np.arange(len(times)), int(np.clip(len(times) // _EVENTS_A_PERIOD, 1, _MOST_PERIODS)))
-    levels = np.array([magnitude_of_completeness(magnitudes[period]) for period in periods], dtype=float)
+    periods, levels = completeness_by_period(events, until)
     if np.ptp(levels) > _NOTABLE + 1e-6:
         low, high = (
-            f"{levels[index]:g} from {' to '.join(_day(time, events) for time in times[periods[index][[0, -1]]])}"
+            f"{levels[index]:g} from {' to '.join(_day(time, events) for time in periods[index])}"
             for index in (len(levels) - 1 - int(levels[::-1].argmin()), int(levels.argmax()))
         )
         notices.append(

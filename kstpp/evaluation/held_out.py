@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from kstpp.data.events import Events
+from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.splits import TEST_SHARE, hold_out, split_at
 from kstpp.data.traits import all_types
 from kstpp.errors import BREAKDOWNS, cause_of
@@ -183,7 +184,10 @@ def _without_notes() -> Iterator[None]:
 
 def _rival_names(model: Model) -> list[str]:
     itself = model.name if getattr(model.settings, "influence", True) else "no_influence"
-    return [name for name in ("no_influence", "poisson", "sthp") if name != itself]
+    names = ["no_influence", "poisson", "sthp", *["etas"] * is_magnitude(model.domain.mark)]
+    # The same ETAS, allowing for missed events as the model does. The two gains show what is owed to that alone.
+    names += ["etas_detection"] * (model.name == "kstpp" and getattr(model, "detection", None) is not None)
+    return [name for name in names if name != itself]
 
 
 def _scores(name: str, model: Model, train: Events, tested: Events, seed: int, **changes: Any) -> EventScores:
@@ -216,6 +220,10 @@ def _rival(name: str, model: Model, train: Events, seed: int, changes: dict[str,
         return Poisson(PoissonSettings.model_validate({}), replace(model.domain, mark=None, types=None, traits=()))
     if name == "sthp":
         return fit(latest(train, MOST_FITTED), model="sthp", seed=seed, progress=False, device=str(model.device))
+    if name.startswith("etas"):
+        detection = name != "etas" and model.settings.detection  # type: ignore[attr-defined]
+        given: dict[str, Any] = {"background": "smoothed", "detection": detection, "device": str(model.device)}
+        return fit(latest(train, MOST_FITTED), model="etas", seed=seed, progress=False, **given)
     # The default KSTPP lends its own background. Any other model, or one of format 1, meets the default one.
     own = model.name == "kstpp" and getattr(model.settings, "harmonics", None) is not None
     settings = model.settings.model_dump(exclude=_OF_THE_KERNEL) if own else {}

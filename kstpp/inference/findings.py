@@ -16,6 +16,7 @@ from kstpp.inference.draws import posterior_draws
 from kstpp.inference.estimates import Estimate, as_json
 from kstpp.inference.influences import Influences, find_influences
 from kstpp.inference.offspring import Link, MarkEffect, find_links, links_to_json, mark_effects
+from kstpp.inference.parameters import Parameters, seismic_parameters
 from kstpp.inference.productivity import Productivity, productivity
 from kstpp.inference.sensitivity import Variant, sensitivity
 from kstpp.inference.trust import Trust
@@ -49,6 +50,7 @@ class Findings(Influences):
     """Between types."""
     mark_effects: list[MarkEffect] = field(default_factory=list, repr=False)
     """Of the further marks."""
+    parameters: Parameters | None = field(default=None, repr=False)
     sensitivity: list[Variant] = field(default_factory=list, repr=False)
 
     @property
@@ -70,6 +72,7 @@ class Findings(Influences):
             "gain": {rival: as_json(gain) for rival, gain in self.gain.items()},
             "gain_on": {"events": trial.events.count, "standing": trial.division.standing},
             **super().to_json(),
+            "parameters": self.parameters and {name: own.to_json() for name, own in self.parameters.values.items()},
             "knox": None if self.knox is None else self.knox.to_json(),
             "sensitivity": [variant.to_json() for variant in self.sensitivity],
             "level": None if self.level is None else self.level.to_json(),
@@ -141,6 +144,7 @@ def findings_of(
         covariates=covariate_effects(model, trained or events, seed),
         links=find_links(model, events),
         mark_effects=mark_effects(model),
+        parameters=seismic_parameters(model, draws, events, found.excitation.found, seed),
         sensitivity=variants,
     )
 

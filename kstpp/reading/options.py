@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, NonNegativeInt, PrivateAttr, field_validator
+from pydantic import Field, FiniteFloat, NonNegativeInt, PrivateAttr, field_validator
 
 from kstpp.settings import Settings
 
@@ -39,8 +39,12 @@ class ReadOptions(Settings):
     """`COLUMN=VALUE` selects rows; several values of one column are alternatives. `all` keeps what the audit doubts."""
     observed: str | None = None
     """`START,END`: the period that the records cover. Either may be empty."""
-    min_magnitude: float | None = None
+    min_magnitude: FiniteFloat | None = None
     """Smaller events are left out. The magnitude is the first numeric mark, or else a column of that name."""
+    magnitude: str | None = None
+    """The column of earthquakes' magnitudes, whatever its name. It becomes the first mark."""
+    mc: FiniteFloat | str | None = Field(default=None, union_mode="left_to_right")
+    """The magnitude of completeness, or its column. Without `min_magnitude`, smaller events are left out."""
     crs: str | None = None
     """The reference system of the coordinates, such as EPSG:32633, if the file names none or the wrong one."""
     time_format: str | None = None
@@ -136,7 +140,11 @@ class ReadOptions(Settings):
 
     @property
     def marks(self) -> tuple[str, ...]:
-        return (self.mark,) if isinstance(self.mark, str) else self.mark or ()
+        """The magnitude comes first."""
+        others = (self.mark,) if isinstance(self.mark, str) else self.mark or ()
+        if self.magnitude is None:
+            return others
+        return self.magnitude, *(each for each in others if each not in (self.magnitude, "magnitude"))
 
     @property
     def keeps_all(self) -> bool:

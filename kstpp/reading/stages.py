@@ -29,7 +29,7 @@ __all__ = ["ReadOptions", "Reading", "read_events", "read_like", "read_with", "u
 
 log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-_COLUMN_OPTIONS = ("time", "x", "y", "sequence", "count", "id")
+_COLUMN_OPTIONS = ("time", "x", "y", "sequence", "count", "id", "magnitude")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Reading:
     window_rule: str = "as stored"
     options: dict[str, Any] = field(default_factory=dict)
     """What another file needs to be read in the same way: the given options, and choices that the content settled."""
+    table: RawTable | None = field(default=None, repr=False)
+    """All rows and columns of the source, unless it held stored events."""
 
 
 def read_events(
@@ -69,6 +71,8 @@ def read_events(
     keep: str | Sequence[str] | None = None,
     observed: str | Sequence[Any] | None = None,
     min_magnitude: float | None = None,
+    magnitude: str | None = None,
+    mc: float | str | None = None,
 ) -> Events:
     """Read events from a file, a DataFrame or GeoDataFrame, an (N, 3) array or a list of such arrays.
 
@@ -98,11 +102,14 @@ def read_events(
         keep: `COLUMN=VALUE`, or several, to select rows. `all` keeps those that the audit doubts.
         observed: The start and the end of the period that the records cover.
         min_magnitude: Smaller events are left out.
+        magnitude: The column of earthquakes' magnitudes, whatever its name.
+        mc: The magnitude of completeness, or its column.
     """
     columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark, "type": type, "count": count}
     notation = {"time_format": time_format, "timezone": timezone, "coordinates": coordinates, "decimal": decimal}
     others = {"horizon": horizon, "region": region, "crs": crs, "encoding": encoding, "sheet": sheet, "seed": seed}
     rows = {"id": id, "keep": keep, "observed": observed, "min_magnitude": min_magnitude}
+    rows |= {"magnitude": magnitude, "mc": mc}
     return read_with(source, ReadOptions.parse(columns | notation | others | rows, "read_events"))
 
 
@@ -113,13 +120,18 @@ def read_with(source: Any, options: ReadOptions) -> Events:
 def read_like(
     source: Any, domain: Domain, earlier: dict[str, Any], options: ReadOptions, quietly: bool = False
 ) -> Events:
+    events = understand_like(source, domain, earlier, options).events
+    return domain.align(events if quietly else announce(events))
+
+
+def understand_like(source: Any, domain: Domain, earlier: dict[str, Any], options: ReadOptions) -> Reading:
     """Read into a model's frame and region. `earlier` is `Reading.options` of its fit; `options` override those."""
     # A model that was fitted in Python has no record of its reading, but its domain tells the zone and the mark.
     zone = {} if domain.frame.timezone == "UTC" else {"timezone": domain.frame.timezone}
     inherited = zone | earlier | {"mark": marks_of(domain), "type": domain.types and domain.types.name}
-    inherited = {key: value for key, value in inherited.items() if key not in options.given() and (value or value == 0)}
-    events = understand(source, options, inherited, domain).events
-    return domain.align(events if quietly else announce(events))
+    given = {*options.given(), *["magnitude"] * bool(options.mark), *["min_magnitude"] * (options.mc is not None)}
+    inherited = {key: value for key, value in inherited.items() if key not in given and (value or value == 0)}
+    return understand(source, options, inherited, domain)
 
 
 def marks_of(domain: Domain) -> list[str]:
@@ -155,7 +167,7 @@ def understand(
     reusable = {
         key: value for key, value in reusable.items() if key not in ("region", "observed") and value is not None
     }
-    return Reading(events, parsed.table.format, parsed.columns, parsed.time_form, rule, reusable)
+    return Reading(events, parsed.table.format, parsed.columns, parsed.time_form, rule, reusable, parsed.table)
 
 
 @dataclass(frozen=True)
@@ -190,6 +202,8 @@ class _Choices:
                 outcome = "each row is one event" if key in ("count", "id") else "looked for another"
                 notices.append(f"There is no column {quoted(name)}, which the fit read as {key}: {outcome}.")
                 lacking.append(key)
+        if isinstance(name := self.inherited.get("mc"), str) and not all(has_columns(table, name) for table in tables):
+            lacking.append("mc")
         selected = [column for column, _ in _Choices(ReadOptions(), self.inherited).merged.conditions]
         if missing := [name for name in selected if not all(has_columns(table, name) for table in tables)]:
             notices.append(f"There is no column {quoted(missing[0])}, by which the fit selected rows: all are kept.")
@@ -243,10 +257,8 @@ def _restrict(events: Events, options: ReadOptions) -> Events:
         raise KstppError(f"--type: these stored events have no type {options.type!r}. Leave it out.")
     if options.count is not None or options.crs is not None:
         raise KstppError("--count and --crs cannot change stored events. Leave them out, or read the first file again.")
-    if options.id or options.conditions or options.observed or options.min_magnitude is not None:
-        raise KstppError(
-            "--id, --keep, --observed and --min-magnitude cannot change stored events. Read the first file."
-        )
+    if options.id or options.conditions or options.observed or options.min_magnitude is not None or options.mc:
+        raise KstppError("Options that select rows, such as --keep, cannot change stored events. Read the first file.")
     if options.horizon is not None:
         if any(len(part) and part.times[-1] > part.start + options.horizon for part in events):
             raise KstppError(f"--horizon: stored events lie beyond {options.horizon:g}. Give a longer one, or none.")

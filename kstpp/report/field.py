@@ -17,7 +17,13 @@ from kstpp.report.page.wording import counted, decimals, number
 from kstpp.report.study.page import write_page
 
 _VERDICTS = ("sound", "doubtful", "failed", "stopped")
-_RIVALS = {"poisson": "Poisson", "sthp": "STHP", "no_influence": "Background alone"}
+_RIVALS = {
+    "poisson": "Poisson",
+    "sthp": "STHP",
+    "etas": "ETAS",
+    "etas_detection": "ETAS with missed events",
+    "no_influence": "Background alone",
+}
 _MOST_COST = 3.0
 
 

@@ -35,7 +35,7 @@ _ROOMY = 5
 _MOST_EXCESS = 4.0
 _ENOUGH = 100
 """Simulations that the budget should hold even if all run away."""
-_HINDCAST = 16
+_HINDCAST, _LONGEST_HINDCAST = 16, 1.0
 _MOST_STEPS = 5000
 """Each posterior draw is a batch, which takes a step for each candidate of a simulation."""
 _MOST_PAIRS = 200_000_000
@@ -153,7 +153,8 @@ def _hindcasts(model: Model, kernel: "_KernelBatches", law: MarkLaw | None, opti
     if sequence is None or detection is None or not is_early(detection, history, sequence.main):
         return None
     assert isinstance(model, KernelModel) and isinstance(law, GutenbergRichter) and history.marks is not None
-    length = min(kernel.end - history.end, detection.reach(history.marks[[sequence.main]]).item())
+    length = detection.reach(history.marks[[sequence.main]]).item()
+    length = min(length, _LONGEST_HINDCAST) if model.domain.frame.dated else length
     plain = replace(law, slopes=None)
 
     def hindcast(start: float) -> Ints:
@@ -180,14 +181,15 @@ class _KernelBatches:
         times, marks, span = rows[:, 0], rows[:, 3], None
         if law is not None and model.domain.mark is not None:
             span = float(marks.min(initial=model.domain.mark.quantiles[0])), float(marks.max(initial=law.largest))
-        self.extent = span, end - history.origin
+        self.extent = span, max(end, history.end + model.domain.gap) - history.origin
         self.model, self.expected_offspring = model, ExpectedOffspring(model, *self.extent)
         self.local_density = model.local_density_of(history)
         self.proposed = float(self.expected_offspring.between(marks, history.end - times, end - times).sum())
         self.least, self.sequence, self.earlier = np.inf, None, history
         if isinstance(law, GutenbergRichter) and not options.fixed_productivity:
             self.least = least_large(law)
-            self.sequence = sequence_under_way(model, history, end, law, self.expected_offspring, rng)
+            known = ExpectedOffspring(model, span, history.end + model.domain.gap - history.origin)
+            self.sequence = sequence_under_way(model, history, law, known, rng)
         if self.sequence is not None:
             self._follow(self.sequence, self.sequence.ahead)
 
@@ -244,7 +246,8 @@ class _KernelBatches:
         """Of a draw over the fit, in the sequence under way, as far as its aftershocks have settled that doubt."""
         assert self.members.marks is not None and self.sequence is not None
         settled = max(1 - np.log(self.sequence.shown).var() / SPREAD**2, 0)
-        lags = self.history.end - self.members.times, self.end - self.members.times
+        ages = self.history.end - self.members.times
+        lags = ages, ages + self.model.domain.gap
         drawn, fitted = (
             each.between(self.members.marks, *lags).sum() for each in (expected_offspring, self.expected_offspring)
         )

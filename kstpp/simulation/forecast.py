@@ -42,6 +42,7 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _STEPS = 24
 _MAGNITUDE_STEP = 0.5
 _RARE = 0.2
+_FEW, _USUAL_B = 100, (0.65, 1.3)
 
 log = logging.getLogger(__name__)
 
@@ -229,7 +230,7 @@ def forecast(
         log.warning("The events end at %s; the time from there on is simulated.", show_time(sequence.end, domain.frame))
     result = forecast_window(model, sequence, begin, end, options, np.random.default_rng(seed))
     rounding = None if result.observed is None else rounding_notice(events, end - begin)
-    own = _runaway_notices(result, options) + _early_notices(result)
+    own = _runaway_notices(result, options) + _early_notices(result) + _basis_notices(model, result)
     notices = tuple(filter(None, [*completeness_notices(events, begin), rounding, *own]))
     for notice in (notice for notice in notices if notice not in events.notices):
         log.warning("%s", notice)
@@ -276,6 +277,20 @@ def _early_notices(result: Forecast) -> list[str]:
         )
     remedy = "Forecast again with the events of its first hour."
     return [f"The events hold few aftershocks of the magnitude {marks[sequence.main]:g} yet, {basis}. {remedy}"]
+
+
+def _basis_notices(model: Model, result: Forecast) -> list[str]:
+    law, notices = result.ensemble.law, []
+    if (count := model.record.get("events", _FEW)) < _FEW:
+        remedy = "" if law is None else " After a large earthquake, kstpp aftershocks needs no long catalog."
+        notices.append(f"The model learned from {count} events, which say little: it may be severalfold off.{remedy}")
+    if isinstance(law, GutenbergRichter) and not _USUAL_B[0] <= law.b <= _USUAL_B[1]:
+        notices.append(
+            f"The b-value is {law.b:.2f} from magnitude {law.completeness:g}, where most catalogs have about 1. Mixed "
+            "scales or a changing network can do that, and the chances of large events depend on it. Fit again on a "
+            "later period with --observed, or from a higher --mc."
+        )
+    return notices
 
 
 def _runaway_notices(result: Forecast, options: Options) -> list[str]:

@@ -15,7 +15,8 @@ from kstpp.simulation.runs import Simulations
 _HEADROOM, _LEAST_HEADROOM, _LARGEST_EVER = 1.5, 0.5, 9.5
 _WIDEST = 15.0
 _ROUNDING = 1e-9
-_FEWEST = 10
+_PRIOR_EVENTS = 30
+"""The prior of b has a mean of one and counts for so many events, which gives the spread among real sequences."""
 _CLOSE_FIT = 0.05
 
 
@@ -110,8 +111,13 @@ class GutenbergRichter:
 
     def varied(self, simulations: int, events: int, rng: np.random.Generator) -> Self:
         """With a b for each simulation, from its posterior after a catalog of `events`. Far up, that matters much."""
-        complete = max(events * (1 - self.incomplete), _FEWEST)
-        return replace(self, slopes=self.b * rng.gamma(complete, 1 / complete, simulations))
+        b, weight = self.posterior(events)
+        return replace(self, b=b, slopes=rng.gamma(weight, b / weight, simulations))
+
+    def posterior(self, events: int) -> tuple[float, float]:
+        """The mean and the shape of b's gamma distribution."""
+        complete = events * (1 - self.incomplete)
+        return (complete + _PRIOR_EVENTS) / (complete / self.b + _PRIOR_EVENTS), complete + _PRIOR_EVENTS
 
     def among(self, simulations: slice) -> Self:
         return self if self.slopes is None else replace(self, slopes=self.slopes[simulations])

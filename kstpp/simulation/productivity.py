@@ -25,10 +25,12 @@ DENSITY_DRIFT = 0.3
 """The same under a kernel with local density, which itself adds to any difference."""
 RECOVERY = 0.75
 """The share of the events that is recorded grows with this power of the time since the large one."""
+_RECOVERED = 24.0
+"""The recovery is averaged up to this multiple of the sequence's age: from an hour, to a day."""
 EARLIEST = 0.125
 """Aftershocks before this share of the large event's age say little about what follows, and are left out."""
 _NOTABLE = 0.05
-"""A large event starts a sequence while its direct offspring are this share of a usual window's events."""
+"""A large event starts a sequence while its direct offspring are this share of the usual rate."""
 _MOST_AFTERSHOCKS, _FEWEST_AFTERSHOCKS = 256, 5
 _PILOT, _CANDIDATES, _PROBES = 40, 2000, 128
 _DRAWS = 2000
@@ -64,17 +66,16 @@ class Sequence:
 def sequence_under_way(
     model: KernelModel,
     history: EventSequence,
-    end: float,
     law: GutenbergRichter,
     expected_offspring: ExpectedOffspring,
     rng: np.random.Generator,
 ) -> Sequence | None:
-    """None if no large event has a notable part in the time up to `end`."""
+    """None if no large event has a notable part in the next mean gap. No window changes what is known of it."""
     assert history.marks is not None
     now, times, marks = history.end, history.times, history.marks
     large = np.flatnonzero(marks > least_large(law))
-    expected = expected_offspring.between(marks[large], now - times[large], end - times[large])
-    notable = large[expected > _NOTABLE * (end - now) / model.domain.gap]
+    expected = expected_offspring.between(marks[large], now - times[large], now + model.domain.gap - times[large])
+    notable = large[expected > _NOTABLE]
     if not len(notable):
         return None
     first, main = int(notable[0]), int(large[expected.argmax()])
@@ -86,7 +87,7 @@ def sequence_under_way(
     likelihood = np.log1p(np.outer(np.expm1(_LOGS), shares)).sum(axis=1) - np.exp(_LOGS) * total * kept
     shown = np.exp(rng.choice(_LOGS, _DRAWS, p=softmax(likelihood - 0.5 * (_LOGS / SPREAD) ** 2)))
     recorded = _recorded_share(marks[later], shares, law, rng)
-    ages = times[later] - times[main], now - times[main], end - times[main]
+    ages = times[later] - times[main], now - times[main]
     drift = rng.lognormal(0, DRIFT if local_density is None else DENSITY_DRIFT, _DRAWS)
     ahead = shown * _recovery(np.minimum(recorded / kept, 1), *ages) * drift
     if model.detection is not None and later.any():
@@ -156,9 +157,9 @@ def _recorded_share(marks: Floats, weights: Floats, law: GutenbergRichter, rng: 
     return np.exp(-rng.normal(trust * rise, np.sqrt(trust * variance), _DRAWS).clip(0))
 
 
-def _recovery(recorded: Floats, ages: Floats, first: float, last: float) -> Floats:
-    """How many times more is recorded between the ages `first` and `last` than was at `ages`, under Omori's decay."""
+def _recovery(recorded: Floats, ages: Floats, now: float) -> Floats:
+    """How many times more is recorded from the age `now` on than was at `ages`, under Omori's decay."""
     if not len(ages):
         return np.ones(len(recorded))
-    growth = (np.geomspace(first, last, 16) / np.median(ages)) ** RECOVERY
+    growth = (np.geomspace(now, _RECOVERED * now, 16) / np.median(ages)) ** RECOVERY
     return np.minimum(growth, 1 / recorded[:, None]).mean(axis=1)

@@ -5,7 +5,7 @@ An event of magnitude m adds K exp(a m) * exp(-dt / tau) (dt + c)^-p * (r^2 + d 
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self
 
@@ -16,8 +16,10 @@ from scipy.integrate import quad
 from torch import Tensor
 
 from kstpp.arrays import Floats
+from kstpp.data.detection import Detection, calm_marks, fit_detection
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
+from kstpp.data.magnitudes import is_magnitude
 from kstpp.errors import KstppError
 from kstpp.models.baselines.hawkes.boundary import diameter
 from kstpp.models.baselines.hawkes.model import Hawkes, HawkesSettings, Range
@@ -35,6 +37,8 @@ class ETASSettings(HawkesSettings):
     """`smoothed` maps the background from the declustered training events."""
     background_grid: int | None = Field(None, ge=2, le=2048)
     """Cells an axis of the smoothed background. None takes it from the number of events."""
+    detection: bool | tuple[float, float, float, float, float] = False
+    """Whether to allow, as KSTPP does, for events that are missed after large ones; or that law's parameters."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,8 @@ class ETAS(Hawkes):
     def __init__(self, settings: ETASSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
         self.smoothed = settings.background == "smoothed"
+        if isinstance(settings.detection, tuple) and domain.mark is not None:
+            self.detection = self._detection = Detection(*settings.detection, domain.mark.quantiles[-1])
         if self.smoothed:
             self.register_buffer("density", self.tensor(np.full(self.cells.size**2, 1 / domain.region.area)))
 
@@ -140,7 +146,15 @@ class ETAS(Hawkes):
         if settings.background == "smoothed" and settings.background_grid is None:
             size = int(np.clip(3 * math.sqrt(train.count), 16, 384))
             settings = settings.model_copy(update={"background_grid": size})
-        return super().for_events(train, settings)
+        if settings.detection is False:
+            return super().for_events(train, settings)
+        if not is_magnitude((domain := Domain.of(train)).mark) or domain.mark is None:
+            raise KstppError("detection needs magnitudes. Read the events with --magnitude, or leave it out.")
+        law = fit_detection(train, domain) if settings.detection is True else Detection(*settings.detection)
+        model = super().for_events(train, settings.model_copy(update={"detection": astuple(law)[:5] if law else False}))
+        if law is not None:
+            model.domain = replace(model.domain, mark=calm_marks(train, domain.mark, law))
+        return model
 
     @classmethod
     def from_parameters(cls, domain: Domain, mc: float, given: Mapping[str, float]) -> Self:

@@ -58,20 +58,26 @@ def _texts(table: RawTable, index: int, records: Records) -> pd.Series:
 
 def least_magnitude(parsed: Parsed, options: ReadOptions) -> float | None:
     """The given one. Or, where a column says that completeness changes, that which keeps the most complete events."""
-    if options.min_magnitude is not None or options.keeps_all:
+    if options.min_magnitude is not None:
         return options.min_magnitude
-    records, stated = parsed.records, _stated_completeness(parsed.table, parsed.records)
+    if isinstance(options.mc, float) or (options.keeps_all and options.mc is None):
+        return options.mc
+    records, stated = parsed.records, _stated_completeness(parsed.table, parsed.records, options)
     if stated is None or (found := _magnitudes(parsed, records)) is None or not is_magnitude_name(found[0]):
         return None
     levels = np.unique(np.maximum(stated, stated[-1]))
     return float(min(levels, key=lambda level: ((found[1] < level - _SLACK) | _early(records, stated, level)).sum()))
 
 
-def too_small(parsed: Parsed, records: Records, least: float) -> Iterator[tuple[Bools, str]]:
+def too_small(parsed: Parsed, records: Records, least: float, options: ReadOptions) -> Iterator[tuple[Bools, str]]:
     if (found := _magnitudes(parsed, records)) is None:
-        raise KstppError(f"{parsed.table.place}: no column holds magnitudes, for --min-magnitude. Name it with --mark.")
-    (name, magnitudes), stated = found, _stated_completeness(parsed.table, records)
-    cause = "" if stated is None else f", as the catalog's completeness changes from {stated[0]:g} to {stated[-1]:g}"
+        raise KstppError(f"{parsed.table.place}: no column holds magnitudes, for --min-magnitude. Give --magnitude.")
+    (name, magnitudes), stated = found, _stated_completeness(parsed.table, records, options)
+    cause = (
+        ""
+        if stated is None or stated[0] == stated[-1]
+        else f", as the catalog's completeness changes from {stated[0]:g} to {stated[-1]:g}"
+    )
     yield magnitudes < least - _SLACK, f"had a {name} below {least:g}{cause}: left out; see --min-magnitude"
     if stated is not None:
         why = f"came before the catalog was complete from {least:g}{cause}, which would pass for a rise: left out"
@@ -88,12 +94,16 @@ def _magnitudes(parsed: Parsed, records: Records) -> tuple[str, Floats] | None:
     """Also without a mark, so that models with and without marks see the same events."""
     if records.marks is not None:
         return parsed.numeric[0], records.marks[:, 0]
-    index = lookup.first(parsed.table, names.MAGNITUDE)
+    index = next((index for index, name in enumerate(parsed.table.names) if is_magnitude_name(name)), None)
     return None if index is None else (parsed.table.names[index], _numbers(parsed.table, index, records).to_numpy())
 
 
-def _stated_completeness(table: RawTable, records: Records) -> Floats | None:
-    """Each record's magnitude of completeness, to a tenth, if a column gives one that changes."""
+def _stated_completeness(table: RawTable, records: Records, options: ReadOptions) -> Floats | None:
+    """Each record's magnitude of completeness, to a tenth: from the column `mc`, or any that gives one that changes."""
+    if isinstance(options.mc, str):
+        if (values := _numbers(table, lookup.given(table, options.mc, "--mc"), records).round(1)).isna().all():
+            raise KstppError(f"{table.place}: the column {quoted(options.mc)} holds no numbers. Give another --mc.")
+        return values.ffill().bfill().to_numpy()
     for index in (index for index, name in enumerate(table.names) if names.says(name, {"mc", "completeness"})):
         if (values := _numbers(table, index, records).round(1)).nunique() > 1 and values.abs().max() < 10:
             return values.ffill().bfill().to_numpy()

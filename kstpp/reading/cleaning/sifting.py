@@ -81,7 +81,7 @@ def _select(sieve: _Sieve, options: ReadOptions) -> None:
         sieve.drop(earlier, f"had the {quoted(options.id)} of a later row, which stands for the event: left out")
     sieve.drop_each(selection.unwanted(sieve.table, sieve.records, options))
     if options.min_magnitude is not None:
-        sieve.drop_each(selection.too_small(sieve.parsed, sieve.records, options.min_magnitude))
+        sieve.drop_each(selection.too_small(sieve.parsed, sieve.records, options.min_magnitude, options))
 
 
 def _count_each_once(sieve: _Sieve, options: ReadOptions) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pyproj
 
+from kstpp.data.magnitudes import is_magnitude_name
 from kstpp.data.traits import AS_CATEGORY
 from kstpp.errors import KstppError
 from kstpp.reading.columns import lookup, names
@@ -58,6 +59,9 @@ def find_layout(table: RawTable, options: ReadOptions) -> Layout:
     if start in time:
         start = end = None
     marks = tuple(_mark(table, wanted) for wanted in options.marks)
+    if options.magnitude is not None:
+        name = marks[0].name if is_magnitude_name(marks[0].name) else "magnitude"
+        marks = (Mark(name, marks[0].column, True), *marks[1:])
     kind = None if options.type is None else lookup.given(table, options.type, "--type")
     described = [kind, *(mark.column for mark in marks)]
     if twice := [index for index in described if index is not None and described.count(index) > 1]:
@@ -93,6 +97,8 @@ def _mark_column(table: RawTable, wanted: str) -> int:
         for alias in ({"mag", "magnitude"}, {"mark"}, *([{"mw"}, {"ml"}] if "mag" in names.key(wanted) else [])):
             if (index := lookup.first(table, alias)) is not None:
                 return index
+        if len(found := [index for index, name in enumerate(table.names) if is_magnitude_name(name)]) == 1:
+            return found[0]
     return lookup.given(table, wanted, "--mark")
 
 

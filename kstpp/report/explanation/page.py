@@ -23,6 +23,7 @@ from kstpp.report.explanation.limits import limits
 from kstpp.report.explanation.links import describe_links
 from kstpp.report.explanation.modulation import describe_cycle, describe_level, describe_marks
 from kstpp.report.explanation.relations import relations_frame, triggers_table
+from kstpp.report.explanation.seismology import parameters_sentence, seismology_section
 from kstpp.report.explanation.sensitivity import sensitivity_section, sensitivity_sentence
 from kstpp.report.explanation.verdict import checks_table, verdict_sentence
 from kstpp.report.explorer.record import explore_findings
@@ -76,6 +77,11 @@ def describe(
             draft.sections.append(Section("Background", [background_picture(model), *_over_time(draft, model, found)]))
         else:
             draft.findings.append(("Kernel", f"{model.name} has no kernel, so it cannot say which event led to which."))
+    if found.parameters is not None:
+        uniform = getattr(model.settings, "background", None) == "uniform"
+        caution = " A uniform background gives the faults to the kernel; to cite these, fit with background=smoothed."
+        draft.findings.append(("Parameters", parameters_sentence(found.parameters) + caution * uniform))
+        draft.sections.append(seismology_section(found.parameters, events))
     if found.sensitivity:
         draft.findings.append(("Sensitivity", sensitivity_sentence(found)))
         draft.sections.append(sensitivity_section(found))

@@ -12,6 +12,7 @@ from kstpp.report.page.document import Block, Cell, Column, Table, Text
 from kstpp.report.page.wording import decimals, number
 
 _RIVALS = {"no_influence": "the background with no influence", "poisson": "Poisson", "sthp": "STHP"}
+_RIVALS |= {"etas": "ETAS", "etas_detection": "ETAS with missed events"}
 _TESTED_ON = {
     "held out": "held-out events",
     "refitted": "held-out events",
@@ -33,7 +34,9 @@ _CAVEATS = {
 
 
 def gain_facts(found: Findings, model: Model) -> list[tuple[str, str]]:
-    rival, gain = next(iter(found.gain.items()))
+    # With magnitudes the headline is over the stronger ETAS.
+    quakes = [(gain.estimate, name) for name, gain in found.gain.items() if gain and name.startswith("etas")]
+    gain = found.gain[rival := min(quakes)[1] if quakes else next(iter(found.gain))]
     if gain is None:
         return []
     whose = "" if found.trial.division.standing in ("held out", "refitted") else "; see the note below"
@@ -76,6 +79,7 @@ def gain_table(trial: Trial, model: Model) -> Block:
         "spot, trend or address, so a gain over them is no sign of influence. Intervals are by block bootstrap; the "
         f"integration error is {number(trial.error, 1)}."
     )
+    caption += " ETAS has a smoothed background." * ("etas" in tested)
     note = "The file lacks the events that trained the model, so the rivals were fitted on it, which favours them."
     notes = [note] * (trial.rivals_saw_them and trial.division.standing != "training")
     return Table("gain", f"Gain on {tested_on(trial)}", columns, rows, caption, notes)

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 from weakref import WeakKeyDictionary
@@ -12,6 +13,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from kstpp.arrays import Floats, Ints, blocks
+from kstpp.data.detection import Detection
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.gp.uncompiled import LBFGS
@@ -20,6 +22,7 @@ from kstpp.models.baselines.exposed import Exposed
 from kstpp.models.baselines.hawkes.boundary import boundary_radii, boundary_weights, diameter
 from kstpp.models.baselines.hawkes.decay import pending
 from kstpp.models.baselines.hawkes.grids import as_grid, separable_sum
+from kstpp.models.baselines.hawkes.missed import Missed
 from kstpp.models.baselines.hawkes.pairs import Sources, draw_parents
 from kstpp.models.baselines.hawkes.sampling import draw_offspring, offspring_nodes
 from kstpp.models.baselines.hawkes.triggering import Triggering, floored_exp
@@ -30,7 +33,7 @@ from kstpp.models.contract.settings import ModelSettings
 _KEPT_PAIRS = 600_000
 _SEARCHED_PAIRS = 400_000_000
 _EVENTS_A_BATCH = 1 << 13
-_OFFSPRING_NODES = 256
+_OFFSPRING_NODES, _LAG_CELLS = 256, 64
 _FINEST = 1e-6
 """The least time and distance that a kernel resolves, as shares of the mean gap and of the region's diameter."""
 
@@ -76,6 +79,8 @@ class Batch:
     """(5, N) of any events: x, y, mark, and the lags at which their window starts and ends."""
     boundary: np.ndarray | None
     exposure: float
+    missed: Floats | None
+    """(N, cells) the share of each source's offspring that the catalog misses, in the cells of `lag_edges`."""
 
 
 class Hawkes(Exposed):
@@ -84,6 +89,9 @@ class Hawkes(Exposed):
     ranges: ClassVar[dict[str, Range]]
     """The parameters. `background` is the background's rate, as a share of the mean rate."""
     floors: Tensor
+    _detection: Detection | None = None
+    """As fitted. After a history, `detection` has the severity that the history shows."""
+    _missed: Missed | None = None
 
     def __init__(self, settings: ModelSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
@@ -156,6 +164,29 @@ class Hawkes(Exposed):
         ratios = self.tensor(boundary_radii(self.domain.region) ** 2) / triggering.spread(marks)[:, None]
         return torch.linalg.vecdot(self.tensor(boundary), triggering.radial_share(ratios))
 
+    # The events that the catalog misses
+
+    @property
+    def lag_edges(self) -> Floats:
+        assert self.detection is not None
+        return np.append(0, np.geomspace(self.detection.delay / 4, self.domain.span, _LAG_CELLS))
+
+    def missed_in(self, sequence: EventSequence) -> Missed:
+        if self._missed is None or self._missed.sequence is not sequence:
+            assert self._detection is not None and self.domain.mark is not None
+            self._missed = Missed(self._detection, self.domain.mark, sequence)
+        return self._missed
+
+    def _recorded(self, sequence: EventSequence, times: Floats, seen: Ints) -> Floats:
+        return np.ones(times.shape) if self.detection is None else self.missed_in(sequence).recorded(times, seen)
+
+    def after(self, history: EventSequence) -> Self:
+        if self._detection is None:
+            return super().after(history)
+        follower = copy(self)
+        follower.detection = self._detection.scaled(self.missed_in(history).factors[-1])
+        return follower
+
     # Training
 
     def optimiser(self) -> torch.optim.Optimizer:
@@ -175,11 +206,16 @@ class Hawkes(Exposed):
         boundary = np.concatenate(known) if known else None
         cuts = blocks(max(sources.shape[1], 1), _EVENTS_A_BATCH)
         windows = np.reshape([(part.start, part.end) for part in events], (-1, 2)).T
-        exposure = (events.exposure if self.exposure is None else self.exposed_time(*windows).sum()) / len(cuts)
-        return [
-            Batch(parents[:, cut], density[cut], sources[:, cut], None if boundary is None else boundary[cut], exposure)
-            for cut in cuts
-        ]
+        exposure, missed = events.exposure if self.exposure is None else self.exposed_time(*windows).sum(), None
+        if self.detection is not None:
+            shares, lost = zip(*(self.missed_in(part).shares_by_lag(self.lag_edges) for part in events), strict=True)
+            exposure, missed = exposure * (1 - sum(lost) / events.exposure), np.concatenate(shares)
+
+        def batch(cut: slice) -> Batch:
+            near, unseen = (None if each is None else each[cut] for each in (boundary, missed))
+            return Batch(parents[:, cut], density[cut], sources[:, cut], near, exposure / len(cuts), unseen)
+
+        return [batch(cut) for cut in cuts]
 
     def loss(self, batch: Batch, rng: np.random.Generator) -> Tensor:
         triggering, background = self.triggering(), self.value("background") / self.domain.gap
@@ -191,7 +227,10 @@ class Hawkes(Exposed):
         later = torch.ones_like(opening)
         later[history] = triggering.share_after(opening[history])
         offspring = triggering.strength(marks) * self.inside(triggering, x, y, marks, batch.boundary)
-        compensator = background * batch.exposure + offspring @ (later - triggering.share_after(closing))
+        recorded = later - triggering.share_after(closing)
+        if batch.missed is not None:
+            recorded = recorded + self.tensor(batch.missed) @ triggering.share_after(self.tensor(self.lag_edges)).diff()
+        compensator = background * batch.exposure + offspring @ recorded
         return compensator - torch.log(background * self.tensor(batch.density) + triggered).sum()
 
     # Scoring and prediction
@@ -233,7 +272,13 @@ class Hawkes(Exposed):
         shares, rates = triggering.exponentials()
         return counts, to_numpy(shares), to_numpy(rates)
 
+    def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
+        return super().intensities(sequence, points, seen) * self._recorded(sequence, points[:, 0], seen)
+
     def rates(self, sequence: EventSequence, times: Floats, seen: Ints, seed: int = 0, effort: int = 1) -> Floats:
+        return self._whole_rates(sequence, times, seen) * self._recorded(sequence, times, seen)
+
+    def _whole_rates(self, sequence: EventSequence, times: Floats, seen: Ints) -> Floats:
         counts, shares, rates = self._offspring_counts(sequence)
         return self.background_rates(times) + pending(sequence.times, counts, shares * rates, rates, times, seen)
 
@@ -241,7 +286,10 @@ class Hawkes(Exposed):
         edges = np.concatenate([[sequence.start], sequence.times[sequence.first :], [sequence.end]])
         ends, seen = np.column_stack([edges[:-1], edges[1:]]), np.arange(sequence.first, len(sequence) + 1)
         to_come = pending(sequence.times, *self._offspring_counts(sequence), ends, seen)
-        return self.background_rate * self.exposed_time(*ends.T) + (to_come[:, 0] - to_come[:, 1]), None
+        totals = self.background_rate * self.exposed_time(*ends.T) + (to_come[:, 0] - to_come[:, 1])
+        if self.detection is not None and len((waits := self.missed_in(sequence).waits()).rows):
+            totals[waits.rows] -= np.vecdot(self._whole_rates(sequence, waits.times, seen[waits.rows]), waits.weights)
+        return totals, None
 
     @property
     def quickest_lag(self) -> float:
@@ -249,7 +297,8 @@ class Hawkes(Exposed):
 
     def slices(self, sequence: EventSequence, times: Floats, seen: Ints, seed: int = 0, effort: int = 1) -> Slices:
         """Fixed nodes for the background, and a lattice of offspring of the likeliest parents for the influence."""
-        triggered = self.rates(sequence, times, seen) - self.background_rates(times)
+        triggered = self._whole_rates(sequence, times, seen) - self.background_rates(times)
+        recorded = self._recorded(sequence, times, seen)[..., None]
         places, shares = self.background_nodes()
         with torch.no_grad():
             sources = Sources(sequence, self.triggering(), self.tensor)
@@ -259,7 +308,7 @@ class Hawkes(Exposed):
             locations = np.concatenate([np.broadcast_to(places, (len(nodes), *places.shape)), nodes], axis=1)
             steady = self.background_rates(times[rows].reshape(-1, 1)) * shares
             masses = np.concatenate([steady, weights * triggered[rows].reshape(-1, 1)], axis=1)
-            yield rows, locations.reshape(*shape, -1, 2), masses.reshape(*shape, -1)
+            yield rows, locations.reshape(*shape, -1, 2), masses.reshape(*shape, -1) * recorded[rows]
 
     @torch.no_grad()
     def draw_offspring(
