@@ -77,7 +77,7 @@ class Domain:
             name = self.mark.name
             raise KstppError(f"The model uses the mark {name!r}. Read the events with mark={name!r}.")
         moved = [self._reproject(sequence, events.frame) for sequence in events]
-        kept = [sequence.select(self.region.contains(sequence.locations)) for sequence in moved]
+        kept = [sequence.within(self.region) for sequence in moved]
         notices = events.notices
         if lost := sum(map(len, moved)) - sum(map(len, kept)):
             notices += (f"{lost:,} events outside the model's region were left out; a wider --region keeps them.",)
@@ -94,7 +94,8 @@ class Domain:
             return np.column_stack([points[:, 0], self.frame.project(frame.unproject(points[:, 1:]))])
 
         recorded = None if sequence.recorded is None else moved(sequence.recorded)
-        return replace(sequence, points=moved(sequence.points), recorded=recorded)
+        outside = None if sequence.outside is None else self._reproject(sequence.outside, frame)
+        return replace(sequence, points=moved(sequence.points), recorded=recorded, outside=outside)
 
     def to_json(self) -> dict[str, Any]:
         mark = None if self.mark is None else asdict(self.mark)

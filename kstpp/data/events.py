@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,10 @@ class EventSequence:
     """(N,) each event's type, as text."""
     traits: dict[str, Values] = field(default_factory=dict)
     """Further marks by name, each (N,) of numbers or of text."""
+    outside: "EventSequence | None" = None
+    """Events just beyond the region's edge. They are never scored, but they trigger events inside."""
+    inside: Bools | None = None
+    """(N,) which events lie in the region, if this is a sequence `with_outside`."""
 
     def __post_init__(self) -> None:
         place = f"Sequence {self.name!r}" if self.name else "The sequence"
@@ -87,9 +92,40 @@ class EventSequence:
     def select(self, keep: slice | Bools) -> "EventSequence":
         """The same window with some of the events."""
         marks, recorded = (None if part is None else part[keep] for part in (self.marks, self.recorded))
-        rows, types = (None if part is None else part[keep] for part in (self.rows, self.types))
+        rows, types, inside = (None if part is None else part[keep] for part in (self.rows, self.types, self.inside))
         points, traits = self.points[keep], {name: values[keep] for name, values in self.traits.items()}
-        return replace(self, points=points, marks=marks, rows=rows, recorded=recorded, types=types, traits=traits)
+        described = {"marks": marks, "rows": rows, "recorded": recorded, "types": types, "inside": inside}
+        return replace(self, points=points, traits=traits, **described)  # type: ignore[arg-type]
+
+    def from_mark(self, least: float) -> "EventSequence":
+        """With the marks from `least` up, outside too."""
+        assert self.marks is not None
+        outside = None if self.outside is None else self.outside.from_mark(least)
+        return replace(self.select(self.marks >= least), outside=outside)
+
+    @cached_property
+    def with_outside(self) -> "EventSequence":
+        """All that can trigger an event within the window, in one row. It has no types and no further marks."""
+        if self.outside is None:
+            return self
+        parts = self, self.outside.select(self.outside.times < self.end)
+        points, recorded = (
+            np.concatenate(each) for each in zip(*((p.points, p.as_recorded) for p in parts), strict=True)
+        )
+        order = np.argsort(points[:, 0], kind="stable")
+        marks = None if self.marks is None else np.concatenate([np.asarray(part.marks) for part in parts])[order]
+        return EventSequence(
+            points[order], self.start, self.end, marks, self.name, recorded=recorded[order], inside=order < len(self)
+        )
+
+    def within(self, region: Region) -> "EventSequence":
+        """Those of its own events that lie just beyond `region` join the ones outside."""
+        if (kept := region.contains(self.locations)).all():
+            return self
+        every = self.with_outside
+        beyond = every.select(region.borders(every.locations))
+        outside = EventSequence(beyond.points, self.start, self.end, beyond.marks) if len(beyond) else None
+        return replace(self.select(kept), outside=outside)
 
     def window(self, start: float, end: float) -> "EventSequence":
         """Score `start..end` only, with earlier events as history. An event at a cut belongs to the later window."""

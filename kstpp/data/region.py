@@ -64,6 +64,12 @@ class Region:
             inside[inside] = shapely.intersects_xy(self.polygon, x[inside], y[inside])
         return inside
 
+    def borders(self, locations: Floats) -> Bools:
+        """Which of (N, 2) lie outside, by no more than a tenth of the longer side."""
+        near = ~self.contains(locations) & np.isfinite(locations).all(axis=1)
+        near[near] = shapely.dwithin(self.outline, shapely.points(locations[near]), self.sides.max() / 10)
+        return near
+
     def cell_areas(self, x_edges: Floats, y_edges: Floats) -> Floats:
         """The area of the region within each cell of a grid that lies in its bounding rectangle: (nx, ny)."""
         areas = np.outer(np.diff(x_edges), np.diff(y_edges))

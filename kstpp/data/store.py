@@ -19,8 +19,11 @@ from kstpp.data.traits import all_types, all_values
 from kstpp.errors import KstppError
 from kstpp.files import atomic_path
 
-FORMAT_VERSION = 2
-"""Version 2 adds the columns `_RECORDED`, where events were jittered, and those of types and further marks."""
+FORMAT_VERSION = 3
+"""Version 2 adds the columns `_RECORDED`, where events were jittered, and those of types and further marks.
+
+Version 3 adds the events just outside the region to the metadata.
+"""
 _RECORDED = ("recorded_t", "recorded_x", "recorded_y")
 _KEY = b"kstpp"
 
@@ -51,6 +54,7 @@ def save_events(events: Events, path: str | Path) -> None:
         "resolution": [float(step) for step in events.resolution],
         "notices": events.notices,
         "windows": [[part.name, float(part.start), float(part.end)] for part in events],
+        "outside": {index: _as_lists(part.outside) for index, part in enumerate(events) if part.outside is not None},
     }
     with atomic_path(path) as scratch:
         pq.write_table(pa.table(columns, metadata={_KEY: json.dumps(description)}), scratch)
@@ -123,6 +127,10 @@ def _marks(events: Events) -> np.ndarray | None:
     return np.concatenate([np.empty(0), *(part.marks for part in events if part.marks is not None)])
 
 
+def _as_lists(outside: EventSequence) -> list[list[float]]:
+    return np.column_stack([outside.points, *([] if outside.marks is None else [outside.marks])]).tolist()
+
+
 def _restore(table: pa.Table, description: dict[str, Any]) -> Events:
     columns = {name: np.array(table[name]) for name in table.column_names}
     points = np.column_stack([columns["t"], columns["x"], columns["y"]])
@@ -135,7 +143,11 @@ def _restore(table: pa.Table, description: dict[str, Any]) -> Events:
         marks, rows, recorded = (columns[key][own] if key in columns else None for key in ("mark", "row", "recorded"))
         types = columns["type"][own] if "type" in columns else None
         traits = {trait: columns[f"trait_{place}"][own] for place, trait in enumerate(named)}
-        sequences.append(EventSequence(points[own], start, end, marks, name, rows, recorded, types, traits))
+        outside = None
+        if len(beyond := np.array(description.get("outside", {}).get(str(index), []))):
+            sizes = None if marks is None else beyond[:, 3]
+            outside = EventSequence(beyond[:, :3], start, max(end, beyond[-1, 0]), sizes)
+        sequences.append(EventSequence(points[own], start, end, marks, name, rows, recorded, types, traits, outside))
     units = description["units"]
     frame = Frame(**units | {"centre": units["centre"] and tuple(units["centre"])})
     region, resolution = Region.from_json(description["region"]), tuple(description["resolution"])

@@ -162,7 +162,7 @@ def aligned(events: Events, mark: str | None, types: Category | None, traits: Se
 def _with_first_mark(events: Events, mark: str | None) -> Events:
     def swapped(part: EventSequence) -> EventSequence:
         columns = dict(part.traits) | ({} if events.mark is None or part.marks is None else {events.mark: part.marks})
-        return replace(part, marks=columns.pop(mark) if mark in columns else None, traits=columns)
+        return replace(part, marks=columns.pop(mark) if mark in columns else None, traits=columns, outside=None)
 
     names = [name for name in (events.mark, *events.traits) if name is not None]
     first, others = mark if mark in names else None, tuple(name for name in names if name != mark)

@@ -56,8 +56,8 @@ def seismic_parameters(
     if not (excites and model.additive and model.reach > 0):
         return Parameters(values, law)
     if isinstance(model, ETAS):
-        own, others = _of_etas(model, events, law.completeness, rng)
-        return Parameters(values | _estimates(own, others), law)
+        own, drawn = _of_etas(model, events, law.completeness, rng)
+        return Parameters(values | _estimates(own, drawn), law)
     sample = _Sample(model, events, law.completeness, rng)
     (own, curve), *others = (sample.summary(each) for each in (model, *draws[:_DRAWS]))
     omori = (sample.lags + own["c"]) ** -own["p"]

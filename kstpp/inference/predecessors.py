@@ -95,7 +95,7 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
             found = np.flatnonzero(pairs.influence == np.repeat(np.where(real, peak, np.nan), pairs.counts))
             np.maximum.at(sources[side, pairs.rows], np.searchsorted(later, found, side="right"), pairs.sources[found])
     with torch.no_grad():
-        if most is not None:
+        if most is not None or model.sources(sequence) is not sequence:
             total = model.summed_influence(sequence, points, sequence.seen_before(points[:, 0]))
         follower = model.after(sequence)
         background, snapped = follower.background_at(points), follower.snapping_at(points)

@@ -43,8 +43,7 @@ def _thresholds(events: Events) -> Iterator[tuple[str, Events]]:
     count = min(len(magnitudes) // 2, _MOST)
     levels = np.ceil(magnitudes[[-count, -count // 3]].round(6) * 10 - 1e-6) / 10
     for least in np.unique(levels[levels > magnitudes[0]]):
-        kept = (part.select(part.marks >= least - 1e-6) for part in events if part.marks is not None)
-        yield f"From magnitude {least:g}", events.with_sequences(kept)
+        yield f"From magnitude {least:g}", events.with_sequences(part.from_mark(least - 1e-6) for part in events)
 
 
 def _halves(events: Events) -> Iterator[tuple[str, Events]]:

@@ -58,7 +58,7 @@ def trim(events: Events, least_mark: float | None, first: object, last: object) 
     if least_mark is not None:
         if events.mark is None:
             raise KstppError("least_mark: the events have no mark. Name its column under `read`, as `mark`.")
-        kept = [part.select(part.marks >= least_mark) for part in events if part.marks is not None]
+        kept = [part.from_mark(least_mark) for part in events]
         notice = f"{sum(map(len, events)) - sum(map(len, kept)):,} events below {least_mark:g} were left out."
         events = replace(events, sequences=tuple(kept), notices=(*events.notices, notice))
     if first is not None:

@@ -266,7 +266,7 @@ def _restrict(events: Events, options: ReadOptions) -> Events:
     if options.region is not None:
         region = given_region(options.region, events.frame.geographic)
         region = outlines.project(region, events.frame)[0] if events.frame.geographic else region
-        kept = events.with_sequences(part.select(region.contains(part.locations)) for part in events)
+        kept = events.with_sequences(part.within(region) for part in events)
         if lost := sum(map(len, events)) - sum(map(len, kept)):
             notices.append(f"{counted(lost, 'event')} lay outside the region: left out.")
         events = replace(kept, region=region)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from kstpp.data.dates import show_time
 from kstpp.data.tables import write_csv
@@ -58,8 +59,8 @@ def _scope(result: AftershockForecast) -> str:
     own = result.sequence
     since = counted(int((own.ages > 0).sum()), "aftershock")
     return (
-        f"Earthquakes within {own.radius:g} km, from {show_time(own.time + own.age, own.frame)} on. In the "
-        f"{duration(own.age, own.frame)} before, the catalog has {since} of magnitude {own.least:g} or more."
+        f"Earthquakes within {own.radius:g} km, from {show_time(own.time + own.age, own.frame)} on. That is "
+        f"{duration(own.age, own.frame)} after it, and the catalog has {since} of magnitude {own.least:g} or more."
     )
 
 
@@ -97,6 +98,7 @@ def _page(result: AftershockForecast) -> Page:
         Picture("sequence", _picture(result), "The sequence so far", "Small events are missed just after large ones."),
         Table("parameters", f"The model: {result.model['name']}", columns, rows, result.model["source"] or ""),
     ]
+    basis += map(Text, result.reading)
     opening: list[Block] = [Text(lead), _table(result), *(Text(notice, warning=True) for notice in result.notices)]
     sections = [Section("Forecast", opening), Section("What it rests on", basis)]
     return Page("kstpp aftershocks", _title(result), _scope(result), sections)
@@ -115,5 +117,5 @@ def _picture(result: AftershockForecast) -> Figure:
     ahead.set(xticks=MAGNITUDES, xlabel="magnitude, or more", ylabel="chance, %", title="The chance of one or more")
     ahead.legend()
     for axis in (past.xaxis, ahead.yaxis):
-        axis.set_major_formatter(style.plain_numbers())
+        axis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
     return figure

@@ -35,7 +35,7 @@ def tallies_of(
     inside = replace(sequence, frame=model.domain.frame).holds(runs.points[:, 1:])
     cells = runs.owner * len(lengths) + np.searchsorted(lengths[:-1], runs.points[:, 0] - start)
 
-    def tally(weights: np.ndarray) -> Floats:
+    def tally(weights: np.ndarray) -> np.ndarray:
         return np.bincount(cells, weights * inside, len(runs) * len(lengths)).reshape(len(runs), -1)
 
     counts, hazards, lowest = [], [], law.completeness

@@ -48,6 +48,8 @@ class AftershockForecast:
     model: dict[str, Any]
     """Its `name`, the `source` of its prior, and its `parameters`."""
     notices: tuple[str, ...]
+    reading: tuple[str, ...] = ()
+    """The notices of reading the catalog."""
 
     @property
     def chances(self) -> Floats:
@@ -93,7 +95,7 @@ class AftershockForecast:
             "larger_than_mainshock": self.larger,
             "model": self.model,
             "simulations": len(self.tallies.counts),
-            "notices": list(self.notices),
+            "notices": [*self.notices, *self.reading],
         }
 
 
@@ -160,7 +162,7 @@ def forecast_aftershocks(
         result = _from_model(_fitted(model, events, sequence, seed), events, sequence, simulations or _OF_A_MODEL, seed)
     for notice in result.notices:
         log.warning("%s", notice)
-    return replace(result, notices=(*result.notices, *events.notices))
+    return replace(result, reading=events.notices)
 
 
 def from_priors(sequence: AftershockSequence, prior: Prior, simulations: int, seed: int) -> AftershockForecast:

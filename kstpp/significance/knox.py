@@ -65,4 +65,6 @@ def knox_table(events: Events, seed: int = 0) -> Knox | None:
     shuffles = int(min(_SHUFFLES, _SHUFFLED_PAIRS / max(len(first) + len(times), 1)))
     shuffled = np.array([count(rng.permutation(times)) for _ in range(shuffles)])
     p_values = ((shuffled >= observed).sum(axis=0) + 1) / (shuffles + 1)
-    return Knox(distances, lags, observed, shuffled.mean(axis=0), p_values, norm == 1, len(points))
+    return Knox(
+        distances.astype(float), lags.astype(float), observed, shuffled.mean(axis=0), p_values, norm == 1, len(points)
+    )

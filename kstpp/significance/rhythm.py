@@ -20,7 +20,7 @@ def has_cycle(events: Events, period: float) -> bool:
         times, ends = part.times[part.first :], np.array([part.start, part.end])
         if events.frame.dated:
             times, ends = events.frame.wall_times(times), events.frame.wall_times(ends)
-        edges = np.append(np.arange(*ends, max(length, np.ptp(ends) / part.count)), ends[1])
+        edges = np.append(np.arange(ends[0], ends[1], max(length, np.ptp(ends) / part.count)), ends[1])
         running = np.cumsum(np.pad(np.exp(turns * np.sort(times)), ((0, 0), (1, 0))), axis=1)
         even = part.count / np.ptp(ends) * np.exp(turns * edges) / turns
         blocks.append(np.diff(running[:, np.searchsorted(np.sort(times), edges)] - even))

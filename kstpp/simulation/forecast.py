@@ -257,7 +257,7 @@ def forecast_window(
 ) -> Forecast:
     """One forecast for a sequence that is in the model's frame. The model sees nothing from `start` on."""
     check_period(model.domain.covariates, start, end, model.domain.frame)
-    history = known_before(sequence, start)
+    history = known_before(model.sources(sequence), start)
     ensemble = run_ensemble(model, history, end, options, rng, shared)
     ensemble = replace(ensemble, runs=ensemble.runs.select(ensemble.runs.points[:, 0] >= start))
     observed, marks = recorded_within(sequence, start, end) or (None, None)

@@ -55,7 +55,8 @@ def hindcast_correction(
     if len(earlier) < _FEWEST:
         return Hindcasts(0)
     starts = times[earlier] + age
-    observed = np.searchsorted(times, starts + length) - np.searchsorted(times, starts)
+    scored = times if history.inside is None else times[history.inside]
+    observed = np.searchsorted(scored, starts + length) - np.searchsorted(scored, starts)
     errors = np.log1p(observed) - [np.log1p(hindcast(start)).mean() for start in starts]
     marks = history.marks[[*earlier, main]]
     design = np.column_stack([np.ones(len(marks)), marks - marks[:-1].mean()])

@@ -18,6 +18,7 @@ _ROUNDING = 1e-9
 _PRIOR_EVENTS = 30
 """The prior of b has a mean of one and counts for so many events, which gives the spread among real sequences."""
 _CLOSE_FIT = 0.05
+_HIGHER, _STEEPER, _FEWEST_QUANTILES = 0.5, 1.1, 6
 
 
 def mark_distribution(
@@ -89,15 +90,15 @@ class GutenbergRichter:
         values, repeats = np.unique(quantiles, return_counts=True)
         step = float(np.diff(values[repeats > 1]).min()) if (repeats > 1).sum() > 1 else 0.0
         fits = []
-        for threshold in np.unique(quantiles[: len(quantiles) * 4 // 5]):
-            tail = quantiles[quantiles >= threshold] - threshold + step / 2
-            if tail[-2] <= tail[0]:
+        for threshold in np.unique(quantiles[: -2 * _FEWEST_QUANTILES]):
+            tail, higher = (quantiles[quantiles >= least - _ROUNDING] for least in (threshold, threshold + _HIGHER))
+            if (tail := tail - threshold + step / 2)[-2] <= tail[0]:
                 continue
-            # The last quantile is the largest event. The law itself stands in for the slice that ends there.
-            scale = (np.trapezoid(tail[:-1]) + tail[-2]) / (len(tail) - 2)
-            observed = np.searchsorted(tail, tail, side="right") / len(tail)
-            misfit = np.abs(observed + np.expm1(-(tail + step / 2) / scale)).max()
-            fits.append((max(misfit, _CLOSE_FIT), float(threshold), 1 - len(tail) / len(quantiles), float(scale)))
+            scale, observed = _mean_excess(tail), np.searchsorted(tail, tail, side="right") / len(tail)
+            misfit = max(np.abs(observed + np.expm1(-(tail + step / 2) / scale)).max(), _CLOSE_FIT)
+            # A heap of small magnitudes can fit the law, with a b that is far too steep for the large ones.
+            steep = len(higher) >= _FEWEST_QUANTILES and _mean_excess(higher - higher[0] + step / 2) > _STEEPER * scale
+            fits.append((misfit + steep, float(threshold), 1 - len(tail) / len(quantiles), scale))
         if not fits:
             return None
         _, completeness, incomplete, scale = min(fits)
@@ -153,6 +154,11 @@ class GutenbergRichter:
 
 
 MarkLaw = Empirical | GutenbergRichter
+
+
+def _mean_excess(tail: Floats) -> float:
+    """The last quantile is the largest event. The law itself stands in for the slice that ends there."""
+    return float(np.trapezoid(tail[:-1]) + tail[-2]) / (len(tail) - 2)
 
 
 def _shares(count: int, rng: np.random.Generator, incompleteness: Floats | None) -> Floats:

@@ -100,9 +100,8 @@ def _train(
             if not val.count:
                 raise KstppError("The validation data has no events in the training region. Check the file or split.")
             if alternatives := model.alternatives(settings, train):
-                trial = partial(
-                    _trial_loss, name, *(some_sequences(part, _TRIAL_EVENTS) for part in (train, val)), seed
-                )
+                few, fewer = (some_sequences(part, _TRIAL_EVENTS) for part in (train, val))
+                trial = partial(_trial_loss, name, few, fewer, seed)
                 model = kind.for_events(train, min(alternatives, key=trial))
         reason = place(model, settings.device, partial(training_trial, train))
         try:

@@ -57,5 +57,16 @@ def test_exceedance_is_the_share_of_the_draws(name, decimals):
 
 def test_a_small_catalog_leaves_large_magnitudes_uncertain():
     law, rng = fitted("mag", magnitudes(1.0)), np.random.default_rng(0)
-    few, many = (np.log(law.varied(2000, events, rng).exceedance(6.0)).std() for events in (100, 10_000))
+    few, many = (np.log(law.varied(2000, events, rng).exceedance(6.0)).std() for events in (70, 10_000))
     assert few == pytest.approx(4.05 * np.log(10) / 10, rel=0.15) and many == pytest.approx(few / 10, rel=0.15)
+
+
+def test_a_heap_of_small_magnitudes_does_not_steepen_b():
+    rng = np.random.default_rng(0)
+    magnitudes = 1.95 + np.append(rng.exponential(1 / np.log(10), 6000), rng.exponential(0.15, 6000))
+    assert GutenbergRichter.fit(np.quantile(magnitudes.round(1), np.linspace(0, 1, 201))).b < 1.2
+
+
+def test_few_events_leave_b_near_one():
+    law = GutenbergRichter.fit(np.quantile(3 + np.random.default_rng(0).exponential(0.2, 20), np.linspace(0, 1, 201)))
+    assert law.b > 1.6 and law.varied(10, 20, np.random.default_rng(0)).b < 1.3

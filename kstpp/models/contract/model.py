@@ -196,6 +196,10 @@ class Model(nn.Module, ABC):
         probe = self.get_buffer("_probe")
         return torch.as_tensor(np.require(values, requirements=["C", "W"]), dtype=probe.dtype, device=probe.device)
 
+    def sources(self, sequence: EventSequence) -> EventSequence:
+        """The events that it takes as history: for some models, those just outside the region too."""
+        return sequence
+
     def as_sequence(self, history: History) -> EventSequence:
         """Accept a sequence, or an (N, 3) array of t, x, y in any order, with marks in a fourth column."""
         if not isinstance(history, EventSequence):

@@ -23,7 +23,7 @@ from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.attribution import Attribution, Measured
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
 from kstpp.models.contract.kernel import KernelModel, Masses
-from kstpp.models.contract.model import to_numpy
+from kstpp.models.contract.model import Predictions, last_times, to_numpy
 from kstpp.models.kstpp.assembly import assemble
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.draws import background_ceiling, draw_under_ceilings, draw_under_pieces, draw_under_rings
@@ -118,8 +118,8 @@ class KSTPP(KernelModel):
 
     @property
     def queues_steps(self) -> bool:
-        # The device knows no nodes for the slow map, and no snapping.
-        plain = not (self.settings.slow_map or self.settings.snapping)
+        # The device knows no nodes for the slow map, no snapping, and no events outside the region.
+        plain = not (self.settings.slow_map or self.settings.snapping or self.settings.outside)
         stochastic = isinstance(self.learning, Evidence) and not self.solves and plain
         return self.training and stochastic and serves(self.parts.link.whitened)
 
@@ -193,12 +193,22 @@ class KSTPP(KernelModel):
 
     def _line(self, data: Events | EventSequence) -> Timeline:
         """The two latest time lines are kept: those of the training and the validation data."""
-        if data not in self._lines:
+        if (data := data if isinstance(data, Events) else self.sources(data)) not in self._lines:
             width = self.settings.clump_width
             parts = (evened(data, width) if width else data).sequences if isinstance(data, Events) else [data]
-            line = Timeline(parts, self.settings.max_lag)
+            line = Timeline([self.sources(part) for part in parts], self.settings.max_lag)
             self._lines = dict([*self._lines.items()][-1:]) | {data: line}
         return self._lines[data]
+
+    def sources(self, sequence: EventSequence) -> EventSequence:
+        return sequence.with_outside if self.settings.outside else sequence
+
+    def _known(self, sequence: EventSequence, times: Floats, seen: Ints) -> tuple[EventSequence, Ints]:
+        """With the events outside the region that came before each time."""
+        every = self.sources(sequence)
+        if every is sequence or every.inside is None:
+            return sequence, seen
+        return every, seen + np.searchsorted(every.times[~every.inside], times)
 
     # The intensity
 
@@ -224,6 +234,7 @@ class KSTPP(KernelModel):
         return self.parts.unit * np.exp(to_numpy(self.parts.background.on_product(times, locations, self.parts.link)))
 
     def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
+        sequence, seen = self._known(sequence, points[:, 0], seen)
         line = self._line(sequence)
         spots = spots_of(line, points[:, 0], points[:, 1:], seen)
         background = self._background(spots, self.integrator.levels(line))
@@ -245,7 +256,7 @@ class KSTPP(KernelModel):
         follower, line = copy(self), self._line(history)
         follower._history, follower._levels = line, self.integrator.levels_ahead(line)
         if detection := detection_of(self.settings, self.domain):
-            follower.detection = detection.scaled(self.integrator.severity(line, np.array([len(history)])).item())
+            follower.detection = detection.scaled(self.integrator.severity(line, np.array([len(line.times)])).item())
         return follower
 
     def as_draw(self, draw: Self, history: EventSequence) -> Self:
@@ -297,9 +308,10 @@ class KSTPP(KernelModel):
         return None if local_density is None else local_density.codes(points, rows, first, before)
 
     def local_density_of(self, sequence: EventSequence) -> Ints | None:
-        if (codes := super().local_density_of(sequence)) is None:
+        if (codes := super().local_density_of(every := self.sources(sequence))) is None:
             return None
-        return codes + self.missed(sequence.marks, self.integrator.incompleteness_at_events(self._line(sequence)))
+        codes = codes + self.missed(every.marks, self.integrator.incompleteness_at_events(self._line(every)))
+        return codes if every is sequence else codes[every.inside]
 
     def missed(self, marks: Floats | None, incompleteness: Floats | None) -> Ints | int:
         local_density = self.parts.influence.local_density
@@ -323,6 +335,7 @@ class KSTPP(KernelModel):
         return self.parts.intensity(self.parts.link.inverse(both[0]) + both[1])
 
     def summed_influence(self, sequence: EventSequence, points: Floats, seen: Ints, positive: bool = False) -> Floats:
+        sequence, seen = self._known(sequence, points[:, 0], seen)
         line, totals = self._line(sequence), [np.zeros(0)]
         for rows in blocks(len(points), NODES_A_BLOCK):
             totals.append(to_numpy(self.integrator.summed(line, points[rows], seen[rows], positive)))
@@ -334,8 +347,19 @@ class KSTPP(KernelModel):
         return self.integrator.grid_rule(seed, effort)
 
     def slices(self, sequence: EventSequence, times: Floats, seen: Ints, seed: int = 0, effort: int = 1) -> Slices:
+        sequence, seen = self._known(sequence, times[:, 0], seen)
         own = self.integrator.slices(self._line(sequence), times, seen, seed, effort)
         return own or super().slices(sequence, times, seen, seed, effort)
+
+    def compensators(self, sequence: EventSequence, seed: int = 0, effort: int = 1) -> tuple[Floats, Floats | None]:
+        """An event outside the region cuts a wait in two, and the parts are added."""
+        totals, errors = super().compensators(every := self.sources(sequence), seed, effort)
+        if every is sequence or every.inside is None:
+            return totals, errors
+        return np.bincount(np.append(0, np.cumsum(every.inside[every.first :])), totals).astype(float), errors
+
+    def predict(self, sequence: EventSequence, seen: Ints, seed: int = 0) -> Predictions:
+        return super().predict(*self._known(sequence, last_times(sequence, seen), seen), seed)
 
     def integral(self, sequence: EventSequence, samples: float, rng: np.random.Generator) -> Masses | None:
         return self.integrator.integral(self._line(sequence), samples, rng)

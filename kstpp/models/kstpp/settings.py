@@ -19,6 +19,7 @@ Size = Annotated[int, Field(ge=2, le=1024)]
 LEARNING_RATE = 0.15
 Family = Literal["additive", "softplus"]
 _WARPED_ONLY = (
+    "outside",
     *("radial_grid", "lag_scale", "offset_scale", "wide_lag", "core_radius", "samples", "rhythm", "trend", "season"),
     *("drift", "sites", "clump_width", "influence", "harmonics", "solver", "detection", "additive", "shape"),
     *("local_density", "slow_map", "slow_map_memory", "snapping", "sequence_effects"),
@@ -116,6 +117,8 @@ class KSTPPSettings(ModelSettings):
     undated sequences."""
     snapping: bool | None = None
     """Additive family: offspring fall on known sites as often as all events do."""
+    outside: bool | None = None
+    """Warped grids: events just outside the region are history. None is yes, if the training events have any."""
     marks: bool = True
     """Warped grids: let the influence depend on the earlier event's mark, if the events have marks."""
     detection: bool | tuple[float, PositiveFloat, PositiveFloat, PositiveFloat, PositiveFloat] | None = None

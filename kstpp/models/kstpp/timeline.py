@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, expand_ranges
 from kstpp.data.events import EventSequence
 
 WHOLE_WINDOW = 32
@@ -15,7 +15,7 @@ WHOLE_WINDOW = 32
 
 @dataclass(frozen=True)
 class Windows:
-    """Stretches of a time line, each with the events `first:stop` that it scores."""
+    """Stretches of a time line, each with its events `first:stop`."""
 
     line: "Timeline"
     start: Floats
@@ -29,6 +29,11 @@ class Windows:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    def events(self) -> tuple[Ints, Ints]:
+        """The window of each scored event, and its place on the line."""
+        home, events = expand_ranges(self.first, self.stop)
+        return home[scored := self.line.inside[events]], events[scored]
 
     def __getitem__(self, rows: Ints | slice) -> "Windows":
         return Windows(
@@ -52,6 +57,8 @@ class Timeline:
         self.times = np.concatenate([part.times - shift for part, shift in zip(sequences, self.shifts, strict=True)])
         self.locations = np.concatenate([sequence.locations for sequence in sequences])
         self.firsts = np.cumsum([0, *map(len, sequences)])[:-1]
+        self.inside = np.concatenate([np.ones(len(p), bool) if p.inside is None else p.inside for p in sequences])
+        """The others lie outside the region, and are history only."""
         marks = [sequence.marks for sequence in sequences if sequence.marks is not None]
         self.marks = np.concatenate(marks) if len(marks) == len(sequences) else None
 

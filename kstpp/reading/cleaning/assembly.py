@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from kstpp.arrays import Floats, Ints
 from kstpp.data.dates import show_time
@@ -28,7 +29,7 @@ _LAST_DAY = np.datetime64("9999-01-01").astype(int)
 def assemble(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions) -> tuple[Events, str]:
     """The events, and the rule of their windows. Without a `region`, one is drawn around them."""
     table, listing = parsed.table, parsed.listing
-    records, notices = sift(parsed, frame, region, options)
+    records, bordering, notices = sift(parsed, frame, region, options)
     observed = _one_an_event(records)
     real = observed.real
     records = observed if observed.counts is None else observed.select(real)
@@ -56,8 +57,9 @@ def assemble(parsed: Parsed, frame: Frame, region: Region | None, options: ReadO
     recorded = np.column_stack([records.times, on_map(chart.own)]) if widths.any() or in_space.widths.any() else None
     places = rounding.jitter_places(chart.own, in_space.widths, lambda at: region.contains(on_map(at)), rng)
     points = np.column_stack([times, on_map(places)])
-    sequences = _sequences(replace(records, times=times), points, recorded, rows % FILE_STEP, parsed, windows)
     resolution = (float(in_time.resolution), float(in_space.resolution))
+    outside = _outside(_one_an_event(bordering), frame, resolution[0], rng)
+    sequences = _sequences(replace(records, times=times), points, recorded, rows % FILE_STEP, parsed, windows, outside)
     mark, traits = next(iter(parsed.numeric), None), (*parsed.numeric[1:], *parsed.categorical)
     events = Events(sequences, region, frame, mark, resolution, (*table.notices, *notices))
     events = replace(events, type=options.type, traits=traits, notices=(*events.notices, *record_warnings(events)))
@@ -70,6 +72,18 @@ def _one_an_event(records: Records) -> Records:
         return records
     repeated = records.select(np.repeat(np.arange(len(records)), np.maximum(records.counts, 1).astype(np.int64)))
     return replace(repeated, counts=repeated.real.astype(float))
+
+
+def _outside(records: Records, frame: Frame, tick: float, rng: np.random.Generator) -> dict[int, EventSequence]:
+    """By sequence. They are never scored, so only their times need jitter."""
+    points, found = (
+        np.column_stack([records.times + tick * rng.random(len(records)), frame.project(records.places)]),
+        {},
+    )
+    for owner, own in pd.Series(points[:, 0]).sort_values(kind="stable").groupby(pd.Series(records.owners)):
+        marks = None if records.marks is None else records.marks[own.index, 0]
+        found[int(owner)] = EventSequence(points[own.index], own.iloc[0], own.iloc[-1], marks)
+    return found
 
 
 def _drawn_region(parsed: Parsed, records: Records, cell: Floats, frame: Frame) -> tuple[Region, Frame]:
@@ -102,7 +116,13 @@ def _check_windows(
 
 
 def _sequences(
-    records: Records, points: Floats, recorded: Floats | None, rows: Ints, parsed: Parsed, windows: Windows
+    records: Records,
+    points: Floats,
+    recorded: Floats | None,
+    rows: Ints,
+    parsed: Parsed,
+    windows: Windows,
+    outside: dict[int, EventSequence],
 ) -> tuple[EventSequence, ...]:
     listing, order = parsed.listing, np.lexsort((records.times, records.owners))
     edges = np.searchsorted(records.owners, np.arange(len(listing.names) + 1))
@@ -114,7 +134,9 @@ def _sequences(
         traits = dict(zip((*parsed.numeric[1:], *parsed.categorical), numbers[1:] + labels, strict=False))
         start, end = float(windows.starts[index]), float(windows.ends[index])
         given = None if recorded is None else recorded[own]
-        sequences.append(EventSequence(points[own], start, end, marks, name, rows[own], given, types, traits))
+        sequences.append(
+            EventSequence(points[own], start, end, marks, name, rows[own], given, types, traits, outside.get(index))
+        )
     # Validation takes the last sequences, so names such as Feb and Jan must not decide what is last.
     if not all(name.isdigit() for name in listing.names):
         sequences.sort(key=lambda sequence: sequence.start)

@@ -16,7 +16,10 @@ from kstpp.reading.options import ReadOptions
 from kstpp.reading.raw import quoted
 
 
-def sift(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions) -> tuple[Records, list[str]]:
+def sift(
+    parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptions
+) -> tuple[Records, Records, list[str]]:
+    """The records that count, those just outside the region, and the notices."""
     sieve = _Sieve(parsed)
     _select(sieve, options)
     _count_each_once(sieve, options)
@@ -27,9 +30,16 @@ def sift(parsed: Parsed, frame: Frame, region: Region | None, options: ReadOptio
     if options.observed is not None:
         late = sieve.records.times >= parsed.listing.ends[sieve.records.owners]
         sieve.drop(late, "lay after the observed period: left out")
+    near = np.zeros(len(sieve.records), dtype=bool)
     if region is not None:
-        sieve.drop_places(_outside(parsed, sieve.records, region, frame), "lay outside the region: left out")
-    return sieve.records, sieve.notices + strays.running_totals(sieve.records)
+        near = region.borders(frame.project(sieve.records.places)) & sieve.records.real
+    bordering = sieve.records.select(near)
+    if region is not None:
+        why = "lay outside the region: left out" + f", but kstpp can take the {near.sum():,} nearest as history" * bool(
+            near.any()
+        )
+        sieve.drop_places(_outside(parsed, sieve.records, region, frame), why)
+    return sieve.records, bordering, sieve.notices + strays.running_totals(sieve.records)
 
 
 class _Sieve:
@@ -38,7 +48,7 @@ class _Sieve:
 
     @property
     def placed(self) -> Bools:
-        return ~np.isnan(self.records.places).any(axis=1)
+        return ~np.isnan(self.records.places.sum(axis=1))
 
     def note(self, rows: Bools, why: str, named: bool = False) -> None:
         self.notices += self.table.remark(self.table.cells.index.to_numpy()[self.records.positions[rows]], why, named)

@@ -64,7 +64,7 @@ def _fields(raster: Any, place: str, request: Request, ground: Ground) -> list[F
     values = _averaged(raster, bands, low.astype(int), high.astype(int), step, request.option == "--exposure")
     column, row = ((pixels[held] - low) // step).astype(np.int64).T
     pixel, values = row * values.shape[2] + column, values.reshape(len(bands), -1)
-    known = (np.abs(values) < NO_DATA).all(axis=0)[pixel]
+    known = np.asarray((np.abs(values) < NO_DATA).all(axis=0))[pixel]
     check_coverage(max(known.sum() / len(inside), 1e-9), corners, place, ground, remedy)
     used, first, zone = np.unique(pixel[known], return_index=True, return_inverse=True)
     labels = np.full(len(centres), -1)

@@ -80,6 +80,9 @@ def gain_table(trial: Trial, model: Model) -> Block:
         f"integration error is {number(trial.error, 1)}."
     )
     caption += " ETAS has a smoothed background." * ("etas" in tested)
+    caption += " Of the rivals, only no influence knows the events outside the region." * bool(
+        getattr(model.settings, "outside", False)
+    )
     note = "The file lacks the events that trained the model, so the rivals were fitted on it, which favours them."
     notes = [note] * (trial.rivals_saw_them and trial.division.standing != "training")
     return Table("gain", f"Gain on {tested_on(trial)}", columns, rows, caption, notes)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from kstpp.data.completeness import completeness_by_period
 from kstpp.data.events import Events
@@ -23,7 +24,7 @@ _NAMES = {
     ),
     "D": ("D", "In {space}, squared"),
     "gamma": ("gamma", "The growth of the aftershock zone"),
-    "branching_ratio": ("branching ratio", "The direct offspring of an average event, within the length of the record"),
+    "branching_ratio": ("branching ratio", "An average event's direct offspring, also beyond the region and the window"),
 }
 
 
@@ -76,7 +77,7 @@ def _magnitudes(found: Parameters, events: Events) -> Figure:
     ends = np.array([mc, marks[-1]])
     sizes.semilogy(ends, (marks >= mc - 1e-6).sum() * 10 ** (b * (mc - ends)), color=style.RED, label=f"b = {b:.2f}")
     sizes.set(xlabel="magnitude", ylabel="events", title="Frequency and magnitude")
-    sizes.yaxis.set_major_formatter(style.plain_numbers())
+    sizes.yaxis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
     sizes.legend()
     periods, complete = completeness_by_period(events)
     when = events.frame.dates if events.frame.dated else np.asarray
@@ -97,6 +98,6 @@ def _decay(decay: Decay, events: Events) -> Figure:
     axes.loglog(decay.lags, decay.omori, "--", color=style.INK, linewidth=1, label="Omori's law")
     axes.set(xlabel=f"lag, {unit}", ylabel="rate of an average event's offspring", ylim=(decay.omori[-1] / 10, None))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(style.plain_numbers())
+        axis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
     axes.legend()
     return figure

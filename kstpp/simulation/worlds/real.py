@@ -38,7 +38,7 @@ class RealGround:
 
     def records(self, times: Floats) -> Bools:
         gaps = find_gaps(self.events, MOST_GAPS) - self.events[0].start
-        return ~((times[:, None] > gaps[:, 0]) & (times[:, None] < gaps[:, 1])).any(axis=1)
+        return np.asarray(((times[:, None] <= gaps[:, 0]) | (times[:, None] >= gaps[:, 1])).all(axis=1))
 
     def ends(self, times: Floats) -> float:
         return self.events.exposure

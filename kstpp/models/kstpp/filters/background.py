@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, kl_div
 
-from kstpp.arrays import Floats, Ints, blocks
+from kstpp.arrays import Bools, Floats, Ints, blocks
 from kstpp.data.region import Region
 from kstpp.models.kstpp.background.term import Spots
 from kstpp.models.kstpp.timeline import Timeline
@@ -42,6 +42,8 @@ class Stretch:
     influence: Floats
     weights: Floats
     """(n, K)"""
+    scored: Bools
+    """(n,) An event outside the region ends a wait, and says nothing of the background."""
 
 
 Stretches = Callable[[int, Ints, Floats, Floats, int], Stretch]
@@ -183,7 +185,7 @@ class Kalman:
         slope = np.minimum(expit(latent) * scaled / -np.expm1(-scaled) / intensity, 3.0)
         masses = np.column_stack([np.zeros(len(slope)), stretch.weights]) * intensity / self._sharpness
         scores, ended = -masses * slope, slice(len(slope) - quiet)
-        scores[ended, 0] = slope[ended, 0]
+        scores[ended, 0] = (slope[:, 0] * stretch.scored)[ended]
         return scores.ravel(), (masses * slope**2).ravel()
 
     def _narrowed(self, knots: Ints, shares: Floats, information: Floats) -> Floats:

@@ -75,7 +75,7 @@ class Additive(Sampled):
 
     def event_spots(self, windows: Windows) -> Spots:
         """The scored events."""
-        home, events = expand_ranges(windows.first, windows.stop)
+        home, events = windows.events()
         return self._spots(windows, home, windows.line.times[events], windows.line.locations[events])
 
     def parent_links(self, spots: Spots, count: int, rng: np.random.Generator) -> tuple[Ints, Links]:
@@ -210,7 +210,7 @@ class Additive(Sampled):
         times = sequence.times[first:]
         spots = spots_of(line, times, sequence.locations[first:], sequence.seen_before(times))
         influence, starts = to_numpy(self.influence_at(spots)), np.append(since, times[:-1])
-        shares = influence / np.maximum(influence + self._background(spots), 1e-300)
+        shares = line.inside[first:] * influence / np.maximum(influence + self._background(spots), 1e-300)
         lags, weights = logarithmic_rule(0 * times, times - starts, self._scales()[0], _WAIT_NODES)
         parts = self._parted_slices(line, starts[:, None] + lags, seen, 0, _WAIT_POINTS)
         rates = np.concatenate([(masses * on_ring).sum(axis=2) for _, _, masses, on_ring in parts])

@@ -119,7 +119,7 @@ class Sampled(Integrator):
         if self._settings.solver == "newton":
             # Nodes that stay fixed must cover the background well, however large the kernel is for now.
             masses[1] = min(masses[1], (_MOST_ON_RINGS if self._settings.excitation else _ON_DIPS) * masses[0])
-        owner, events = expand_ranges(windows.first, windows.stop)
+        owner, events = windows.events()
         wanted = samples * max(len(events), time_edges[-1] / self._domain.gap, 1)
         counts = np.ceil(wanted * masses / max(masses.sum(), 1e-300)).astype(int)
 
@@ -254,7 +254,7 @@ class Sampled(Integrator):
         density = np.maximum(self._places.density(spots).reshape(times.shape)[:, 1:], 1e-300)
         weights = parts.unit * (ends - since)[:, None] / size * self._domain.region.contains(nodes) / density
         weights *= self.detected(spots).reshape(times.shape)[:, 1:]
-        return Stretch(places, background, influence, weights)
+        return Stretch(places, background, influence, weights, line.inside[events.clip(max=len(line.times) - 1)])
 
     def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
         mixture, sources = self._current_mixture(), self._sources_of(line)

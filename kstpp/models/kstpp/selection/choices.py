@@ -55,6 +55,7 @@ def _choose_warped(ledger: Ledger, train: Events, domain: Domain) -> None:
     choose_kernel(ledger, clustering, train, domain)
     choose_background(ledger, clustering, train, domain)
     choose_solver(ledger, train, clustering.line)
+    ledger.choose("outside", any(part.outside is not None for part in train), "Whether events lie just outside.")
     ledger.choose("data_weight", distinct_share(train), "The share of the events that are no copies of others.")
     short = len(train) >= _SEQUENCES_FOR_HEAD and _EVENTS_FOR_HEAD <= train.count < _SHORT_SEQUENCE * len(train)
     ledger.choose("time_head", "relu" if short else "off", "It mends the ends of sequences, if many and short.")

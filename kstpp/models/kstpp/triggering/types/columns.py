@@ -11,7 +11,7 @@ from kstpp.data.traits import check_types
 from kstpp.errors import KstppError
 from kstpp.models.kstpp.settings import KSTPPSettings
 
-_OFF = {"harmonics": 0, "detection": False, "time_head": "off", "local_density": False}
+_OFF = {"harmonics": 0, "detection": False, "time_head": "off", "local_density": False, "outside": False}
 _COLLINEAR = 1e-3
 """Of a column's deviation, the least part that the others must leave unexplained."""
 
