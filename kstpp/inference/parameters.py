@@ -49,10 +49,11 @@ def seismic_parameters(
     model: KernelModel, draws: Sequence[KernelModel], events: Events, excites: bool, seed: int
 ) -> Parameters | None:
     """None without magnitudes. Those of the kernel need excitation that adds up, or its integral counts nothing."""
-    law, rng = mark_distribution(model.domain.mark), np.random.default_rng(seed)
+    count = model.record.get("events", events.count)
+    law, rng = mark_distribution(model.domain.mark, events=count), np.random.default_rng(seed)
     if not isinstance(law, GutenbergRichter):
         return None
-    values = _of_the_magnitudes(law, model.record.get("events", events.count), rng)
+    values = _of_the_magnitudes(law, count, rng)
     if not (excites and model.additive and model.reach > 0):
         return Parameters(values, law)
     if isinstance(model, ETAS):
@@ -71,7 +72,7 @@ def _of_the_magnitudes(law: GutenbergRichter, count: int, rng: np.random.Generat
     shares = np.linspace(0, 1, len(law.below.quantiles))
     step, size = law.step or 0.01, min(count, 50_000)
     laws = (
-        GutenbergRichter.fit(np.quantile((law.below(size, rng) / step).round() * step, shares))
+        GutenbergRichter.fit(np.quantile((law.below(size, rng) / step).round() * step, shares), events=size)
         for _ in range(_RESAMPLES)
     )
     levels = [law.completeness, *(each.completeness for each in laws if each)]

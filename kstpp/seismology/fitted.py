@@ -38,20 +38,20 @@ def tallies_of(
     def tally(weights: np.ndarray) -> np.ndarray:
         return np.bincount(cells, weights * inside, len(runs) * len(lengths)).reshape(len(runs), -1)
 
-    counts, hazards, lowest = [], [], law.completeness
-    for level in levels[::-1]:
-        reached = inside & (runs.marks >= max(level, law.completeness) - 1e-9)
-        if level >= law.completeness - 1e-9:
+    counts, hazards, lowest = [], [], float(law.below.quantiles[0])
+    complete = tally(runs.marks >= law.completeness - 1e-9)
+    for level in levels:
+        if level >= lowest - 1e-9:
+            reached = inside & (runs.marks >= level - 1e-9)
             before = np.cumsum(reached) - reached
-            counts.append(tally(reached).cumsum(axis=1))
             untried = before == before[np.searchsorted(runs.owner, runs.owner)]
+            counts.append(tally(reached).cumsum(axis=1))
             hazards.append(tally(reaching(law, level, runs) * untried).cumsum(axis=1))
-            continue
-        band = np.diff(10 ** (law.b * (law.completeness - np.array([lowest, level])))).item()
-        above = counts[-1] if lowest < law.completeness else tally(reached).cumsum(axis=1)
-        counts.append(above + rng.poisson(band * tally(reached)).cumsum(axis=1))
-        hazards.append(counts[-1] > 0)
-        lowest = level
+        else:
+            smaller = rng.poisson(complete * (10 ** (law.b * (law.completeness - level)) - 1))
+            counts.append((complete + smaller).cumsum(axis=1))
+            hazards.append(counts[-1] > 0)
+    ordered = np.maximum.accumulate(np.stack(counts[::-1], 2), axis=2)[..., ::-1].astype(np.int64)
     notices = []
     if runs.capped.any():
         first = float(runs.stopped.min() - start)
@@ -59,4 +59,4 @@ def tallies_of(
             f"{runs.capped.sum():,} of {len(runs):,} simulations ran away and were stopped, the first after "
             f"{first:.2g} days. Figures of longer windows are lower bounds."
         )
-    return Tallies(np.stack(counts[::-1], 2).astype(np.int64), np.stack(hazards[::-1], 2)), law, notices
+    return Tallies(ordered, np.stack(hazards, 2)), law, notices

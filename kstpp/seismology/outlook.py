@@ -196,7 +196,9 @@ def _from_model(
         notices.append("The model was fitted on events after the start, so this is no true forecast.")
     b = {"estimate": float(law.b), "low": None, "high": None}
     described = {"name": model.name, "source": None, "parameters": {"b": b}}
-    return AftershockForecast(sequence, tallies, levels, law.completeness, described, (*sequence.notices, *notices))
+    return AftershockForecast(
+        sequence, tallies, levels, float(law.below.quantiles[0]), described, (*sequence.notices, *notices)
+    )
 
 
 def _fitted(model: "Model | str | Path", events: Events, sequence: AftershockSequence, seed: int) -> "Model":

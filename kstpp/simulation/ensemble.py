@@ -98,8 +98,9 @@ def run_ensemble(
             "Give a shorter --duration, an earlier --from or fewer --simulations."
         )
     seen = -np.inf if history.marks is None else float(history.marks.max(initial=-np.inf))
-    law = mark_distribution(model.domain.mark, options.max_magnitude, seen)
-    law = law and law.varied(count, model.record.get("events") or round(model.domain.span / model.domain.gap), rng)
+    trained = model.record.get("events") or round(model.domain.span / model.domain.gap)
+    law = mark_distribution(model.domain.mark, options.max_magnitude, seen, max(trained, 1))
+    law = law and law.varied(count, trained, rng)
     present = model.after(history)
     kernel, step = None, thin_typed if isinstance(present, TypedKSTPP) else step_through
     if isinstance(present, KernelModel) and step is step_through:

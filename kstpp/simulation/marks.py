@@ -18,14 +18,14 @@ _ROUNDING = 1e-9
 _PRIOR_EVENTS = 30
 """The prior of b has a mean of one and counts for so many events, which gives the spread among real sequences."""
 _CLOSE_FIT = 0.05
-_HIGHER, _STEEPER, _FEWEST_QUANTILES = 0.5, 1.1, 6
+_HIGHER, _STEEPER, _FEWEST_QUANTILES = 0.5, 0.1, 6
 
 
 def mark_distribution(
-    mark: MarkSummary | None, largest: float | None = None, seen: float = -np.inf
+    mark: MarkSummary | None, largest: float | None = None, seen: float = -np.inf, events: float = np.inf
 ) -> "MarkLaw | None":
     """Magnitudes end at `largest`; by default well above both the training data's largest and `seen`."""
-    law = GutenbergRichter.fit(np.array(mark.quantiles), seen) if mark and is_magnitude(mark) else None
+    law = GutenbergRichter.fit(np.array(mark.quantiles), seen, events) if mark and is_magnitude(mark) else None
     if largest is None:
         return law or (None if mark is None else Empirical(np.array(mark.quantiles)))
     if law is None:
@@ -85,8 +85,11 @@ class GutenbergRichter:
     """The b of each simulation, if they differ."""
 
     @classmethod
-    def fit(cls, quantiles: Floats, seen: float = -np.inf) -> "GutenbergRichter | None":
-        """Aki's estimate of b, above the lowest magnitude from which the law fits. None if there is no such tail."""
+    def fit(cls, quantiles: Floats, seen: float = -np.inf, events: float = np.inf) -> "GutenbergRichter | None":
+        """Aki's estimate of b, above the lowest magnitude from which the law fits. None if there is no such tail.
+
+        The fewer `events` the quantiles stand for, the more misfit is put down to chance.
+        """
         values, repeats = np.unique(quantiles, return_counts=True)
         step = float(np.diff(values[repeats > 1]).min()) if (repeats > 1).sum() > 1 else 0.0
         fits = []
@@ -95,10 +98,12 @@ class GutenbergRichter:
             if (tail := tail - threshold + step / 2)[-2] <= tail[0]:
                 continue
             scale, observed = _mean_excess(tail), np.searchsorted(tail, tail, side="right") / len(tail)
-            misfit = max(np.abs(observed + np.expm1(-(tail + step / 2) / scale)).max(), _CLOSE_FIT)
+            noise = np.sqrt(len(quantiles) / events / np.array([len(tail), max(len(higher), 1)]))
+            misfit = np.abs(observed + np.expm1(-(tail + step / 2) / scale)).max() - max(_CLOSE_FIT, noise[0])
             # A heap of small magnitudes can fit the law, with a b that is far too steep for the large ones.
-            steep = len(higher) >= _FEWEST_QUANTILES and _mean_excess(higher - higher[0] + step / 2) > _STEEPER * scale
-            fits.append((misfit + steep, float(threshold), 1 - len(tail) / len(quantiles), scale))
+            most = scale * (1 + max(_STEEPER, 2.5 * noise[1]))
+            steep = len(higher) >= _FEWEST_QUANTILES and _mean_excess(higher - higher[0] + step / 2) > most
+            fits.append((max(misfit, 0) + steep, float(threshold), 1 - len(tail) / len(quantiles), scale))
         if not fits:
             return None
         _, completeness, incomplete, scale = min(fits)

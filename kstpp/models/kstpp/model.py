@@ -22,8 +22,8 @@ from kstpp.integration.rings import Rings
 from kstpp.integration.waiting import WaitingRule
 from kstpp.models.contract.attribution import Attribution, Measured
 from kstpp.models.contract.intensity import NODES_A_BLOCK, Slices
-from kstpp.models.contract.kernel import KernelModel, Masses
-from kstpp.models.contract.model import Predictions, last_times, to_numpy
+from kstpp.models.contract.kernel import Masses
+from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.assembly import assemble
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.draws import background_ceiling, draw_under_ceilings, draw_under_pieces, draw_under_rings
@@ -31,6 +31,7 @@ from kstpp.models.kstpp.filters.background import Levels
 from kstpp.models.kstpp.legacy.spec import as_spec
 from kstpp.models.kstpp.legacy.weights import rename_weights
 from kstpp.models.kstpp.observation.incompleteness import detection_of, with_detection
+from kstpp.models.kstpp.observation.outside import WithOutside
 from kstpp.models.kstpp.observation.snapping import LARGEST_FACTOR
 from kstpp.models.kstpp.posterior.attribution import attribute, horizons
 from kstpp.models.kstpp.posterior.laplace import Posterior, move_to_draw
@@ -55,7 +56,7 @@ _WORRYING_SHORTFALL = 0.5
 log = logging.getLogger(__name__)
 
 
-class KSTPP(KernelModel):
+class KSTPP(WithOutside):
     name = "kstpp"
     settings_class = KSTPPSettings
     presets: ClassVar[dict[str, dict[str, Any]]] = {"default": {}, "paper": PAPER}
@@ -200,16 +201,6 @@ class KSTPP(KernelModel):
             self._lines = dict([*self._lines.items()][-1:]) | {data: line}
         return self._lines[data]
 
-    def sources(self, sequence: EventSequence) -> EventSequence:
-        return sequence.with_outside if self.settings.outside else sequence
-
-    def _known(self, sequence: EventSequence, times: Floats, seen: Ints) -> tuple[EventSequence, Ints]:
-        """With the events outside the region that came before each time."""
-        every = self.sources(sequence)
-        if every is sequence or every.inside is None:
-            return sequence, seen
-        return every, seen + np.searchsorted(every.times[~every.inside], times)
-
     # The intensity
 
     @property
@@ -350,16 +341,6 @@ class KSTPP(KernelModel):
         sequence, seen = self._known(sequence, times[:, 0], seen)
         own = self.integrator.slices(self._line(sequence), times, seen, seed, effort)
         return own or super().slices(sequence, times, seen, seed, effort)
-
-    def compensators(self, sequence: EventSequence, seed: int = 0, effort: int = 1) -> tuple[Floats, Floats | None]:
-        """An event outside the region cuts a wait in two, and the parts are added."""
-        totals, errors = super().compensators(every := self.sources(sequence), seed, effort)
-        if every is sequence or every.inside is None:
-            return totals, errors
-        return np.bincount(np.append(0, np.cumsum(every.inside[every.first :])), totals).astype(float), errors
-
-    def predict(self, sequence: EventSequence, seen: Ints, seed: int = 0) -> Predictions:
-        return super().predict(*self._known(sequence, last_times(sequence, seen), seen), seed)
 
     def integral(self, sequence: EventSequence, samples: float, rng: np.random.Generator) -> Masses | None:
         return self.integrator.integral(self._line(sequence), samples, rng)

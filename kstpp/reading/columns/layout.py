@@ -99,6 +99,8 @@ def _mark_column(table: RawTable, wanted: str) -> int:
                 return index
         if len(found := [index for index, name in enumerate(table.names) if is_magnitude_name(name)]) == 1:
             return found[0]
+        if "mag" in names.key(wanted):
+            raise KstppError(f"{table.place}: no one column is named as a magnitude. Name it with --magnitude.")
     return lookup.given(table, wanted, "--mark")
 
 

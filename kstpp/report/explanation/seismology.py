@@ -24,7 +24,10 @@ _NAMES = {
     ),
     "D": ("D", "In {space}, squared"),
     "gamma": ("gamma", "The growth of the aftershock zone"),
-    "branching_ratio": ("branching ratio", "An average event's direct offspring, also beyond the region and the window"),
+    "branching_ratio": (
+        "branching ratio",
+        "An average event's direct offspring, also beyond the region and the window",
+    ),
 }
 
 
