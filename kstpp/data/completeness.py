@@ -7,7 +7,7 @@ a higher one, and the estimate is the lowest threshold at which this stops.
 import numpy as np
 
 from kstpp.arrays import Floats
-from kstpp.data.dates import show_time
+from kstpp.data.dates import show_day
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude_name
 
@@ -77,7 +77,7 @@ def completeness_notices(events: Events, until: float = np.inf) -> list[str]:
     periods, levels = completeness_by_period(events, until)
     if np.ptp(levels) > _NOTABLE + 1e-6:
         low, high = (
-            f"{levels[index]:g} from {' to '.join(_day(time, events) for time in periods[index])}"
+            f"{levels[index]:g} from {' to '.join(show_day(time, events.frame) for time in periods[index])}"
             for index in (len(levels) - 1 - int(levels[::-1].argmin()), int(levels.argmax()))
         )
         notices.append(
@@ -85,7 +85,3 @@ def completeness_notices(events: Events, until: float = np.inf) -> list[str]:
             f"can pass for a change in activity; --min-magnitude {levels.max():g} avoids that."
         )
     return notices
-
-
-def _day(time: float, events: Events) -> str:
-    return show_time(time, events.frame)[:10] if events.frame.dated else f"{time:.4g}"

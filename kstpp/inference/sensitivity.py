@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kstpp.data.dates import show_time
+from kstpp.data.dates import show_day
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.splits import hold_out
@@ -49,7 +49,7 @@ def _thresholds(events: Events) -> Iterator[tuple[str, Events]]:
 def _halves(events: Events) -> Iterator[tuple[str, Events]]:
     for half in hold_out(events, 0.5) if len(events) == 1 else ():
         for part in latest(half, _MOST):
-            start, end = (show_time(time, events.frame).partition("T")[0] for time in (part.start, part.end))
+            start, end = (show_day(time, events.frame) for time in (part.start, part.end))
             yield f"From {start} to {end}", events.with_sequences([part.select(slice(part.first, None))])
 
 

@@ -141,3 +141,10 @@ def test_each_half_of_a_steady_influence_gives_the_same_share(excited):
     assert all(holds(row["triggered_share"], truth.triggered_share) for row in rows)
     page = to_html(describe(model, found, "town").page)
     assert rows[1]["choice"] in page and "has tested the intervals" not in page
+
+
+def test_the_distance_of_aftershocks_counts_the_wider_zones_of_large_events():
+    world = draw_world("aftershocks60", 1000, 0)
+    events = kstpp.read_events(world.table, mark="mag")
+    found = find_influences(kstpp.fit(events, progress=False, epochs=3), events)
+    assert found.excitation.median_distance.estimate == pytest.approx(world.truth.median_distance, rel=0.15)

@@ -6,7 +6,7 @@ import numpy as np
 
 from kstpp.data.changes import MOST_GAPS, find_gaps
 from kstpp.data.completeness import completeness_notices
-from kstpp.data.dates import show_time
+from kstpp.data.dates import show_day
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude_name
 from kstpp.reading.raw import counted
@@ -21,7 +21,7 @@ def record_warnings(events: Events) -> list[str]:
 def _gaps(events: Events) -> list[str]:
     if len(events) != 1 or not len(gaps := find_gaps(events, MOST_GAPS)):
         return []
-    start, end = (_day(time, events) for time in gaps[0])
+    start, end = (show_day(time, events.frame) for time in gaps[0])
     usual = float(np.ptp(gaps[0]) * events.count / (events.exposure - np.diff(gaps).sum()))
     more = f", nor in {counted(len(gaps) - 1, 'shorter period')}" * (len(gaps) > 1)
     return [
@@ -42,13 +42,9 @@ def _centres(events: Events) -> list[str]:
     if widths.max() <= _COARSER * events.resolution[1]:
         return []
     first, last = np.flatnonzero(widths >= widths.max() / 2)[[0, -1]]
-    start, end = _day(parts[first].times[0], events), _day(parts[last].times[-1], events)
+    start, end = (show_day(time, events.frame) for time in (parts[first].times[0], parts[last].times[-1]))
     return [
         f"From about {start} to {end}, many places lie in clumps up to {widths.max():.2g} {events.frame.space_unit} "
         "wide, like centres of districts with a little noise added: kept. Findings at shorter distances may be of the "
         "records, and not of the events; --observed selects another period."
     ]
-
-
-def _day(time: float, events: Events) -> str:
-    return show_time(time, events.frame).partition("T")[0]

@@ -85,6 +85,12 @@ class CountedInfluence:
             total = total + self._turning @ self._values(self._harmonics.gp).flatten()
         return total
 
+    def by_range(self, rows: slice) -> tuple[Tensor, Tensor]:
+        """`radii` are in units of each source's range. These are some log ranges, and each point's shares of them."""
+        if self.kernel.marks is None:
+            return self.radial.new_zeros(1), self.radial.new_ones(len(self.radial[rows]), 1)
+        return self.kernel.marks.logs_at(_MARK_KNOTS)[1], self._shares[rows]
+
     def overstep(self) -> float:
         """How far the marks' factors have moved since the pairs were counted, where 1 is as far as the counts hold."""
         if self.kernel.marks is None:

@@ -54,14 +54,17 @@ def attribute(surrogate: Surrogate, spread: Spread, windows: Windows, part: floa
             """Each point's amount is divided among the knots of the kernel, as its influence is."""
             shape = (sign * counted.shape()).clamp_min(0)
             own = counted.radial[rows] @ shape.flatten()
-            masses = ((amounts.to(own) / own.clamp_min(1e-9)) @ counted.radial[rows]).view_as(shape) * shape
+            log_ranges, shares = counted.by_range(rows)
+            weights = shares.T * (amounts.to(own) / own.clamp_min(1e-9))
+            masses = (weights @ counted.radial[rows]).view(-1, *shape.shape) * shape
+            by_distance = _unscaled(masses.sum(dim=1), counted.radii, log_ranges)
             # Given the model, each event was triggered or not by chance; and a part of the events stands for all.
             chance = part * float((amounts * (1 - amounts)).sum().detach().clamp_min(0)) if sign > 0 else 0.0
             noise = (chance + (1 - part) * count * float(amounts.detach().var().nan_to_num())) / count**2
-            size, by_lag = amounts.sum() / count, masses.sum(dim=1)
+            size, by_lag = amounts.sum() / count, masses.sum(dim=(0, 2))
             quantiles = [
                 {share: measured(_log_quantile(own, knots, share)) for share in SHARES}
-                for own, knots in ((by_lag, counted.lags), (masses.sum(dim=0), counted.radii))
+                for own, knots in ((by_lag, counted.lags), (by_distance, counted.radii))
             ]
             parts = {lag: _part_within(by_lag, counted.lags, lag) for lag in lags}
             within = {lag: measured(size * each, noise * float(each.detach())) for lag, each in parts.items()}
@@ -81,6 +84,15 @@ def chance_of_triggering(log_background: Tensor, log_intensity: Tensor) -> Tenso
 def _edges(knots: Floats) -> Floats:
     """Each knot's mass is spread over the half cells beside it, evenly on the scale on which the knots are even."""
     return np.log1p(np.concatenate([[0.0], (knots[1:] + knots[:-1]) / 2, knots[-1:]]) / knots[1])
+
+
+def _unscaled(masses: Tensor, knots: Floats, log_ranges: Tensor) -> Tensor:
+    """From masses (R, knots) by distance in units of each of R ranges, to their sum by the distance itself."""
+    edges = torch.as_tensor(_edges(knots)).to(masses)
+    inner = torch.log1p(torch.expm1(edges[1:-1]) * torch.exp(-log_ranges.to(masses))[:, None])
+    held = ((inner[..., None] - edges[:-1]) / edges.diff()).clamp(0, 1)
+    running = torch.einsum("rek,rk->e", held, masses)
+    return running.diff(prepend=masses.new_zeros(1), append=masses.sum()[None]).clamp_min(0)
 
 
 def _part_within(masses: Tensor, knots: Floats, lag: float) -> Tensor:
