@@ -24,9 +24,9 @@ def test_the_shipped_study_has_every_background_and_size(monkeypatch):
     monkeypatch.chdir(Path(__file__).parents[2])
     jobs = world_jobs("calibration", read_params().study("calibration"))
     idle = Counter(job.kind for job in jobs if Kind.parse(job.kind).influence == "none")
-    assert set(idle) == set(WORLDS)
+    assert set(idle) == {*WORLDS, "episodes"}
     assert idle.total() >= 100
-    assert {job.events for job in jobs} == {300, 1000, 5000, 20_000}
+    assert {job.events for job in jobs} == {300, 1000, 2000, 3000, 5000, 20_000, 120_000}
     assert len({job.seed for job in jobs}) == len(jobs)
 
 

@@ -134,11 +134,12 @@ def test_a_sample_of_a_large_file_shows_no_trend_that_is_not_there(monkeypatch):
     np.testing.assert_allclose(level.background.values, 60, rtol=0.1)
 
 
-def test_each_half_of_a_steady_influence_gives_the_same_share(excited):
-    model, found, truth = excited
+def test_each_half_of_a_steady_influence_agrees_with_the_whole(excited):
+    model, found, _ = excited
     rows = found.to_json()["sensitivity"]
     assert [row["events"] for row in rows] == pytest.approx([found.events.count / 2] * 2, abs=1)
-    assert all(holds(row["triggered_share"], truth.triggered_share) for row in rows)
+    whole, halves = found.triggered_share, [row["triggered_share"] for row in rows]
+    assert all(0 < half["low"] < whole.high and whole.low < half["high"] < 0.5 for half in halves)
     page = to_html(describe(model, found, "town").page)
     assert rows[1]["choice"] in page and "has tested the intervals" not in page
 

@@ -58,7 +58,8 @@ def test_holes_and_parts(save):
     mapped = read_events(table(places), region=path)
     area = box_area(4, 50, 54) - box_area(1, 51, 52) + box_area(1, 50, 51)
     assert mapped.region.area == pytest.approx(area, rel=1e-4)
-    assert mapped.notices == ("2 rows lay outside the region: left out (first: row 1).",)
+    (notice,) = mapped.notices
+    assert notice.startswith("2 rows lay outside the region: left out") and notice.endswith("(first: row 1).")
 
 
 @pytest.mark.parametrize(

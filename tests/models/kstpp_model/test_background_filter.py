@@ -14,7 +14,7 @@ PRIOR = 0.01 * np.exp(-np.square(LATTICE.places[:, None] - LATTICE.places).sum(-
 def stretch(events, rng):
     """A background of one with no influence, in which each wait expects one event."""
     ones = np.ones((events, 7))
-    return Stretch(rng.random((events, 7, 2)), ones, 0 * ones, ones[:, 1:] / 6)
+    return Stretch(rng.random((events, 7, 2)), ones, 0 * ones, ones[:, 1:] / 6, np.ones(events, dtype=bool))
 
 
 def kalman_of(covariance):

@@ -14,6 +14,7 @@ import torch
 from pytest import approx
 
 import kstpp
+from kstpp.inference.reach import measure_reach
 from kstpp.models.kstpp.legacy.spec import as_spec
 from kstpp.models.kstpp.settings import KSTPPSettings
 from tests.released.v0_2 import program
@@ -112,6 +113,9 @@ def test_explain(kind, recorded, few_draws):
     assert low < then["triggered_share"]["estimate"] < high
     assert share == approx(then["triggered_share"]["estimate"], abs=0.08 if kind == "stochastic" else 0.05)
     assert now["gain"]["poisson"]["estimate"] == approx(then["gain"]["poisson"]["estimate"], abs=0.2)
+    if kind == "aftershock":
+        # The release wrongly gave this distance in units of each parent's range. The pairs themselves give it in km.
+        then["excitation"]["median_distance"]["estimate"] = measure_reach(*opened(kind)).excitation.distance(0.5)
     sizes = [(sign, key) for sign in ("excitation", "inhibition") for key in ("median_lag", "median_distance")]
     for first, second in [*sizes, ("inhibition", "prevented")]:
         if old := then[first][second]:
