@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import hardshrink
 
 from kstpp.arrays import Ints
 from kstpp.arrays import blocks as row_blocks
@@ -21,6 +22,8 @@ Factors = list[Tensor]
 """A (P, coefficients) matrix, given as one (P, size) matrix for each axis: its rows are their Kronecker products."""
 
 _LEAST_INFORMATION = 0.02
+_NEGLIGIBLE = 1e-9
+"""Smaller scores count as zero. Their products would be denormal, which is many times slower on some processors."""
 _SMALL_BLOCK = 600
 _GRAM_ROWS = 192
 _OVERLAP = 3.0
@@ -112,7 +115,7 @@ def fisher(parts: Iterable[list[Factors]], weight: float, most: int, dense: Tens
 
 def _gram(rows: Tensor) -> Tensor:
     """rows rows^T, from its lower blocks alone."""
-    gram = rows.new_zeros(len(rows), len(rows))
+    gram, rows = rows.new_zeros(len(rows), len(rows)), hardshrink(rows, _NEGLIGIBLE)
     for block in row_blocks(len(rows), _GRAM_ROWS):
         gram[block, : block.stop] = rows[block] @ rows[: block.stop].T
     return gram.tril() + gram.tril(-1).T
@@ -132,7 +135,7 @@ def column_squares(factors: Factors) -> Tensor:
 
 def _squares(factors: Factors) -> tuple[Tensor, Tensor]:
     """The squared entries, as two factors."""
-    *first, last = (factor.square() for factor in factors)
+    *first, last = (hardshrink(factor, _NEGLIGIBLE).square() for factor in factors)
     rows = last.new_ones(len(last), 1)
     for factor in first:
         rows = (rows[:, :, None] * factor[:, None]).flatten(1)
