@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from kstpp.moved import keep_old_paths
 
 if TYPE_CHECKING:
+    from kstpp.analysis.result import Analysis
+    from kstpp.analysis.run import analyse
     from kstpp.data.events import Events
     from kstpp.errors import KstppError
     from kstpp.evaluation.backtest.rolling import backtest
@@ -22,9 +24,11 @@ if TYPE_CHECKING:
     from kstpp.training.updating import update
 
 __all__ = [
+    "Analysis",
     "Events",
     "KstppError",
     "aftershocks",
+    "analyse",
     "backtest",
     "explain",
     "fit",
@@ -36,9 +40,11 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Analysis": "analysis.result",
     "Events": "data.events",
     "KstppError": "errors",
     "aftershocks": "seismology.outlook",
+    "analyse": "analysis.run",
     "backtest": "evaluation.backtest.rolling",
     "explain": "inference.findings",
     "fit": "training.fitting",

@@ -1,5 +1,8 @@
 import hashlib
+import itertools
+import os
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -8,9 +11,10 @@ from dvc.repo import Repo
 
 import kstpp
 from flows.machinery.results import write_result
+from kstpp import files
 from kstpp.data.store import save_events
 from kstpp.data.tables import write_csv
-from kstpp.files import atomic_path, write_text
+from kstpp.files import atomic_path, recover, whole_folder, write_text
 
 
 @pytest.fixture(params=["symlink", "hardlink"])
@@ -119,3 +123,48 @@ def test_a_failed_block_leaves_the_old_content_and_nothing_else(tmp_path):
         scratch.write_text("half")
         raise ZeroDivisionError
     assert contents(tmp_path) == {tmp_path / "page": b"old"}
+
+
+OWNED = ("model/a", "model/b", "report", "forecast/c")
+CHANGES = ("open", "os.rename", "os.remove", "os.rmdir", "os.mkdir", "os.link", "ctypes.dlsym")
+
+
+def write_results(folder, text):
+    with whole_folder(folder, OWNED) as new:
+        for name in OWNED:
+            write_text(new / name, text)
+
+
+def survives(step, work):
+    """Run `work` in a process that dies just before its call of this number to the file system."""
+    if not (child := os.fork()):
+        calls = itertools.count()
+        sys.addaudithook(lambda event, _: event in CHANGES and next(calls) == step and os._exit(9))
+        work()
+        os._exit(0)
+    return not os.waitpid(child, 0)[1]
+
+
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+@pytest.mark.parametrize("way", ["exchanged", "set aside", "in use"])
+def test_a_kill_at_any_step_leaves_the_old_results_or_the_new(way, tmp_path, monkeypatch):
+    if way == "set aside":
+        monkeypatch.setattr(files, "_exchange", lambda one, other: False)
+    out, ends = tmp_path / "home/out", set()
+    for step in itertools.count():
+        shutil.rmtree(out.parent, ignore_errors=True)
+        write_results(out, "old")
+        mine = [out / "notes", out / "model/notes", *[out / "data/events"] * (way == "in use")]
+        for path in mine:
+            write_text(path, "mine")
+        done = survives(step, lambda: write_results(out, "new"))
+        if way == "set aside":
+            recover(out)
+        held = {name: (out / name).read_text() for name in OWNED if (out / name).exists()}
+        assert len(set(held.values())) == 1 and set(held) >= set(OWNED[:2] if way == "in use" else OWNED)
+        assert {path.read_text() for path in mine} == {"mine"}
+        ends.add((held["model/a"], done))
+        if done:
+            break
+    assert ends == {("old", False), ("new", False), ("new", True)}
+    assert len(contents(out.parent)) == len(OWNED) + len(mine)

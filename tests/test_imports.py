@@ -19,6 +19,7 @@ LEVELS = {
     "seismology": 4,
     "inference": 5,
     "report": 6,
+    "analysis": 7,
 }
 
 

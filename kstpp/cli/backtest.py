@@ -8,6 +8,7 @@ from typer import Option
 
 from kstpp.cli.forecast import FixedProductivityOption, MaxMagnitudeOption
 from kstpp.cli.options import (
+    AreasOption,
     EventsArgument,
     JsonOption,
     LaterCovariates,
@@ -52,6 +53,7 @@ def command(
     seed: SeedOption = 0,
     covariate: LaterCovariates = None,
     exposure: LaterExposure = None,
+    areas: AreasOption = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -89,6 +91,7 @@ def command(
         seed=seed,
         checkpoints=out,
         workers=workers,
+        areas=areas,
     )
     summary = write_backtest(result, out, events.name)
     if as_json:

@@ -1,25 +1,23 @@
 """`kstpp forecast`"""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from kstpp.cli.options import (
+    AreasOption,
     EventsArgument,
     LaterCovariates,
     LaterExposure,
     ModelArgument,
+    PublicOption,
     ReadOptions,
     SeedOption,
     read_for_model,
     reads_events,
 )
-
-if TYPE_CHECKING:
-    from kstpp.simulation.forecast import Forecast
 
 MaxMagnitudeOption = Annotated[float | None, Option(metavar="M", help="The largest magnitude that can occur.")]
 FixedProductivityOption = Annotated[
@@ -53,33 +51,48 @@ def command(
     seed: SeedOption = 0,
     covariate: LaterCovariates = None,
     exposure: LaterExposure = None,
+    areas: AreasOption = None,
+    public: PublicOption = False,
     *,
     reading: ReadOptions,
 ) -> None:
     """Simulate what follows the events: expected counts, the chance of an event in each cell, and a map."""
     from kstpp.errors import KstppError
     from kstpp.models.registry import load
-    from kstpp.report.forecast import FILES, check_destination, write_forecast
+    from kstpp.reading.areas import read_areas
+    from kstpp.report.forecast import FILES, SUMMARY, check_destination, write_forecast
+    from kstpp.report.forecast_lines import summary_lines
+    from kstpp.report.public.folders import check_public
+    from kstpp.report.public.forecast import round_start, write_public_forecast
+    from kstpp.report.public.places import coarse_places
     from kstpp.simulation.cells import CellGrid
     from kstpp.simulation.export import check_csep, write_csep
     from kstpp.simulation.forecast import forecast
     from kstpp.simulation.marks import check_above, mark_distribution
+    from kstpp.simulation.windows import length_of, sequence_named
 
-    check_destination(out)
+    if public and csep is not None:
+        raise KstppError("--csep holds simulated events, which can lie at real addresses. Leave it or --public out.")
+    check_public(out / SUMMARY, (SUMMARY, *FILES)) if public else check_destination(out)
     written = [out / file for file in FILES] + ([] if csep is None else [csep])
     if events.resolve() in [path.resolve() for path in written]:
         raise KstppError(f"{events}: the forecast would replace the events. Choose another --out or --csep.")
     fitted = load(model).with_covariates(covariate, exposure)
     if csep is not None:
         check_csep(fitted.domain)
-    grid, history = CellGrid.over(fitted.domain, cell), read_for_model(fitted, events, reading)
+    history, named = read_for_model(fitted, events, reading), read_areas(areas, fitted.ground) if areas else None
+    grid, places = CellGrid.over(fitted.domain, cell), coarse_places(fitted.domain, cell, named) if public else None
+    begin: object = start
+    if public and start is None:
+        last = history[-1 if name is None else sequence_named(history, name)]
+        begin = round_start(last.end, length_of(duration, fitted.domain, last), fitted.domain)
     seen = max((float(part.marks.max()) for part in history if part.marks is not None and len(part)), default=-math.inf)
     for magnitude in above or ():
         check_above(mark_distribution(fitted.domain.mark, max_magnitude, seen), magnitude)
     result = forecast(
         fitted,
         history,
-        start,
+        begin,
         duration,
         simulations=simulations,
         seed=seed,
@@ -88,38 +101,11 @@ def command(
         max_magnitude=max_magnitude,
         fixed_productivity=fixed_productivity,
     )
-    summary = write_forecast(result, grid, out, above or ())
+    if places is None:
+        summary = write_forecast(result, grid, out, above or (), areas=named, title=events.name)
+    else:
+        summary = write_public_forecast(result, places, out, above or (), title=events.name)
     if csep is not None:
         write_csep(result, csep)
     print("\n".join(summary_lines(result, summary, above or ())))
     print(f"Wrote {', '.join(summary['files'])} in {out}{'' if csep is None else f', and {csep}'}.")
-
-
-def summary_lines(result: "Forecast", summary: dict[str, Any], above: Sequence[float] = ()) -> list[str]:
-    from kstpp.data.dates import show_time
-    from kstpp.reading.raw import printable
-    from kstpp.report.forecast import figure_of
-
-    frame = result.domain.frame
-    window = f"{show_time(result.start, frame)} to {show_time(result.end, frame)}"
-    lines = {
-        "expected events": figure_of(summary, "expected", ",.2f"),
-        "median": figure_of(summary, "q50"),
-        "90% interval": f"{figure_of(summary, 'q05')} to {figure_of(summary, 'q95')}",
-        "at least one": figure_of(summary, "probability", ".1%"),
-    }
-    for key in (f"{magnitude:g}" for magnitude in above):
-        lines[f"one of {key} or more"] = f"{'at least ' if summary['capped'] else ''}{100 * summary['above'][key]:.3g}%"
-    for kind, own in summary.get("types", {}).items():
-        lines[f"type {printable(kind)}"] = "{expected:,.2f} expected; 90% interval {q05:,} to {q95:,}".format(**own)
-    if "observed" in summary:
-        lines["observed"] = f"{summary['observed']:,}"
-    said = [f"From {window}, in {summary['simulations']:,} simulations:"]
-    said += [f"  {label:<{max(map(len, lines))}}  {value}" for label, value in lines.items()]
-    if sequence := summary.get("sequence"):
-        factor = "{estimate:.2g} times the model's strength ({low:.2g} to {high:.2g})".format(**sequence["strength"])
-        said.append(
-            f"The sequence of the magnitude {sequence['magnitude']:g} of {sequence['time']} goes on at {factor}. "
-            "Such counts can be twice too high; kstpp aftershocks is made for them."
-        )
-    return said

@@ -6,6 +6,7 @@ import inspect
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,6 +26,12 @@ EventsArgument = Annotated[
 ]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, metavar="S", help="The seed of all random numbers.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AreasOption = Annotated[
+    str | None, typer.Option("--areas", metavar="FILE:NAME", help="Polygons, and their column of names, to rank.")
+]
+PublicOption = Annotated[
+    bool, typer.Option("--public", help="Write only what holds no single event and no model, with no small counts.")
+]
 LaterCovariates = Annotated[
     list[str] | None,
     typer.Option("--covariate", metavar="FILE:NAME,NAME", help="Later values of dated covariates. Repeatable."),
@@ -62,6 +69,7 @@ _READING = {
     "time_format": ("FORMAT", f"{', '.join(TIME_FORMATS)}, or a pattern such as %d.%m.%Y."),
     "timezone": ("ZONE", "The zone of dates that name none, such as America/Chicago."),
     "coordinates": ("degrees|plain", "Project longitude and latitude to km, or leave the numbers as they are."),
+    "units": ("TIME,DISTANCE", "Names for plain numbers, such as hours,km."),
     "decimal": (".|,", "The decimal sign."),
     "encoding": ("NAME", "The encoding of a text file, such as cp1251."),
     "sheet": ("NAME", "The sheet of a workbook, the layer of a GeoPackage, or the files to take from a zip."),
@@ -161,4 +169,7 @@ def read_for_model(model: "Model", path: Path, reading: ReadOptions | None = Non
     """Read a file the way `fit` read the training data, but for the options given, in the model's frame and region."""
     from kstpp.reading.stages import read_like
 
-    return read_like(path, model.domain, model.record.get("reading", {}), reading or ReadOptions(), quietly)
+    reading = reading or ReadOptions()
+    if reading.units is not None:
+        model.domain = replace(model.domain, frame=model.domain.frame.named(reading.units))
+    return read_like(path, model.domain, model.record.get("reading", {}), reading, quietly)

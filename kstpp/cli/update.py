@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """Take in the events that came after the fit, without fitting from the start.
 
-    Give the whole catalog. Its earlier events serve as history, and are not learned twice.
+    Give the whole catalog. Its earlier events serve as history, and are not learned twice. If any of them
+    came late or were corrected, the model is fitted anew.
     """
     from kstpp.data.dates import show_time
     from kstpp.models.registry import load
@@ -44,5 +45,6 @@ def command(
     updated.save(out)
     record = updated.record
     until = show_time(record["trained_until"], updated.domain.frame)
-    print(f"Took in {record['updates'][-1]['events']:,} events, up to {until}, and saved the model in {out}.")
+    done = f"Took in {record['updates'][-1]['events']:,}" if "updates" in record else f"Fitted {record['events']:,}"
+    print(f"{done} events, up to {until}, and saved the model in {out}.")
     print(f"Explain it:  kstpp report {shlex.join([str(out), str(events)])}")

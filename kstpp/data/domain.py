@@ -45,6 +45,11 @@ class Domain:
     traits: tuple[Trait, ...] = ()
     """Of the further marks."""
 
+    def __repr__(self) -> str:
+        return (
+            f"Domain({self.region.area:,.4g} square {self.frame.space_unit}, {self.span:,.4g} {self.frame.time_unit})"
+        )
+
     @classmethod
     def of(cls, train: Events) -> "Domain":
         if train.count == 0 or train.exposure <= 0:
@@ -99,7 +104,7 @@ class Domain:
 
     def to_json(self) -> dict[str, Any]:
         mark = None if self.mark is None else asdict(self.mark)
-        units = asdict(self.frame)
+        units = self.frame.to_json()
         stored = {"region": self.region.to_json(), "units": units, "gap": self.gap, "span": self.span, "mark": mark}
         if self.types is not None or self.traits:
             stored |= {"types": self.types and asdict(self.types), "traits": [asdict(each) for each in self.traits]}
@@ -107,8 +112,7 @@ class Domain:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Domain":
-        units, mark = stored["units"], stored["mark"]
-        frame = Frame(**units | {"centre": units["centre"] and tuple(units["centre"])})
+        frame, mark = Frame.from_json(stored["units"]), stored["mark"]
         summary = mark and MarkSummary(**mark | {"quantiles": tuple(mark["quantiles"])})
         types = Category.from_json(stored["types"]) if stored.get("types") else None
         traits = tuple(map(trait_from_json, stored.get("traits", ())))

@@ -63,20 +63,30 @@ def fetch(remote: RemoteFile, folder: str | Path) -> Path:
     mirror = current_mirror()
     _check_login(mirror)
     source = f"{(mirror or remote.base).rstrip('/')}/{remote.path}"
+    _retrying(source, target, remote, _remedy(remote, bool(mirror)))
+    return target
+
+
+def download(url: str, target: Path) -> None:
+    """A file that may change, so that it has no checksum and no mirror."""
+    _check_login(url, "The address")
+    _retrying(url, target, RemoteFile(target.name, url, None), "Check the address, and try again.")
+
+
+def _retrying(source: str, target: Path, remote: RemoteFile, remedy: str) -> None:
     pauses = list(PAUSES_SECONDS)
     while True:
         try:
             with atomic_path(target) as scratch:
-                _transfer(source, scratch, remote)
-            return target
+                return _transfer(source, scratch, remote)
         except _TransferError as error:
             if error.lasting or not pauses:
                 kind = KstppError if error.lasting else PassingError
-                raise kind(_explanation(remote, source, error, bool(mirror))) from None
+                raise kind(f"Cannot fetch {_without_login(source)}: {error}. {remedy}") from None
             time.sleep(pauses.pop(0))
 
 
-def _check_login(mirror: str) -> None:
+def _check_login(mirror: str, place: str = MIRROR) -> None:
     """A `/`, `?` or `#` in a password ends the host's name early, and part of the password would be taken for it."""
     if not re.match(r"https?://.*@", mirror, re.IGNORECASE):
         return
@@ -88,7 +98,7 @@ def _check_login(mirror: str) -> None:
         sound = False
     if not sound:
         remedy = "Percent-encode the signs in its user name and password, such as %2F for / and %40 for @."
-        raise KstppError(f"{MIRROR}: {_without_login(mirror)} is no valid address. {remedy}")
+        raise KstppError(f"{place}: {_without_login(mirror)} is no valid address. {remedy}")
 
 
 def _without_login(source: str) -> str:
@@ -132,12 +142,14 @@ def _download(url: str, scratch: Path) -> None:
                 raise _TransferError(f"it sent more than {MOST_BYTES:,} bytes", lasting=True)
             if time.monotonic() > deadline:
                 raise _TransferError(f"it took more than {DEADLINE_SECONDS:g} seconds", lasting=True)
+        if missing := getattr(response, "length", None):
+            raise _TransferError(f"it broke off with {missing:,} bytes to go")
 
 
-def _explanation(remote: RemoteFile, source: str, cause: Exception, mirrored: bool) -> str:
+def _remedy(remote: RemoteFile, mirrored: bool) -> str:
     if mirrored:
         remedy = "Put a true copy in the mirror"
         remedy += f", or unset {MIRROR} to download {remote.base}/{remote.path}" if remote.base else "."
     else:
         remedy = f"Try again, or set {MIRROR} to a folder or URL that holds {remote.path}"
-    return f"Cannot fetch {_without_login(source)}: {cause}. {remedy}"
+    return remedy

@@ -3,16 +3,21 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from kstpp.arrays import Bools, Floats, Ints, Values
 from kstpp.data.covariates.fields import Covariates
+from kstpp.data.dates import show_day
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
 from kstpp.errors import KstppError
+
+_MOMENT = 1e-6
+"""Days. A window that ends at midnight does not hold the next day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +54,9 @@ class EventSequence:
             raise KstppError(f"{place} is not in time order. Sort it, or read it with read_events.")
         if not self.start <= self.end or (len(self) and self.times[-1] > self.end):
             raise KstppError(f"{place} does not fit its window {self.start:g}..{self.end:g}. Give a later end.")
+
+    def __repr__(self) -> str:
+        return f"EventSequence({self.name!r}: {self.count:,} events, after {self.first:,} of history)"
 
     def __len__(self) -> int:
         """The number of events, history included."""
@@ -152,6 +160,8 @@ class Events:
     """The name of the column of types."""
     traits: tuple[str, ...] = ()
     """The names of the marks beyond the first numeric one."""
+    about: tuple[str, ...] = ()
+    """What counts as an event, and on which clock, in sentences. Not stored."""
 
     def __len__(self) -> int:
         return len(self.sequences)
@@ -163,7 +173,26 @@ class Events:
         return self.sequences[index]
 
     def __repr__(self) -> str:
-        return f"Events({self.count} events in {len(self)} sequences, region {self.region.bounds})"
+        several = f" in {len(self):,} sequences" * (len(self) != 1)
+        return f"Events({self.count:,} events{several}{', ' + self.period if len(self) else ''})"
+
+    @property
+    def period(self) -> str:
+        """Its first and its last day, or time."""
+        first, last = min(part.start for part in self), max(part.end for part in self)
+        last = max(last - _MOMENT * self.frame.dated, first)
+        return f"{show_day(first, self.frame)} to {show_day(last, self.frame)}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scored events as they were recorded, in the user's dates and coordinates."""
+        tables = []
+        for index, part in enumerate(self):
+            table = self.frame.table(part.as_recorded).round({"longitude": 8, "latitude": 8})
+            table.insert(0, "sequence", part.name or str(index))
+            described = {self.mark: part.marks, self.type: part.types} | {key: part.traits[key] for key in self.traits}
+            more = {key + "_" * (key in table): values for key, values in described.items() if key is not None}
+            tables.append(table.assign(**more)[part.first :])
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
     @property
     def count(self) -> int:
@@ -175,9 +204,10 @@ class Events:
         """The total length of the scored windows."""
         return sum(sequence.end - sequence.start for sequence in self)
 
-    def scored_points(self) -> Floats:
-        """The scored events of all sequences: (count, 3)."""
-        return np.concatenate([np.empty((0, 3)), *(sequence.points[sequence.first :] for sequence in self)])
+    def scored_points(self, recorded: bool = False) -> Floats:
+        """The scored events of all sequences, (count, 3); if `recorded`, as the file gave them."""
+        parts = ((part.as_recorded if recorded else part.points)[part.first :] for part in self)
+        return np.concatenate([np.empty((0, 3)), *parts])
 
     def with_sequences(self, sequences: Iterable[EventSequence]) -> "Events":
         return replace(self, sequences=tuple(sequences))
@@ -188,7 +218,7 @@ class Events:
 
     def digest(self) -> str:
         """A SHA-256 of the events, their windows, region and units."""
-        header = [self.region.to_json(), asdict(self.frame), self.mark, self.resolution]
+        header = [self.region.to_json(), self.frame.to_json(named=False), self.mark, self.resolution]
         digest = hashlib.sha256(json.dumps(header).encode())
         for sequence in self:
             for part in ([len(sequence), sequence.start, sequence.end], sequence.points, sequence.marks):

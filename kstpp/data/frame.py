@@ -1,6 +1,6 @@
 """The link between a user's dates and degrees and the numbers that models see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +23,22 @@ class Frame:
     """Locations are km east and north of this longitude and latitude, in an equal-area projection."""
     timezone: str = "UTC"
     """The zone in which dates are shown, and in which dates without a zone are read."""
+    names: tuple[str, str] = field(default=("", ""), compare=False, repr=False)
+    """What the user calls the units of plain times and distances, if anything. They change no number."""
+
+    def to_json(self, named: bool = True) -> dict[str, Any]:
+        stored = {"dated": self.dated, "centre": self.centre, "timezone": self.timezone}
+        return stored | {"names": self.names} if named and any(self.names) else stored
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Frame":
+        centre, (time, space) = stored["centre"], stored.get("names", ("", ""))
+        return cls(stored["dated"], centre and tuple(centre), stored["timezone"], (time, space))
+
+    def named(self, units: str | None) -> "Frame":
+        """With the names of `--units`."""
+        time, _, space = (units or "").partition(",")
+        return replace(self, names=(time.strip() or self.names[0], space.strip() or self.names[1]))
 
     @property
     def geographic(self) -> bool:
@@ -30,11 +46,11 @@ class Frame:
 
     @property
     def time_unit(self) -> str:
-        return "days" if self.dated else "time units"
+        return "days" if self.dated else self.names[0] or "time units"
 
     @property
     def space_unit(self) -> str:
-        return "km" if self.geographic else "space units"
+        return "km" if self.geographic else self.names[1] or "space units"
 
     def project(self, coordinates: Floats) -> Floats:
         """The user's coordinates (longitude, latitude) to x, y: (N, 2) -> (N, 2)."""

@@ -1,7 +1,7 @@
 """Events on disk: a lossless Parquet file, or a plain table for other programs."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,7 @@ def save_events(events: Events, path: str | Path) -> None:
         "format_version": FORMAT_VERSION,
         "rows": len(points),
         "region": events.region.to_json(),
-        "units": asdict(events.frame),
+        "units": events.frame.to_json(),
         "mark": events.mark,
         "type": events.type,
         "traits": events.traits,
@@ -149,7 +149,7 @@ def _restore(table: pa.Table, description: dict[str, Any]) -> Events:
             outside = EventSequence(beyond[:, :3], start, max(end, beyond[-1, 0]), sizes)
         sequences.append(EventSequence(points[own], start, end, marks, name, rows, recorded, types, traits, outside))
     units = description["units"]
-    frame = Frame(**units | {"centre": units["centre"] and tuple(units["centre"])})
+    frame = Frame.from_json(units)
     region, resolution = Region.from_json(description["region"]), tuple(description["resolution"])
     events = Events(tuple(sequences), region, frame, description["mark"], resolution, tuple(description["notices"]))
     return replace(events, type=description.get("type"), traits=named)

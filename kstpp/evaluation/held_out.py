@@ -106,10 +106,10 @@ class Rivals:
     notices: Sequence[str] = ()
 
     @classmethod
-    def of(cls, model: Model, train: Events, unseen: Events, seed: int) -> "Rivals":
+    def of(cls, model: Model, train: Events, unseen: Events, seed: int, only_checks: bool = False) -> "Rivals":
         tested, scores = _tested(model, unseen), {}
         with collecting() as notices:
-            for name in _rival_names(model) if tested.count >= FEWEST_TO_JUDGE else ():
+            for name in _rival_names(model, only_checks) if tested.count >= FEWEST_TO_JUDGE else ():
                 try:
                     own = _scores(name, model, train, tested, seed)
                     alone = name == "no_influence"
@@ -119,8 +119,13 @@ class Rivals:
         return cls((train.digest(), unseen.digest()), scores, notices)
 
 
-def run_trial(model: Model, events: Events, seed: int = 0, rivals: Rivals | None = None) -> Trial:
-    """Score the fit and its rivals on the same events. `rivals` are used if they rest on the right events."""
+def run_trial(
+    model: Model, events: Events, seed: int = 0, rivals: Rivals | None = None, only_checks: bool = False
+) -> Trial:
+    """Score the fit and its rivals on the same events. `rivals` are used if they rest on the right events.
+
+    `only_checks` leaves out the rivals on which the verdict does not depend.
+    """
     division, enough = divide(model, events), _MOST_OF_TRAINING * model.record.get("events", 0)
     # Whole passes use no validation data, so nothing may be left to test them on. They are quick to repeat.
     if division.standing == "training" and model.solves and events.count >= enough:
@@ -136,9 +141,9 @@ def run_trial(model: Model, events: Events, seed: int = 0, rivals: Rivals | None
         terms = [model.terms(part, seed) for part in tested]
     # A rival that learned from a scrap of the model's data would be beaten too easily.
     train = division.trained or (division.earlier if division.earlier and division.earlier.count >= enough else None)
-    gains: dict[str, dict[str, Gain]] = {name: {} for name in _rival_names(model)}
+    gains: dict[str, dict[str, Gain]] = {name: {} for name in _rival_names(model, only_checks)}
     if rivals is None or rivals.basis != ((train or events).digest(), division.tested.digest()):
-        rivals = Rivals.of(model, train or events, division.tested, seed)
+        rivals = Rivals.of(model, train or events, division.tested, seed, only_checks)
     for name, theirs in rivals.scores.items():
         ours = EventScores.of(terms)
         parts = {part: gain(ours, theirs, part, seed) for part in ("joint", "temporal", "spatial")}
@@ -182,11 +187,13 @@ def _without_notes() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _rival_names(model: Model) -> list[str]:
+def _rival_names(model: Model, only_checks: bool) -> list[str]:
     itself = model.name if getattr(model.settings, "influence", True) else "no_influence"
     names = ["no_influence", "poisson", "sthp", *["etas"] * is_magnitude(model.domain.mark)]
     # The same ETAS, allowing for missed events as the model does. The two gains show what is owed to that alone.
     names += ["etas_detection"] * (model.name == "kstpp" and getattr(model, "detection", None) is not None)
+    if only_checks:
+        names = ["no_influence"] * (model.name == "kstpp") + ["poisson"]
     return [name for name in names if name != itself]
 
 

@@ -61,18 +61,23 @@ class Band:
     deviations: Floats | None
     logarithmic: bool = False
     """Whether the deviations are those of the logarithms."""
+    amounts: bool = False
+    """Whether its intervals are those of `Estimate.of_amount`."""
 
     @classmethod
-    def of(cls, values: Floats, draws: Sequence[Floats], logarithmic: bool = False) -> "Band":
+    def of(cls, values: Floats, draws: Sequence[Floats], logarithmic: bool = False, amounts: bool = False) -> "Band":
         if not len(draws):
             return cls(values, None, logarithmic)
         scaled = np.log(np.maximum(draws, 1e-300)) if logarithmic else np.asarray(draws)
-        return cls(values, scaled.std(axis=0, ddof=1), logarithmic)
+        return cls(values, scaled.std(axis=0, ddof=1), logarithmic, amounts)
 
     @property
     def ends(self) -> tuple[Floats, Floats] | None:
         if self.deviations is None:
             return None
+        if self.amounts:
+            each = [Estimate.of_amount(Measured(*pair)) for pair in zip(self.values, self.deviations, strict=True)]
+            return np.array([own.low for own in each]), np.array([own.high for own in each])
         margins = NORMAL_95 * self.deviations
         if not self.logarithmic:
             return self.values - margins, self.values + margins

@@ -53,6 +53,13 @@ class Findings(Influences):
     parameters: Parameters | None = field(default=None, repr=False)
     sensitivity: list[Variant] = field(default_factory=list, repr=False)
 
+    def __repr__(self) -> str:
+        signs = [name for name in ("excitation", "inhibition") if getattr(self, name).found]
+        said = "no answer" if self.search.unanswerable else " and ".join(signs) or "no influence found"
+        if self.excitation.lags and self.triggered_share:
+            said += f", {self.triggered_share.estimate:.0%} triggered"
+        return f"Findings({self.events.count:,} events, {said}, {self.trust.verdict})"
+
     @property
     def trust(self) -> Trust:
         """If its verdict is `failed`, only the gains and the test for influence are given: they hold for any fit."""
@@ -147,6 +154,15 @@ def findings_of(
         parameters=seismic_parameters(model, draws, events, found.excitation.found, seed),
         sensitivity=variants,
     )
+
+
+def trust_of(model: Model, events: Events, seed: int) -> Trust:
+    """The checks of `explain` alone. `events` must be aligned with the model's domain."""
+    draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []
+    shares = share_checks(model, events, find_influences(model, events, seed))
+    return examine(
+        model, count_events(model, events, draws, seed), shares, run_trial(model, events, seed, only_checks=True), seed
+    ).trust
 
 
 def _as_estimate(gain: Gain) -> Estimate | None:

@@ -49,6 +49,8 @@ class Predecessors:
     inhibiting: Strongest
     others: Links = field(default_factory=Links)
     """The exciting predecessors that come next after the strongest."""
+    offspring: Floats | None = None
+    """(N,) for every event of the sequence, history too: the expected number of the n that it directly triggered."""
 
 
 def runners_up(counts: Ints, influence: Floats) -> tuple[Ints, Ints]:
@@ -81,10 +83,20 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
     sources = np.full((2, len(targets)), -1)
     if not len(targets):
         nothing = Strongest(sources[0], total, total)
-        return Predecessors(total, total, nothing, nothing)
-    seconds = []
+        return Predecessors(total, total, nothing, nothing, offspring=np.zeros(len(sequence)))
+    seconds, offspring = [], np.zeros(len(sequence))
+    with torch.no_grad():
+        follower = model.after(sequence)
+        background, snapped = follower.background_at(points), follower.snapping_at(points)
+        if partly := most is not None or model.sources(sequence) is not sequence:
+            total = model.summed_influence(sequence, points, sequence.seen_before(points[:, 0]))
     for pairs in pair_blocks(model, sequence, targets, most):
-        total[pairs.rows] = pairs.reduce(np.add, pairs.influence)
+        if not partly:
+            total[pairs.rows] = pairs.reduce(np.add, pairs.influence)
+        own, raising = total[pairs.rows], np.maximum(pairs.influence, 0)
+        triggered = 1 - _background_share(model, background[pairs.rows], own * snapped[pairs.rows])[1]
+        weights = triggered / np.maximum(pairs.reduce(np.add, raising), own).clip(1e-300)
+        offspring += np.bincount(pairs.sources, raising * np.repeat(weights, pairs.counts), len(sequence))
         rows, places = runners_up(pairs.counts, pairs.influence)
         seconds.append((pairs.sources[places], pairs.rows.start + rows, pairs.influence[places]))
         later = np.cumsum(pairs.counts)
@@ -94,18 +106,19 @@ def strongest_predecessors(model: KernelModel, sequence: EventSequence, most: in
             peaks[side, pairs.rows] = np.where(real, peak, 0.0)
             found = np.flatnonzero(pairs.influence == np.repeat(np.where(real, peak, np.nan), pairs.counts))
             np.maximum.at(sources[side, pairs.rows], np.searchsorted(later, found, side="right"), pairs.sources[found])
-    with torch.no_grad():
-        if most is not None or model.sources(sequence) is not sequence:
-            total = model.summed_influence(sequence, points, sequence.seen_before(points[:, 0]))
-        follower = model.after(sequence)
-        background, snapped = follower.background_at(points), follower.snapping_at(points)
-        total, peaks = total * snapped, peaks * snapped
-        intensity = model.link(background, total)
-    own = np.divide(background, intensity, out=np.ones(len(points)), where=intensity > background)
+    total, peaks = total * snapped, peaks * snapped
+    intensity, own = _background_share(model, background, total)
     exciting, inhibiting = (
         Strongest(source, peak, shares(model, background, total, peak))
         for source, peak in zip(sources, peaks, strict=True)
     )
     source, rows, influence = map(np.concatenate, zip(*seconds, strict=True))
     others = Links(source, targets[rows], shares(model, background[rows], total[rows], influence * snapped[rows]))
-    return Predecessors(intensity, own, exciting, inhibiting, others)
+    return Predecessors(intensity, own, exciting, inhibiting, others, offspring)
+
+
+@torch.no_grad()
+def _background_share(model: KernelModel, background: Floats, influence: Floats) -> tuple[Floats, Floats]:
+    """The intensity, and the background's share of it."""
+    intensity = model.link(background, influence)
+    return intensity, np.divide(background, intensity, out=np.ones(len(intensity)), where=intensity > background)

@@ -24,6 +24,7 @@ def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | N
     peaks, own, sources = np.zeros((2, len(targets))), np.zeros((3, len(targets))), np.full((2, len(targets)), -1)
     snapped = model.after(sequence).snapping_at(sequence.points[targets])
     seconds = [(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))]
+    offspring = np.zeros(len(sequence))
     for rows in blocks_by_cost(seen - first + 8, _PAIRS_A_BLOCK):
         rates = model.typed_rates(sequence, sequence.points[targets[rows]], seen[rows])
         at = np.arange(rows.stop - rows.start), kinds[rows]
@@ -35,6 +36,9 @@ def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | N
         )
         pulls = np.vecdot(pieces, layer.weights[kinds[later], senders.kinds[source]]).T * senders.strength[source]
         pulls[0] *= snapped[later]
+        triggered = (1 - rates.background[at] / rates.excited[at]).clip(0)
+        weights = triggered / (rates.excitation[at] * layer.prevalence[kinds[rows]]).clip(1e-300)
+        offspring += np.bincount(source, pulls[0] * weights[later - rows.start], len(sequence))
         groups, places = runners_up(seen[rows] - first[rows], pulls[0])
         seconds.append((source[places], rows.start + groups, pulls[0, places]))
         for peak, strongest, pull in zip(peaks, sources, pulls, strict=True):
@@ -53,4 +57,5 @@ def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | N
     shares, (background, excitation, inhibition) = rates.prevalence[later], own[:, later]
     rest = Rates(shares, layer.sharpness, background, (excitation - pull / shares).clip(0), inhibition)
     others = Links(source, targets[later], 1 - rest.intensities / rates.intensities[later])
-    return Predecessors(intensity, np.minimum(rates.background / rates.excited, 1.0), exciting, inhibiting, others)
+    own_share = np.minimum(rates.background / rates.excited, 1.0)
+    return Predecessors(intensity, own_share, exciting, inhibiting, others, offspring)

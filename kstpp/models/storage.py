@@ -1,7 +1,6 @@
 """The model folder: `model.json` and `weights.safetensors`, with any covariates. Reading it runs no code."""
 
 import json
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,12 @@ from torch import Tensor
 from kstpp.data.covariates import store
 from kstpp.data.covariates.fields import Covariates
 from kstpp.errors import KstppError
-from kstpp.files import atomic_path
+from kstpp.files import atomic_path, carry_over, recover
 
 FORMAT_VERSION = 3
 _DESCRIPTION = "model.json"
 _WEIGHTS = "weights.safetensors"
+FILES = (_DESCRIPTION, _WEIGHTS, store.FILE)
 
 
 def check_destination(folder: Path) -> None:
@@ -31,9 +31,6 @@ def write_model(
     folder: Path, description: dict[str, Any], weights: dict[str, Tensor], covariates: Covariates | None = None
 ) -> None:
     check_destination(folder)
-    # Files that the user put beside an earlier model, such as its report, are kept.
-    own = [folder / name for name in (_DESCRIPTION, _WEIGHTS, store.FILE)]
-    others = [path for path in folder.rglob("*") if path not in own]
     with atomic_path(folder) as scratch:
         scratch.mkdir()
         text = json.dumps({"format_version": FORMAT_VERSION} | description, indent=1, allow_nan=False)
@@ -41,15 +38,12 @@ def write_model(
         (scratch / _WEIGHTS).write_bytes(save({key: value.cpu().contiguous() for key, value in weights.items()}))
         if covariates is not None:
             (scratch / store.FILE).write_bytes(store.to_bytes(covariates))
-        for path in sorted(others):
-            copy = scratch / path.relative_to(folder)
-            if path.is_dir() and not path.is_symlink():
-                copy.mkdir()
-            else:
-                shutil.copy2(path, copy, follow_symlinks=False)
+        # Files that the user put beside an earlier model, such as its report, are kept.
+        carry_over(folder, scratch, [folder / name for name in FILES])
 
 
 def read_model(folder: Path) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    recover(folder)
     if not (folder / _DESCRIPTION).is_file():
         raise KstppError(f"{folder}: no {_DESCRIPTION} here. Give the folder that `kstpp fit --out` wrote.")
     try:

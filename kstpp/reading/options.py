@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -59,6 +60,8 @@ class ReadOptions(Settings):
     """The encoding of a text file, such as cp1251."""
     sheet: str | None = None
     """The sheet of a workbook, the layer of a GeoPackage, or the files to take from a zip."""
+    units: str | None = None
+    """`TIME,DISTANCE`: names for plain numbers, such as `hours,km`. Either may be empty."""
     seed: NonNegativeInt = 0
     """Seeds the jitter of rounded times and places."""
     _more_files: tuple[Path, ...] = PrivateAttr(default=())
@@ -108,6 +111,15 @@ class ReadOptions(Settings):
         if isinstance(period, str) and period.count(",") != 1:
             raise ValueError(f"{period!r} is no period. Write START,END, as in 2021-01-01,2022-12-31.")
         return period
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _two_names(cls, units: Any) -> Any:
+        if isinstance(units, list | tuple):
+            units = ",".join(str(name or "") for name in units)
+        if isinstance(units, str) and not (units.isprintable() and re.fullmatch(r"[^,]{0,24},[^,]{0,24}", units)):
+            raise ValueError(f"{units!r} are no units. Write two short names, TIME,DISTANCE, as in hours,km.")
+        return units
 
     @field_validator("crs", mode="before")
     @classmethod

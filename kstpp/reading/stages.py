@@ -13,6 +13,7 @@ from kstpp.data.region import Region
 from kstpp.data.traits import AS_CATEGORY, option_for
 from kstpp.errors import KstppError
 from kstpp.reading import outlines
+from kstpp.reading.about import about, named
 from kstpp.reading.cleaning.assembly import assemble
 from kstpp.reading.cleaning.selection import least_magnitude
 from kstpp.reading.columns.geometry import with_position
@@ -73,6 +74,7 @@ def read_events(
     min_magnitude: float | None = None,
     magnitude: str | None = None,
     mc: float | str | None = None,
+    units: str | Sequence[str] | None = None,
 ) -> Events:
     """Read events from a file, a DataFrame or GeoDataFrame, an (N, 3) array or a list of such arrays.
 
@@ -104,12 +106,13 @@ def read_events(
         min_magnitude: Smaller events are left out.
         magnitude: The column of earthquakes' magnitudes, whatever its name.
         mc: The magnitude of completeness, or its column.
+        units: Names for plain times and distances, as in `"hours,km"`.
     """
     columns = {"time": time, "x": x, "y": y, "sequence": sequence, "mark": mark, "type": type, "count": count}
     notation = {"time_format": time_format, "timezone": timezone, "coordinates": coordinates, "decimal": decimal}
     others = {"horizon": horizon, "region": region, "crs": crs, "encoding": encoding, "sheet": sheet, "seed": seed}
     rows = {"id": id, "keep": keep, "observed": observed, "min_magnitude": min_magnitude}
-    rows |= {"magnitude": magnitude, "mc": mc}
+    rows |= {"magnitude": magnitude, "mc": mc, "units": units}
     return read_with(source, ReadOptions.parse(columns | notation | others | rows, "read_events"))
 
 
@@ -155,7 +158,7 @@ def understand(
     if isinstance(tables, Events):
         if domain is not None:
             _check_region(options, domain, None)
-        return Reading(_restrict(tables, options), "stored events")
+        return Reading(named(_restrict(tables, options), options), "stored events")
     tables, choices = choices.fitted_to(tables)
     parsed, choices = choices.run(partial(_parse, tables, domain), "time_format", "decimal")
     choices = replace(choices, inherited=choices.inherited | {"min_magnitude": least_magnitude(parsed, choices.merged)})
@@ -163,6 +166,7 @@ def understand(
     if options.observed is not None:
         parsed = replace(parsed, listing=observed_listing(parsed.listing, options.observed, frame))
     (events, rule), choices = choices.run(partial(assemble, parsed, frame, region), "horizon")
+    events = replace(named(events, choices.merged), about=about(events, parsed.time_form, choices.merged))
     reusable = {"time_format": parsed.time_format} | choices.merged.given()
     reusable = {
         key: value for key, value in reusable.items() if key not in ("region", "observed") and value is not None

@@ -9,10 +9,10 @@ from matplotlib.ticker import NullFormatter
 
 from kstpp.data.dates import show_time
 from kstpp.data.tables import write_csv
-from kstpp.files import write_text
+from kstpp.files import whole_folder, write_text
 from kstpp.report.figures import style
 from kstpp.report.page.document import Block, Cell, Column, Page, Picture, Section, Table, Text
-from kstpp.report.page.wording import counted, duration, number
+from kstpp.report.page.wording import chance, counted, duration, number
 from kstpp.report.page.writers import to_html
 from kstpp.seismology.outlook import MAGNITUDES, WINDOWS, AftershockForecast
 
@@ -28,11 +28,11 @@ _PARAMETERS = {
 
 
 def write_aftershocks(result: AftershockForecast, folder: Path) -> None:
-    """All is made before anything is written."""
     numbers, page = json.dumps(result.to_json(), indent=1, allow_nan=False) + "\n", to_html(_page(result))
-    write_csv(result.table, folder / _TABLE)
-    write_text(folder / _PAGE, page)
-    write_text(folder / _NUMBERS, numbers)
+    with whole_folder(folder, FILES) as new:
+        write_csv(result.table, new / _TABLE)
+        write_text(new / _PAGE, page)
+        write_text(new / _NUMBERS, numbers)
 
 
 def summary_lines(result: AftershockForecast) -> list[str]:
@@ -41,13 +41,6 @@ def summary_lines(result: AftershockForecast) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip() for row in rows]
     return [f"{_title(result)}. {_scope(result)}", table.caption, "", *lines, "", *table.notes]
-
-
-def chance(value: float) -> str:
-    """Never certain, and never impossible unless it is."""
-    if 0 < value < 0.0001 or value > 0.99:
-        return "over 99%" if value > 0.99 else "under 0.01%"
-    return f"{number(100 * value, 2 if value >= 0.01 else 1)}%"
 
 
 def _title(result: AftershockForecast) -> str:
@@ -95,19 +88,21 @@ def _page(result: AftershockForecast) -> Page:
         for name, own in result.model["parameters"].items()
     ]
     basis: list[Block] = [
-        Picture("sequence", _picture(result), "The sequence so far", "Small events are missed just after large ones."),
+        Picture.wide(
+            "sequence", _picture(result), "The sequence so far", "Small events are missed just after large ones."
+        ),
         Table("parameters", f"The model: {result.model['name']}", columns, rows, result.model["source"] or ""),
     ]
     basis += map(Text, result.reading)
     opening: list[Block] = [Text(lead), _table(result), *(Text(notice, warning=True) for notice in result.notices)]
     sections = [Section("Forecast", opening), Section("What it rests on", basis)]
-    return Page("kstpp aftershocks", _title(result), _scope(result), sections)
+    return Page("kstpp aftershocks", _title(result), _scope(result), sections, {"The table": _TABLE})
 
 
-@style.drawing
-def _picture(result: AftershockForecast) -> Figure:
-    own, figure = result.sequence, Figure(figsize=(style.WHOLE, 3.4))
-    (past, ahead), after = figure.subplots(1, 2), own.ages > 0
+@style.in_two_widths
+def _picture(width: float, result: AftershockForecast) -> Figure:
+    own, (figure, (past, ahead)) = result.sequence, style.two_panels(width, 3.4)
+    after = own.ages > 0
     past.scatter(own.ages[after], own.magnitudes[after], s=9, color=style.BLUE, linewidths=0)
     past.axhline(own.magnitude, color=style.RED, linewidth=0.8)
     past.set(xscale="log", xlim=(min(1e-3, own.ages[after].min(initial=1)), max(own.age, 0.01) * 1.1))

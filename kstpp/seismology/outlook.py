@@ -51,6 +51,10 @@ class AftershockForecast:
     reading: tuple[str, ...] = ()
     """The notices of reading the catalog."""
 
+    def __repr__(self) -> str:
+        own = self.sequence
+        return f"AftershockForecast({own.age:.3g} days after a magnitude {own.magnitude:g}, within {own.radius:g} km)"
+
     @property
     def chances(self) -> Floats:
         """(windows, levels). None falls with the window, or rises with the magnitude."""

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from kstpp.arrays import Bools, Floats, Ints, blocks, round_number
 from kstpp.data.domain import Domain
+from kstpp.data.frame import Frame
 from kstpp.errors import KstppError
 
 MOST_CELLS = 250_000
-_CELLS_ACROSS, _LARGEST = 15, 10_000
+CELLS_ACROSS, _LARGEST = 15, 10_000
 _PROBES = 4
 _PLACES_A_BLOCK = 1 << 18
 _ROUND_TRIP = 5e-8
@@ -30,8 +32,8 @@ class CellGrid:
     shape: tuple[int, int]
 
     @classmethod
-    def over(cls, domain: Domain, size: float | None = None) -> "CellGrid":
-        """Cover the region; by default with cells of a round size, 15 to 40 along its longer side."""
+    def over(cls, domain: Domain, size: float | None = None, across: int = CELLS_ACROSS) -> "CellGrid":
+        """Cover the region; by default with cells of a round size, at least `across` along its longer side."""
         region = domain.region
         net = np.stack(np.meshgrid(*[np.linspace(0, 1, 101)] * 2), axis=-1).reshape(-1, 2)
         inner = region.corner + net * region.sides
@@ -40,7 +42,7 @@ class CellGrid:
         places = places[np.isfinite(places).all(axis=1)]
         low, high = places.min(axis=0), places.max(axis=0)
         if size is None:
-            size = round_number((high - low).max() / _CELLS_ACROSS)
+            size = round_number((high - low).max() / across)
         if not 0 < size < math.inf:
             raise KstppError(f"--cell: {size:g} is no size. Give a positive number.")
         if size > _LARGEST * (extent := float((high - low).max())):
@@ -77,6 +79,11 @@ class CellGrid:
             x, y, top = (x + self.size / 2 + 180) % 360 - 180 - self.size / 2, y.clip(-90, 90), top.clip(-90, 90)
         return np.column_stack([x, x + self.size, y, top]).round(6 - math.floor(math.log10(self.size))) + 0.0
 
+    def table(self) -> pd.DataFrame:
+        """The same under the user's names."""
+        x, y = ("longitude", "latitude") if self.domain.frame.geographic else ("x", "y")
+        return pd.DataFrame(self.bounds(), columns=[f"{x}_min", f"{x}_max", f"{y}_min", f"{y}_max"])
+
     @cached_property
     def filled(self) -> Floats:
         """About what share of each cell is in the region; 0 for a sliver."""
@@ -89,6 +96,13 @@ class CellGrid:
         np.maximum.at(found, self.of(inner), 1)
         return found / _PROBES**2
 
+    @cached_property
+    def sizes(self) -> Floats:
+        """About the region's area within each cell."""
+        latitudes = self.bounds()[:, 2:].mean(axis=1) * self.domain.frame.geographic
+        sizes = self.filled * np.cos(np.radians(latitudes))
+        return sizes * self.domain.region.area / sizes.sum()
+
     def touched(self) -> Bools:
         """Whether each cell has more than a sliver of the region."""
         return self.filled > 0
@@ -96,8 +110,12 @@ class CellGrid:
 
 def unwrapped(domain: Domain, locations: Floats) -> Floats:
     """The user's coordinates, with longitudes that run on across the antimeridian."""
-    places = domain.frame.unproject(locations)
-    if (centre := domain.frame.centre) is None:
+    return run_on(domain.frame, domain.frame.unproject(locations))
+
+
+def run_on(frame: Frame, places: Floats) -> Floats:
+    """The same from the user's coordinates."""
+    if (centre := frame.centre) is None:
         return places
     with np.errstate(invalid="ignore"):
         return np.column_stack([(places[:, 0] - centre[0] + 180) % 360 - 180 + centre[0], places[:, 1]])

@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
+from shapely.geometry import mapping
+from shapely.geometry.polygon import orient
 
+from kstpp.data.areas import Areas, polygons_of
 from kstpp.data.domain import Domain
 from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
@@ -43,6 +47,20 @@ def write_geojson(cells: pd.DataFrame, path: Path) -> None:
             cells.iloc[:, :4].to_numpy().tolist(), cells.iloc[:, 4:].to_dict("records"), strict=True
         )
     ]
+    _write_features(features, path)
+
+
+def write_areas(table: pd.DataFrame, areas: Areas, path: Path) -> None:
+    """A feature for each row of `Forecast.areas`. The rest of the region has no geometry."""
+    features = []
+    for number, properties in zip(table.index, json.loads(table.to_json(orient="records")), strict=True):
+        parts = [orient(part) for part in polygons_of(areas.outlines[number : number + 1])]
+        geometry = mapping(shapely.MultiPolygon(parts)) if parts else None
+        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
+    _write_features(features, path)
+
+
+def _write_features(features: list[dict[str, Any]], path: Path) -> None:
     collection = {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features}
     write_text(path, json.dumps(collection, allow_nan=False) + "\n")
 

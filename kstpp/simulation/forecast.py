@@ -4,12 +4,14 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from kstpp.arrays import Floats, Ints, Values
+from kstpp.data.areas import Areas
 from kstpp.data.completeness import completeness_notices
 from kstpp.data.covariates.checks import check_period
 from kstpp.data.dates import show_time
@@ -18,12 +20,16 @@ from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
+from kstpp.reading.areas import read_areas
 from kstpp.reading.cuts import parse_time
+from kstpp.simulation.addresses import as_recorded
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.draws import SharedDraws
 from kstpp.simulation.ensemble import Ensemble, Options, run_ensemble
 from kstpp.simulation.marks import GutenbergRichter, check_above, reaching
+from kstpp.simulation.places import area_table, place_table, statistics
 from kstpp.simulation.runs import Simulations
+from kstpp.simulation.smoothing import Nodes, first_generation
 from kstpp.simulation.stepwise import can_step
 from kstpp.simulation.windows import (
     edges_from,
@@ -37,9 +43,8 @@ from kstpp.simulation.windows import (
     sequence_names,
 )
 
-QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
-
 _STEPS = 24
+_NODES_A_SIMULATION, _NODES = 96, (16_000, 200_000)
 _MAGNITUDE_STEP = 0.5
 _RARE = 0.2
 _FEW, _USUAL_B = 100, (0.65, 1.3)
@@ -49,18 +54,34 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Forecast:
-    domain: Domain
+    model: Model
     start: float
     end: float
     ensemble: Ensemble
     history: EventSequence
-    spatial: bool
-    """Whether the model has places. If not, those of the simulated events mean nothing."""
+    seed: int
+    """Of its `nodes`."""
     observed: Floats | None
     """(N, 3) what really happened, as recorded, if the events cover the window."""
     observed_marks: Floats | None
     notices: tuple[str, ...] = ()
     observed_types: Values | None = None
+    about: tuple[str, ...] = ()
+    """As of its events."""
+
+    def __repr__(self) -> str:
+        start, end = (show_time(time, self.domain.frame) for time in (self.start, self.end))
+        total = self.counts().iloc[-1]
+        return f"Forecast({start} to {end}: {total.expected:,.1f} events, 90% interval {total.q05:,} to {total.q95:,})"
+
+    @property
+    def domain(self) -> Domain:
+        return self.model.domain
+
+    @property
+    def spatial(self) -> bool:
+        """Whether the model has places. If not, those of the simulated events mean nothing."""
+        return self.model.spatial
 
     @property
     def simulations(self) -> Simulations:
@@ -78,13 +99,13 @@ class Forecast:
         runs, frame, times = self.simulations, self.domain.frame, np.linspace(self.start, self.end, _STEPS + 1)[1:]
         table = np.bincount(runs.owner * _STEPS + np.searchsorted(times, runs.points[:, 0]), None, len(runs) * _STEPS)
         running = table.reshape(-1, _STEPS).cumsum(axis=1)
-        least = _statistics(running)
+        least = statistics(running)
         columns = {"until": frame.dates(times) if frame.dated else times} | least
         if self.observed is not None:
             columns["observed"] = np.searchsorted(self.observed[:, 0], just_before(times))
         if runs.capped.any():
             # A figure stands if it is the same however many events the stopped simulations would have had.
-            most = _statistics(np.where(runs.stopped[:, None] < times, 1 << 40, running))
+            most = statistics(np.where(runs.stopped[:, None] < times, 1 << 40, running))
             columns["at_least"] = [
                 " ".join(name for name in least if most[name][step] > least[name][step]) for step in range(_STEPS)
             ]
@@ -99,7 +120,7 @@ class Forecast:
         """The number of events of each type in the whole window. Simulations that ran away count as far as they got."""
         if not (counts := self.counts_by_type()):
             raise KstppError("The model has no types. Fit kstpp with --type.")
-        table = pd.DataFrame({"type": list(counts)} | _statistics(np.column_stack(list(counts.values()))))
+        table = pd.DataFrame({"type": list(counts)} | statistics(np.column_stack(list(counts.values()))))
         if self.observed_types is not None:
             table["observed"] = [(self.observed_types == name).sum() for name in counts]
         return table
@@ -109,25 +130,21 @@ class Forecast:
 
         A number is the side of a cell. Simulations that ran away count as far as they got.
         """
-        if not self.spatial:
-            raise KstppError("The model describes times only, so its forecast has no cells. Use counts().")
         grid = grid if isinstance(grid, CellGrid) else CellGrid.over(self.domain, grid)
-        runs, cell = len(self.simulations), grid.of(self.simulations.points[:, 1:])
-        pairs, counts = np.unique(cell * runs + self.simulations.owner, return_counts=True)
-        hits = np.bincount(pairs // runs, minlength=len(grid))
-        x, y = ("longitude", "latitude") if self.domain.frame.geographic else ("x", "y")
-        table = pd.DataFrame(grid.bounds(), columns=[f"{x}_min", f"{x}_max", f"{y}_min", f"{y}_max"])
-        table["expected"], table["probability"] = np.bincount(cell, minlength=len(grid)) / runs, hits / runs
-        ordered = counts[np.lexsort((counts, pairs // runs))]
-        for name, share in QUANTILES.items():
-            table[name] = _sparse_quantile(ordered, hits, runs, share)
-        for at, name in enumerate(self.domain.types.levels if self.domain.types else ()):
-            table[f"expected_{name}"] = np.bincount(cell[self.simulations.types == at], minlength=len(grid)) / runs
-        keep = grid.touched() | (hits > 0)
-        if self.observed is not None:
-            table["observed"] = np.bincount(grid.of(self.observed[:, 1:]), minlength=len(grid))
-            keep |= table["observed"].to_numpy() > 0
-        return table[keep]
+        return grid.table().join(place_table(self, grid), how="inner")
+
+    def areas(self, areas: Any) -> pd.DataFrame:
+        """The same for named areas, the highest first. `areas` is `"FILE:NAME"`, or a GeoDataFrame and a name."""
+        areas = areas if isinstance(areas, Areas) else read_areas(areas, self.model.ground)
+        return area_table(self, areas)
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        """Of the prior by which its places are smoothed."""
+        runs, window = self.simulations, (self.start, self.end)
+        count = int(np.clip(_NODES_A_SIMULATION * len(runs), *_NODES))
+        nodes = first_generation(self.model, self.history, window, count, len(runs.owner) / len(runs), self.seed)
+        return replace(nodes, places=as_recorded(nodes.places, self.history))
 
     def chance_above(self, magnitude: float) -> float:
         """The chance of at least one event of `magnitude` or more; a lower bound if simulations ran away first."""
@@ -234,7 +251,7 @@ def forecast(
     notices = tuple(filter(None, [*completeness_notices(events, begin), rounding, *own]))
     for notice in (notice for notice in notices if notice not in events.notices):
         log.warning("%s", notice)
-    return replace(result, notices=notices)
+    return replace(result, notices=notices, about=events.about)
 
 
 def check_request(model: Model, events: Events, seed: int) -> None:
@@ -259,10 +276,13 @@ def forecast_window(
     check_period(model.domain.covariates, start, end, model.domain.frame)
     history = known_before(model.sources(sequence), start)
     ensemble = run_ensemble(model, history, end, options, rng, shared)
-    ensemble = replace(ensemble, runs=ensemble.runs.select(ensemble.runs.points[:, 0] >= start))
+    runs = ensemble.runs.select(ensemble.runs.points[:, 0] >= start)
+    points = np.column_stack([runs.points[:, 0], as_recorded(runs.points[:, 1:], history)])
+    ensemble = replace(ensemble, runs=replace(runs, points=points))
     observed, marks = recorded_within(sequence, start, end) or (None, None)
     types = None if observed is None or sequence.types is None else sequence.types[rows_within(sequence, start, end)]
-    return Forecast(model.domain, start, end, ensemble, history, model.spatial, observed, marks, observed_types=types)
+    seed = int(rng.integers(1 << 62))
+    return Forecast(model, start, end, ensemble, history, seed, observed, marks, observed_types=types)
 
 
 def _early_notices(result: Forecast) -> list[str]:
@@ -312,15 +332,3 @@ def _runaway_notices(result: Forecast, options: Options) -> list[str]:
 
 def _interval(draws: Floats) -> dict[str, float]:
     return dict(zip(("estimate", "low", "high"), np.quantile(draws, [0.5, 0.025, 0.975]).tolist(), strict=True))
-
-
-def _statistics(counts: Ints) -> dict[str, np.ndarray]:
-    quantiles = np.quantile(counts, list(QUANTILES.values()), axis=0, method="inverted_cdf")
-    means = {"expected": counts.mean(axis=0), "probability": (counts > 0).mean(axis=0)}
-    return means | dict(zip(QUANTILES, quantiles, strict=True))
-
-
-def _sparse_quantile(ordered: Ints, hits: Ints, runs: int, share: float) -> Ints:
-    """Each cell's quantile over `runs` counts, given the `hits` that are not zero, in order of cell and size."""
-    from_top = runs - math.ceil(share * runs - 1e-9)
-    return np.append(ordered, 0)[np.where(from_top < hits, np.cumsum(hits) - 1 - from_top, -1)]

@@ -36,6 +36,9 @@ class Simulations:
         kept = order[rank < cap]
         return cls(owner[rank < cap], rows[kept, :3], rows[kept, 3] if marked else None, stopped, leapt)
 
+    def __repr__(self) -> str:
+        return f"Simulations({len(self):,}, with {len(self.owner):,} events in all)"
+
     def __len__(self) -> int:
         return len(self.stopped)
 

@@ -33,13 +33,17 @@ def length_of(duration: float | str | None, domain: Domain, history: EventSequen
         return 1.0 if 3 <= 1 / gap <= 1000 else min(fitting, default=_DAYS[-1])
     if duration is None:
         return round_number(20 * gap)
+    return parse_length(duration, domain.frame)
+
+
+def parse_length(duration: float | str, frame: Frame, place: str = "--duration") -> float:
     try:
         length = float(duration)
     except (TypeError, ValueError):
-        length = _days(str(duration)) if domain.frame.dated else math.nan
+        length = _days(str(duration)) if frame.dated else math.nan
     if not 0 < length < math.inf:
-        form = "of days, or text such as 6h or 2w" if domain.frame.dated else "in the events' unit of time"
-        raise KstppError(f"--duration: {duration!r} is no length of time. Give a positive number {form}.")
+        form = "of days, or text such as 6h or 2w" if frame.dated else "in the events' unit of time"
+        raise KstppError(f"{place}: {duration!r} is no length of time. Give a positive number {form}.")
     return length
 
 

@@ -18,6 +18,7 @@ from kstpp.models.devices import choose_device, place
 from kstpp.models.registry import class_for, model_class, model_settings
 from kstpp.notices import collecting, silenced
 from kstpp.reading.covariates.joining import with_covariates
+from kstpp.reading.options import ReadOptions
 from kstpp.training.callbacks import Callback, ProgressBar
 from kstpp.training.covariates import as_taken, check_abilities
 from kstpp.training.loop import Trainer
@@ -53,6 +54,13 @@ def fit(
         progress: Whether to show a progress bar.
         **settings: They override the preset, as in `family="softplus"` or `epochs=20`.
     """
+    if misplaced := sorted(
+        settings.keys() & ReadOptions.model_fields.keys() - model_class(model).settings_class.model_fields.keys()
+    ):
+        raise KstppError(
+            f"fit: {misplaced[0]} says how to read a file. Give it to kstpp.read_events, as in "
+            f"fit(read_events(source, {misplaced[0]}=...)), or to kstpp.analyse."
+        )
     chosen = model_settings(model, preset, settings)
     if isinstance(events, Events) and len(events) and not (covariate is None and exposure is None):
         check_abilities(model, chosen, covariate, exposure)

@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from kstpp.data.events import Events
+from kstpp.data.fingerprint import row_sums
 from kstpp.errors import KstppError
 from kstpp.models.contract.model import Model
 from kstpp.training.callbacks import Callback, Epoch
@@ -199,6 +200,7 @@ class Trainer:
             "trained_until": max(sequence.end for sequence in self.train),
             "validated_until": None if self.val is None else max(sequence.end for sequence in self.val),
             "data_hash": self.train.digest(),
+            "rows": row_sums(self.train, self.model.domain),
             "validation_events": 0 if self.val is None else self.val.count,
             "validation_hash": None if self.val is None else self.val.digest(),
             "stopped": stopped,

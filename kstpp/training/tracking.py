@@ -98,6 +98,31 @@ class TrackedRun:
         ]
         self.client.log_batch(self.id, metrics=metrics)
 
+    def log_changes(self, rows: Iterable[tuple[int, Mapping[str, Any]]]) -> None:
+        """As `log_metrics`, but for the numbers that are already the latest of their step."""
+
+        @cache
+        def latest(key: str) -> dict[int, float]:
+            history = sorted(self.client.get_metric_history(self.id, key), key=lambda metric: metric.timestamp)
+            return {metric.step: metric.value for metric in history}
+
+        self.log_metrics(
+            [(step, {key: value for key, value in row.items() if latest(key).get(step) != value}) for step, row in rows]
+        )
+
+    def register(self, name: str, model: Model, folder: Path, identity: str, tags: Mapping[str, str]) -> None:
+        """Make the model saved in `folder` the `current` version of the registry's `name`, unless it is that."""
+        if not (known := self.client.search_registered_models(f"name = '{name}'")):
+            self.client.create_registered_model(name)
+        elif (
+            "current" in known[0].aliases
+            and self.client.get_model_version_by_alias(name, "current").tags.get(_IDENTITY) == identity
+        ):
+            return
+        logged = self.client.get_logged_model(self._log_model(model, folder, ()))
+        made = self.client.create_model_version(name, logged.artifact_location, self.id, {**tags, _IDENTITY: identity})
+        self.client.set_registered_model_alias(name, "current", made.version)
+
     def log_epochs(self, epochs: Iterable[Epoch], prefix: str = "") -> None:
         """Those that the run lacks."""
         logged = {metric.step for metric in self.client.get_metric_history(self.id, f"{prefix}train_loss")}

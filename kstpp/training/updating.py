@@ -8,14 +8,18 @@ import numpy as np
 
 from kstpp.data.dates import show_time
 from kstpp.data.events import Events
+from kstpp.data.fingerprint import changed_rows, row_sums
 from kstpp.data.splits import split_at
 from kstpp.errors import KstppError
 from kstpp.models.contract.model import Model
+from kstpp.training.fitting import train_model
 
 log = logging.getLogger(__name__)
 
 _MOST_GROWTH = 3.0
 """Of the record's length. Grids and scales stay as the fit chose them."""
+_LATE_START = 0.05
+"""Of the record's length."""
 
 
 def update(model: Model, events: Events, seed: int = 0) -> Model:
@@ -24,6 +28,7 @@ def update(model: Model, events: Events, seed: int = 0) -> Model:
     Args:
         model: A default KSTPP, as from `fit` or `load`.
         events: The whole catalog. Its earlier events are the history of the newer ones, and are not learned twice.
+            If rows that the model has learned from were added to, removed or corrected, it is fitted anew.
             Several undated sequences have no common clock, and all count as new.
         seed: Of the nodes of the integral.
     """
@@ -32,6 +37,9 @@ def update(model: Model, events: Events, seed: int = 0) -> Model:
     if seed < 0:
         raise KstppError(f"seed: {seed} is negative. Give a whole number from 0.")
     began, events = time.perf_counter(), model.domain.align(events)
+    if change := revision(model, events):
+        log.warning("%s So the model is fitted anew, on all of the events.", change)
+        return refitted(model, events, seed)
     newer = _newer(model, events)
     try:
         updated = model.updated(newer, np.random.default_rng([seed, model.record.get("events", 0)]))
@@ -55,10 +63,40 @@ def update(model: Model, events: Events, seed: int = 0) -> Model:
         "validation_hash": None,
         "data_hash": (events if model.uses_marks else replace(events, mark=None)).digest(),
         "source_hash": events.digest(),
+        "rows": row_sums(events, model.domain),
         "test_from": None,
         "updates": [*record.get("updates", []), {"events": newer.count, "seed": seed, "seconds": seconds} | device],
     }
     return updated
+
+
+def revision(model: Model, events: Events) -> str | None:
+    """A sentence, if `events` reach back over the training period and no longer hold what they held there."""
+    record, domain = model.record, model.domain
+    if "trained_until" not in record or len(events) > 1 or not events.count:
+        return None
+    start = record["rows"]["span"][0] if "rows" in record else record["trained_until"] - domain.span
+    if events[0].end < record["trained_until"] or events[0].origin >= record["trained_until"]:
+        return None
+    until = show_time(record["trained_until"], domain.frame)
+    if "rows" not in record or events[0].origin > start + _LATE_START * domain.span + events.resolution[0]:
+        cause = "The file starts later than the model's training" if "rows" in record else "An earlier kstpp fitted it"
+        log.warning("%s, so late or corrected rows before %s cannot be noticed. A new fit takes them in.", cause, until)
+        return None
+    if (more := changed_rows(record["rows"], events, domain)) is None:
+        return None
+    how = f"there are {abs(more):,} {'more' if more > 0 else 'fewer'}" if more else "some were corrected"
+    return f"The events before {until} are not those that the model learned from: {how}."
+
+
+def refitted(model: Model, events: Events, seed: int) -> Model:
+    """A new fit with the settings that `model` was given, in its region. `events` must be aligned with it."""
+    # Whole passes need no validation data.
+    settings = model.settings.as_given().model_copy(update={"holdout": 0.0} if model.solves else {})
+    fitted = train_model(model.name, settings, events, None, seed)
+    kept = {key: model.record[key] for key in ("reading",) if key in model.record}
+    fitted.record |= kept | {"source_hash": events.digest(), "test_from": None}
+    return fitted
 
 
 def _newer(model: Model, events: Events) -> Events:

@@ -32,7 +32,7 @@ def test_rivals_of_every_kind_are_scored_on_the_same_windows(kstpp_command, cata
     assert all(gain["low"] <= gain["estimate"] <= gain["high"] for gain in summary["gain"].values())
     assert [len(each["csep"]) for each in summary["models"].values()] == [2, 3, 1]
     assert summary["models"]["_timed"]["cell_brier"] is None and not summary["notices"]
-    assert "&lt;b&gt;etas" in page and "<b>etas" not in page and page.count("data:image/png") == 3
+    assert "&lt;b&gt;etas" in page and "<b>etas" not in page and page.count("data:image/png") == 4
     again = kstpp_command(*command)
     assert "15 of 15 forecasts were done before" in again.err and "Against <b>etas:" in again.out
 

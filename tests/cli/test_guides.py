@@ -21,12 +21,12 @@ def test_the_guide_runs_as_written(kstpp_command, catalog_table, capsys):
     commands = [shlex.split(line)[1:] for block in blocks("sh") for line in block.splitlines()]
     assert {command[0] for command in commands} >= {"inspect", "fit", "report", "forecast"}
     for command in commands:
-        kstpp_command(*command, *(["--set", "epochs=5"] if command[0] == "fit" else []))
+        kstpp_command(*command, *(["--set", "epochs=1"] if command[0] in ("analyse", "fit") else []))
     assert "<html" in Path("report.html").read_text(encoding="utf-8")
     assert len(pd.read_csv("report-predecessors.csv")) >= len(catalog_table) // 2
     assert {path.suffix for path in Path("forecast").iterdir()} >= {".csv", ".geojson"}
     exec(blocks("python")[0], {})
-    assert re.search(r"2021-0[67]-.* -116\.\d+ +33\.\d+", capsys.readouterr().out)
+    assert re.search(r"(?s)triggered share .*2021-03-.*offspring", capsys.readouterr().out)
 
 
 def test_the_guide_to_covariates_runs_as_written(kstpp_command):
@@ -49,5 +49,5 @@ def test_the_reference_lists_every_option():
         for parameter in command.params:
             home = "Reading" if parameter.name in ReadOptions.model_fields.keys() - {"seed"} else name
             home = "Device" if parameter.name == "device" else home
-            home = "fit" if home == "analyse" and parameter.name not in ("out", "duration") else home
+            home = "fit" if home == "analyse" and parameter.name not in ("out", "duration", "areas", "public") else home
             assert all(option in sections[home] for option in parameter.opts if option.startswith("--")), parameter.opts

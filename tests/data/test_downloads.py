@@ -85,7 +85,7 @@ def test_passing_faults_are_retried(faults, server, tmp_path):
         (404, "404", 1),
         (500, "500", 3),
         ("corrupt", "checksum", 3),
-        ("cut", "checksum", 3),
+        ("cut", "broke off", 3),
         ("huge", "more than 500", 1),
     ],
 )

@@ -70,13 +70,13 @@ def test_a_fit_whose_counts_do_not_add_up_fails_and_states_no_finding(excited):
     assert not {"Influence", "Background"} & {section.title for section in explanation.page.sections}
 
 
-def test_the_page_leads_with_the_verdict_and_the_gain_and_shows_the_background_over_time(excited):
+def test_the_page_leads_with_the_answers_and_shows_the_background_over_time(excited):
     model, found, _ = excited
     explanation = describe(model, found, "town")
-    verdict, (lead, sentence) = explanation.findings[:2]
+    verdict, sentence = explanation.findings[0], dict(explanation.findings)["Prediction"]
     assert verdict == ("Verdict", "Sound. The fit passes all 10 of its checks.")
-    assert explanation.page.blocks[0].text.startswith("Verdict: Sound.")
-    assert lead == "Prediction"
+    first, *_, last = explanation.page.blocks[0].items
+    assert (first[1], last[1]) == ("Yes, it seems", "It passes")
     assert "the background with no influence" in sentence.split(":")[0]
     assert {"curves", "level"} <= {block.name for block in explanation.page.blocks if block.kind == "picture"}
     page = to_html(explanation.page)

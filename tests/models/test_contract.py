@@ -291,6 +291,9 @@ def test_memory_is_bounded_on_5000_events_in_training_and_scoring(model):
         kept[tensor.untyped_storage().data_ptr()] = tensor.untyped_storage().nbytes()
         return tensor
 
+    # Compiling takes many times as long while it is traced.
+    model.loss(model.batches(events_of(short := clustered(60, 6)), rng)[0], rng)
+    event_terms(model, short), predictions(model, short, range(58, 60))
     tracemalloc.start()
     try:
         with LargestTensor() as largest:

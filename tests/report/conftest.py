@@ -1,7 +1,13 @@
+from pathlib import Path
+
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
 from tests.browser import MISSING, find
+
+DESK, PHONE = {"width": 1000, "height": 700}, {"width": 390, "height": 750}
+# The height in pixels of each chart's letters, which are drawn at 9.5 points and 150 dots an inch.
+LETTERS = "[...document.querySelectorAll('picture img')].map(image => 19.8 * image.width / image.naturalWidth)"
 
 
 @pytest.fixture(scope="module")
@@ -23,12 +29,15 @@ def browser():
 
 @pytest.fixture(scope="module")
 def tab(browser):
-    return browser.new_page(viewport={"width": 1000, "height": 700}, timezone_id="Pacific/Chatham")
+    return browser.new_page(viewport=DESK, timezone_id="Pacific/Chatham")
 
 
 @pytest.fixture
 def visit(tab, tmp_path):
-    """Open HTML from a file and wait for its map. The test fails if the page logs anything or asks for anything."""
+    """Open HTML, or a file, and wait for any map.
+
+    The test fails if the page logs anything or asks for anything, or if it cannot be read at a phone's width.
+    """
     faults, path = [], tmp_path / "page.html"
     listeners = {
         "pageerror": lambda error: faults.append(error.stack),
@@ -36,10 +45,15 @@ def visit(tab, tmp_path):
         "request": lambda request: request.url.startswith(("data:", path.as_uri())) or faults.append(request.url),
     }
 
-    def visit(html):
-        path.write_text(html, "utf-8")
-        tab.goto(path.as_uri())
-        tab.wait_for_selector(".explorer aside h4", timeout=120_000)
+    def visit(html, phone=False):
+        path.write_text(html := html.read_text("utf-8") if isinstance(html, Path) else html, "utf-8")
+        for size in (PHONE, DESK)[:: -1 if phone else 1]:
+            tab.set_viewport_size(size)
+            tab.goto(path.as_uri())
+            if "data-packed" in html:
+                tab.wait_for_selector(".explorer aside h4", timeout=120_000)
+            assert tab.evaluate("document.documentElement.scrollWidth") <= size["width"]
+            assert min(tab.evaluate(LETTERS), default=8) >= 8
         return tab
 
     for event, listener in listeners.items():

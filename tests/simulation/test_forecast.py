@@ -15,7 +15,8 @@ from kstpp.models.baselines.poisson import Poisson, PoissonSettings
 from kstpp.models.baselines.sthp import STHP
 from kstpp.simulation import ensemble
 from kstpp.simulation.cells import CellGrid
-from kstpp.simulation.forecast import QUANTILES, forecast
+from kstpp.simulation.forecast import forecast
+from kstpp.simulation.places import QUANTILES
 from kstpp.simulation.processes import simulate, true_process
 
 SQUARE = Domain(Region(0, 1, 0, 1), Frame(), 0.1, 10.0)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -6,6 +7,7 @@ import kstpp
 from kstpp.cli import build_app
 from kstpp.data.splits import split_at
 from kstpp.simulation.worlds import draw_world
+from kstpp.training.updating import revision
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +60,21 @@ def test_the_command_writes_a_model_that_knows_the_whole_file(model, table, tmp_
     assert result.exit_code == 0, result.output
     assert kstpp.load(paths[2]).record["events"] == len(table)
     assert kstpp.load(paths[0]).record["events"] == model.record["events"]
+
+
+@pytest.mark.parametrize(
+    ("change", "said"), [("late", "there are 2 more"), ("corrected", "some were corrected"), (None, None)]
+)
+def test_late_and_corrected_rows_are_noticed_and_a_longer_file_alone_is_not(change, said, caplog):
+    table = draw_world("addresses", 300, 0).table.rename_axis("id").reset_index()
+    early = table[table["time"] < table["time"][250]]
+    known = early.drop([100, 200]) if change == "late" else early
+    model = kstpp.fit(kstpp.read_events(known, id="id"), model="poisson", progress=False)
+    if change == "corrected":
+        table = pd.concat([table, table[100:101].assign(latitude=table["latitude"][101])])
+    events = model.domain.align(kstpp.read_events(table, id="id"))
+    if change is None:
+        assert revision(model, events) is None
+        return
+    assert kstpp.update(model, events).record["events"] == events.count
+    assert said in caplog.text

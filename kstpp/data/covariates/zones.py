@@ -40,7 +40,7 @@ class Zones:
         zones = self.labels[cells]
         if self.shapes is not None:
             near = np.flatnonzero(self._borders[cells])
-            exact = _holding(self._tree, places[near])
+            exact = holding(self._tree, places[near])
             zones[near[exact >= 0]] = exact[exact >= 0]
         return zones
 
@@ -84,7 +84,7 @@ class Zones:
         return borders
 
 
-def _holding(tree: shapely.STRtree, places: Floats) -> Ints:
+def holding(tree: shapely.STRtree, places: Floats) -> Ints:
     """The polygon that holds each place, the last if several do, or -1."""
     shapely.prepare(tree.geometries)
     found = np.full(len(places), -1)

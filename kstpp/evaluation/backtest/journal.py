@@ -62,6 +62,7 @@ def _parsed(line: bytes) -> tuple[str, Row] | None:
 
 def keys(setup: Setup, name: str, model: Model, windows: Sequence[Window]) -> list[str]:
     shared = [version("kstpp"), asdict(setup.options), setup.seed, setup.csep, setup.grid.size]
+    shared.append(setup.spots.sizes.tolist())
     described = [model.name, model.settings.model_dump(mode="json"), model.domain.to_json(), model.record]
     digest = hashlib.sha256(json.dumps([shared, described, setup.grid.domain.to_json()], default=str).encode())
     for weights in model.state_dict().values():

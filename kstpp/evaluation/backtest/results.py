@@ -1,7 +1,7 @@
 """What a backtest found: coverage, mean scores, and paired gains with intervals."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import stats
 from kstpp.arrays import Floats
 from kstpp.data.frame import Frame
 from kstpp.evaluation.backtest import pycsep
+from kstpp.evaluation.backtest.hot_spots import SHARES, SIMPLE_MAPS
 from kstpp.evaluation.backtest.scores import share_within
 
 FORMAT_VERSION = 1
@@ -20,6 +21,8 @@ LOSSES = ("count_crps", "log_count_crps", "cell_brier")
 """Means over the windows; lower is better."""
 LEVELS = (50, 90)
 _FEWEST_WINDOWS = 4
+_FEWEST_TO_HOLD = 10
+_OF_A_MISS = ("observed", "expected", "q05", "q95")
 
 Estimate = dict[str, float | None]
 
@@ -59,6 +62,29 @@ def verdict(gain: Estimate) -> str:
     return "better" if gain["low"] > 0 else "worse" if gain["high"] < 0 else "tie"
 
 
+def bias(rows: pd.DataFrame) -> dict[str, Any]:
+    """Whether forecasts run steadily `high` or `low`: the observed counts' mean quantile is then off the middle.
+
+    Quantiles, unlike counts, are not ruled by one burst.
+    """
+    middles = (rows["rank_low"] + rows["rank_high"]).to_numpy() / 2
+    found = ratio_estimate(middles - 0.5, np.ones(len(rows)))
+    # Quantiles of right forecasts are uniform, whatever the few at hand suggest.
+    clear = abs(middles.mean() - 0.5) > stats.norm.ppf(0.975) / math.sqrt(12 * len(rows))
+    runs = {"better": "low", "worse": "high"}.get(verdict(found)) if clear else None
+    return {"runs": runs, "too_high": int((middles < 0.5).sum()), "too_low": int((middles > 0.5).sum())}
+
+
+def judge(described: dict[str, Any], windows: int) -> str:
+    """Of one model's counts: `holds`, `runs high`, `runs low`, `too narrow`, `too wide` or `too few windows`."""
+    interval = described["coverage_90_interval"]
+    if runs := described["bias"]["runs"]:
+        return f"runs {runs}"
+    if not interval["low"] <= 0.9 <= interval["high"]:
+        return "too narrow" if interval["high"] < 0.9 else "too wide"
+    return "holds" if windows >= _FEWEST_TO_HOLD else "too few windows"
+
+
 @dataclass(frozen=True)
 class Backtest:
     windows: pd.DataFrame
@@ -66,6 +92,16 @@ class Backtest:
     frame: Frame
     cell: float
     notices: tuple[str, ...] = ()
+    basis: dict[str, Any] = field(default_factory=dict)
+    """Of the hot spots: their cell or the number of areas, and the tuning of the kernel density map."""
+    about: tuple[str, ...] = ()
+    """As of its events."""
+    length: float | None = None
+    """Of a window."""
+
+    def __repr__(self) -> str:
+        rows = self.of(self.names[0])
+        return f"Backtest({', '.join(self.names)}: {len(rows):,} windows, {rows['observed'].sum():,} events)"
 
     @property
     def names(self) -> list[str]:
@@ -98,7 +134,11 @@ class Backtest:
         first, *rivals = self.names
         rows, models = self.of(first), {name: self._describe(name) for name in self.names}
         gains = {rival: self.gains(rival) for rival in rivals}
-        start, end = (time.isoformat() if self.frame.dated else time for time in (rows.start.min(), rows.end.max()))
+
+        def stamp(time: Any) -> Any:
+            return time.isoformat() if self.frame.dated else time
+
+        start, end = stamp(rows.start.min()), stamp(rows.end.max())
         return {
             "format_version": FORMAT_VERSION,
             "model": first,
@@ -108,12 +148,18 @@ class Backtest:
             "windows": len(rows),
             "events": int(rows["observed"].sum()),
             "coverage_90": models[first]["coverage_90"],
+            "verdict": judge(models[first], len(rows)),
+            "missed": [
+                {"sequence": row["sequence"], "start": stamp(row["start"])} | {key: row[key] for key in _OF_A_MISS}
+                for row in rows[~rows["observed"].between(rows["q05"], rows["q95"])].to_dict("records")
+            ],
             "gain": {rival: each.get("log_score", each["count_log_score"]) for rival, each in gains.items()},
             "gains": {
                 rival: {score: gain | {"verdict": verdict(gain)} for score, gain in each.items()}
                 for rival, each in gains.items()
             },
             "models": models,
+            **self._hot_spots(),
             "notices": list(self.notices),
         }
 
@@ -121,6 +167,35 @@ class Backtest:
         """The summary's numbers under flat names, such as `gain.etas.low`, for DVC and MLflow."""
         flat = pd.json_normalize(self.summary()).iloc[0].drop(["format_version", "start", "end"])
         return {str(key): float(value) for key, value in flat.items() if isinstance(value, int | float | np.number)}
+
+    def _hot_spots(self) -> dict[str, Any]:
+        """The hit rate is the share of the events in the hot spots, and the PAI that over their share of the area."""
+        first = self.of(self.names[0])
+        sources = {name: (self.of(name), "") for name in self.names}
+        sources |= {name + "_" * (name in sources): (first, f"{name}_") for name in SIMPLE_MAPS}
+        caught = {
+            name: {share: rows[f"{prefix}hits:{share:g}"].to_numpy() for share in SHARES}
+            for name, (rows, prefix) in sources.items()
+            if f"{prefix}hits:{SHARES[0]:g}" in rows
+        }
+        observed, ours = first["observed"].to_numpy(float), caught.get(self.names[0])
+
+        def rates(found: Floats, share: float) -> dict[str, Estimate]:
+            rate = {key: end and min(max(end, 0.0), 1.0) for key, end in ratio_estimate(found, observed).items()}
+            return {"hit_rate": rate, "pai": {key: end and end / share for key, end in rate.items()}}
+
+        def gain(difference: Floats) -> dict[str, Any]:
+            return (found := ratio_estimate(difference, observed)) | {"verdict": verdict(found)}
+
+        return {
+            "hot_spots": {name: {f"{at:g}": rates(own[at], at) for at in SHARES} for name, own in caught.items()},
+            "hot_spot_gains": {
+                name: {f"{at:g}": gain(ours[at] - own[at]) for at in SHARES}
+                for name, own in caught.items()
+                if ours is not None and own is not ours
+            },
+            "hot_spot_basis": self.basis,
+        }
 
     def _describe(self, name: str) -> dict[str, Any]:
         rows = self.of(name)
@@ -135,6 +210,7 @@ class Backtest:
             "inside_90": float(rows["observed"].between(rows["q05"], rows["q95"]).mean()),
             "ratio_90": float((rows["q95"].clip(lower=1) / rows["q05"].clip(lower=1)).median()),
             "expected": float(rows["expected"].sum()),
+            "bias": bias(rows),
             "capped_windows": int((rows["capped"] > 0).sum()),
             "seen_windows": int(rows["seen"].sum()),
         }

@@ -5,7 +5,9 @@ import logging
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +20,13 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude, is_magnitude_name
 from kstpp.errors import KstppError
-from kstpp.evaluation.backtest import pycsep
+from kstpp.evaluation.backtest import hot_spots, pycsep
 from kstpp.evaluation.backtest.journal import Journal, keys
 from kstpp.evaluation.backtest.results import Backtest
 from kstpp.evaluation.backtest.trial import Setup, Window
 from kstpp.evaluation.backtest.workers import cores, run_trials
 from kstpp.models.contract.model import Model
+from kstpp.reading.areas import read_areas
 from kstpp.reading.cuts import parse_time
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.draws import SharedDraws
@@ -57,6 +60,7 @@ def backtest(
     checkpoints: str | Path | None = None,
     workers: int | None = 1,
     progress: bool = True,
+    areas: Any = None,
 ) -> Backtest:
     """Forecast one window after another from `start`, each from earlier events only, and score the forecasts.
 
@@ -74,6 +78,7 @@ def backtest(
         checkpoints: A folder from which an interrupted run resumes.
         workers: None uses all cores. A script must then make the call under `if __name__ == "__main__":`.
         progress: Whether to show a progress bar.
+        areas: `"FILE:NAME"`, or a GeoDataFrame and a name: polygons among which the hot spots are chosen.
     """
     options = Options(simulations, max_events, max_magnitude, fixed_productivity)
     models = _named(model, against, events, seed)
@@ -89,8 +94,9 @@ def backtest(
     for mark in marks or [None]:
         mark_distribution(mark, max_magnitude)
     quakes = csep and is_magnitude_name(events.mark)
-    grid = CellGrid.over(domain, cell)
-    setup = Setup(tested, histories, grid, options, seed, quakes and pycsep.available(), SharedDraws(seed))
+    grid, fine = CellGrid.over(domain, cell), CellGrid.over(domain, cell, hot_spots.CELLS_ACROSS)
+    spots = fine if areas is None else read_areas(areas, model.ground)
+    setup = Setup(tested, histories, grid, options, seed, quakes and pycsep.available(), SharedDraws(seed), spots)
     seen = {label: _seen(each, events, windows) for label, each in models.items()}
     notices = [pycsep.MISSING if quakes and not setup.csep else None, rounding_notice(tested, length)]
     notices += completeness_notices(tested, max(window.end for window in windows))
@@ -122,7 +128,13 @@ def backtest(
             "Its scores there are those of a narrower forecast; a higher --max-events mends that."
         )
         log.warning("%s", notices[-1])
-    return Backtest(table, domain.frame, setup.grid.size, tuple(filter(None, notices)))
+    basis: dict[str, Any] = {"cell": fine.size} if areas is None else {"areas": len(spots) - 1}
+    if model.spatial and len(tested) == 1:
+        maps = hot_spots.SimpleMaps(tested[0], fine, spots)
+        tuning = maps.tuned(windows[0].start, length)
+        table = table.join(pd.DataFrame([maps.columns(window.start, window.end, tuning) for window in windows]))
+        basis |= asdict(tuning)
+    return Backtest(table, domain.frame, setup.grid.size, tuple(filter(None, notices)), basis, events.about, length)
 
 
 def _named(

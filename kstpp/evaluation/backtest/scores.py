@@ -6,7 +6,7 @@ from kstpp.arrays import Floats, Ints
 
 _BANDWIDTHS = np.geomspace(0.004, 1.0, 11)
 _TRIED_COUNTS = 128
-_UNIFORM_SHARES = np.concatenate([np.geomspace(1e-3, 0.5, 10), [0.75, 0.9, 1.0]])
+_SLIVER = 1e-4
 
 
 def rank_range(counts: Ints, observed: int) -> tuple[float, float]:
@@ -30,11 +30,9 @@ def crps(simulated: Floats, observed: float) -> float:
     return float(np.abs(simulated - observed).mean() - spread)
 
 
-def brier(cells: Ints, owners: Ints, simulations: int, observed: Ints, size: int) -> float:
-    """The squared error of the chance of any event, summed over cells, less what finitely many simulations add."""
-    chances = np.bincount(np.unique(cells * simulations + owners) // simulations, minlength=size) / simulations
-    happened = np.bincount(observed, minlength=size) > 0
-    return float(((chances - happened) ** 2 - chances * (1 - chances) / max(simulations - 1, 1)).sum())
+def brier(chances: Floats, observed: Ints) -> float:
+    """The squared error of the chance of any event, summed over cells. `observed` has each event's cell."""
+    return float(((chances - (np.bincount(observed, minlength=len(chances)) > 0)) ** 2).sum())
 
 
 def count_log_score(counts: Ints, observed: int) -> float:
@@ -63,15 +61,6 @@ def _count_kernel(counts: Ints, centres: Ints, width: float) -> Floats:
     return np.maximum(below(counts + 0.5) - below(counts - 0.5) * (counts > 0), 1e-18)
 
 
-def cell_log_score(cells: Ints, owners: Ints, simulations: int, observed: Ints, areas: Floats) -> float:
-    """The summed log chance of each observed event's cell, among the simulated events.
-
-    A cell that no simulation reached is not impossible: the shares are mixed with those of the `areas`, in the
-    proportion that best predicts each simulation from the rest.
-    """
-    uniform, totals = areas / areas.sum(), np.bincount(cells, minlength=len(areas))
-    pairs, own = np.unique(cells * simulations + owners, return_counts=True)
-    cell, owner = np.divmod(pairs, simulations)
-    others = (totals[cell] - own) / np.maximum(len(cells) - np.bincount(owners, minlength=simulations)[owner], 1)
-    share = max(_UNIFORM_SHARES[::-1], key=lambda share: own @ np.log((1 - share) * others + share * uniform[cell]))
-    return float(np.log((1 - share) * totals[observed] / max(len(cells), 1) + share * uniform[observed]).sum())
+def cell_log_score(shares: Floats, observed: Ints) -> float:
+    """The summed log share of each observed event's cell. A sliver at the region's edge may have had none."""
+    return float(np.log(np.maximum(shares[observed], _SLIVER / len(shares))).sum())

@@ -9,15 +9,17 @@ from kstpp.arrays import Floats, Ints
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.evaluation.backtest import pycsep, scores
+from kstpp.evaluation.backtest.hot_spots import hit_columns, hits
 from kstpp.models.contract.model import Model
 from kstpp.simulation.cells import CellGrid
 from kstpp.simulation.draws import SharedDraws
 from kstpp.simulation.ensemble import Options
-from kstpp.simulation.forecast import QUANTILES, forecast_window
+from kstpp.simulation.forecast import forecast_window
+from kstpp.simulation.places import QUANTILES, Places
+from kstpp.simulation.smoothing import Smoothed, smooth
 from kstpp.simulation.windows import recorded_within, rows_within
 
 Row = dict[str, Any]
-_SLIVER = 1 / 32
 
 
 @dataclass(frozen=True)
@@ -43,20 +45,23 @@ class Setup:
     seed: int
     csep: bool
     draws: SharedDraws
+    spots: Places
+    """Among which the hot spots are chosen."""
 
 
 def run_trial(setup: Setup, name: str, model: Model, window: Window) -> Row:
     grid, sequence = setup.grid, setup.histories[name][window.sequence]
     rng = window.generator(setup.seed)
     options = setup.options if is_magnitude(model.domain.mark) else replace(setup.options, max_magnitude=None)
-    runs = forecast_window(model, sequence, window.start, window.end, options, rng, setup.draws).simulations
-    recorded = recorded_within(setup.events[window.sequence], window.start, window.end)
+    forecast = forecast_window(model, sequence, window.start, window.end, options, rng, setup.draws)
+    runs, recorded = forecast.simulations, recorded_within(setup.events[window.sequence], window.start, window.end)
     assert recorded is not None
     (points, marks), cells = recorded, None
     if model.spatial:
         places = _in_frame_of(grid, model, runs.points[:, 1:])
         inside = grid.domain.region.contains(places)
-        runs, cells = runs.select(inside), (grid.of(places[inside]), grid.of(points[:, 1:]))
+        runs, places = runs.select(inside), places[inside]
+        cells = grid.of(places), grid.of(points[:, 1:])
     counts, observed = runs.counts, len(points)
     quantiles = np.quantile(counts, list(QUANTILES.values()), method="inverted_cdf").tolist()
     row: Row = {"observed": observed, "expected": float(counts.mean())} | dict(zip(QUANTILES, quantiles, strict=True))
@@ -69,11 +74,17 @@ def run_trial(setup: Setup, name: str, model: Model, window: Window) -> Row:
         "log_count_crps": scores.crps(np.log1p(counts), np.log1p(observed)),
     }
     if cells is not None:
-        simulated = cells[0], runs.owner, len(runs), cells[1]
-        # A cell with none of its probes in the region may still hold a sliver of it.
-        areas = np.maximum(grid.filled, _SLIVER * grid.filled.sum() / len(grid))
-        row["cell_log_score"] = scores.cell_log_score(*simulated, areas)
-        row["cell_brier"] = scores.brier(*simulated, len(grid))
+        nodes = _in_frame_of(grid, model, forecast.nodes.places)
+        held = grid.domain.region.contains(nodes)
+
+        def smoothed(among: Places) -> Smoothed:
+            of_nodes = np.where(held, among.of(nodes), -1)
+            return smooth(among.of(places), runs.owner, len(runs), among.sizes, forecast.nodes, of_nodes)
+
+        found = smoothed(grid)
+        row["cell_log_score"] = scores.cell_log_score(found.shares, cells[1])
+        row["cell_brier"] = scores.brier(found.probability, cells[1])
+        row |= hit_columns(hits(smoothed(setup.spots).shares, setup.spots.sizes, setup.spots.of(points[:, 1:])))
     if (types := setup.events[window.sequence].types) is not None:
         happened = types[rows_within(setup.events[window.sequence], window.start, window.end)]
         for place, kind in enumerate(model.domain.types.levels if model.domain.types else ()):

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import torch
@@ -16,11 +16,17 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from kstpp.arrays import Floats, Ints, blocks
+from kstpp.data.dates import show_day
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.errors import KstppError
 from kstpp.models.contract.settings import ModelSettings
 from kstpp.models.storage import write_model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from kstpp.reading.covariates.maps import Ground
 
 History = EventSequence | ArrayLike
 
@@ -77,6 +83,15 @@ class Model(nn.Module, ABC):
         self.record: dict[str, Any] = {}
         """How training went; the loop fills it in."""
         self.register_buffer("_probe", torch.zeros(()), persistent=False)
+
+    def __repr__(self) -> str:
+        said = [f"{family} family" for family in [getattr(self.settings, "family", None)] if family]
+        said += [f"mark {self.domain.mark.name!r}"] if self.domain.mark else []
+        said += [f"{len(self.domain.types.levels)} types"] if self.domain.types else []
+        if "trained_until" in self.record:
+            until = show_day(self.record["trained_until"], self.domain.frame)
+            said.append(f"fitted on {self.record['events']:,} events up to {until}")
+        return f"Model({self.name}: {', '.join(said) or 'not fitted'})"
 
     @classmethod
     def for_events(cls, train: Events, settings: Any) -> Self:
@@ -154,6 +169,34 @@ class Model(nn.Module, ABC):
             predicted = self.predict(sequence, np.array([len(sequence)]))
         return predicted.time if predicted.mean is None else np.concatenate([predicted.time, predicted.mean[0]])
 
+    def at(
+        self,
+        *,
+        longitude: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        time: Any = None,
+        events: Events | None = None,
+        name: str | None = None,
+    ) -> "pd.DataFrame":
+        """A table of the `background` at some places; or, with `time` and `events`, of the `intensity`.
+
+        Both are events per day and km² for dates and degrees, and else per unit of time and area.
+
+        Args:
+            longitude: Degrees, for a model of places on the globe. One number or many, as for the next three.
+            latitude: The same.
+            x: For a model of plain coordinates.
+            y: The same.
+            time: Dates, or plain times.
+            events: The history. Only those before each time count.
+            name: Of the sequence, if the events hold several.
+        """
+        from kstpp.models.contract.queries import values_at
+
+        return values_at(self, {"longitude": longitude, "latitude": latitude, "x": x, "y": y}, time, events, name)
+
     def after(self, history: EventSequence) -> Self:
         """The model for the time that follows `history`: its slow terms have taken that in, and then stand still."""
         return self
@@ -170,10 +213,9 @@ class Model(nn.Module, ABC):
         """The same model, knowing further values of its dated covariates or exposure, given as to `kstpp.fit`."""
         if covariate is None and exposure is None:
             return self
-        from kstpp.reading.covariates.joining import Ground, continued
+        from kstpp.reading.covariates.joining import continued
 
-        ground = Ground(self.domain.region, self.domain.frame, self.record.get("reading", {}).get("crs"))
-        domain = replace(self.domain, covariates=continued(self.domain.covariates, ground, covariate, exposure))
+        domain = replace(self.domain, covariates=continued(self.domain.covariates, self.ground, covariate, exposure))
         with torch.random.fork_rng(devices=[]):
             twin = type(self)(self.settings, domain).to(self.tensor(0))
         twin.load_state_dict(self.state_dict())
@@ -186,6 +228,13 @@ class Model(nn.Module, ABC):
         write_model(Path(folder), description | self.domain.to_json(), self.state_dict(), self.domain.covariates)
 
     # Conversions
+
+    @property
+    def ground(self) -> "Ground":
+        """Where files of polygons are wanted for it."""
+        from kstpp.reading.covariates.maps import Ground
+
+        return Ground(self.domain.region, self.domain.frame, self.record.get("reading", {}).get("crs"))
 
     @property
     def device(self) -> torch.device:

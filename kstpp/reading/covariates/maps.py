@@ -10,7 +10,7 @@ import shapely
 from scipy.ndimage import distance_transform_edt
 
 from kstpp import limits
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Bools, Floats, Ints
 from kstpp.data.covariates.zones import GRID, Zones, cells_of, centres_of
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
@@ -61,27 +61,37 @@ class Districts:
 
 def read_districts(table: RawTable, ground: Ground) -> Districts:
     """Rows with the same polygon share a zone."""
-    place, region = table.place, ground.region
+    rows, shapes, crs = distinct_polygons(table, ground)
+    cut, whole, kept = within_region(shapes, crs, ground)
+    numbers = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+    zones = _zones(cut[kept], shapely.get_coordinates(shapes), table.place, ground)
+    return Districts(zones, numbers[rows], shapely.area(whole[kept]))
+
+
+def distinct_polygons(table: RawTable, ground: Ground) -> tuple[Ints, np.ndarray, pyproj.CRS | None]:
+    """Each row's polygon, or -1; the polygons; and their reference system."""
+    place = table.place
     given = table.cells[table.geometry].astype(object).where(table.cells[table.geometry].notna(), None).to_numpy()
     codes, distinct = pd.factorize(shapely.to_wkb(shapely.force_2d(given)), sort=True)
     shapes = shapely.from_wkb(distinct)
     limits.check(place, int(shapely.get_num_coordinates(shapes).sum()) // 20, "vertices")
     if not (shapely.get_dimensions(shapes) == 2).any():
-        raise KstppError(f"{place}: holds no polygon. Give polygons with attributes, a raster or a dated table.")
+        raise KstppError(f"{place}: holds no polygon. Give a file of polygons with attributes.")
     if not np.isfinite(corners := shapely.get_coordinates(shapes)).all():
         raise KstppError(f"{place}: a corner of a polygon is not a finite number. Correct it.")
-    if (crs := ground.system(table.crs, corners, place)) is not None:
-        shapes = _projected(shapes, crs, ground)
-    whole = _areal(shapely.make_valid(shapes))
-    cut, outline = whole.copy(), region.outline
+    return codes, shapes, ground.system(table.crs, corners, place)
+
+
+def within_region(shapes: np.ndarray, crs: pyproj.CRS | None, ground: Ground) -> tuple[np.ndarray, np.ndarray, Bools]:
+    """The polygons on the model's map, cut to the region and whole; and which have more than a sliver of it."""
+    whole = _areal(shapely.make_valid(shapes if crs is None else _projected(shapes, crs, ground)))
+    cut, outline = whole.copy(), ground.region.outline
     shapely.prepare(outline)
     crossing = ~shapely.contains_properly(outline, whole)
     cut[crossing] = _areal(shapely.intersection(whole[crossing], outline))
     # A neighbour that only touches the region need have no values.
-    least = np.minimum(_SLIVER_OF_ITSELF * shapely.area(whole), _SLIVER_OF_REGION * region.area)
-    kept = shapely.area(cut) > least
-    numbers = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
-    return Districts(_zones(cut[kept], corners, place, ground), numbers[codes], shapely.area(whole[kept]))
+    least = np.minimum(_SLIVER_OF_ITSELF * shapely.area(whole), _SLIVER_OF_REGION * ground.region.area)
+    return cut, whole, shapely.area(cut) > least
 
 
 def _projected(shapes: np.ndarray, crs: pyproj.CRS, ground: Ground) -> np.ndarray:

@@ -41,6 +41,6 @@ def _request(given: Any, option: str) -> Request:
         raise KstppError(f"{option}: cannot read a {type(given).__name__}. Give 'FILE:NAME', or (table, names).")
     wanted = tuple(str(name).strip() for name in given[1])
     if not wanted or not all(wanted) or (isinstance(given[0], str) and not given[0]):
-        example = "districts.geojson:density" if option == "--exposure" else "districts.geojson:income,age"
+        example = "districts.geojson:" + {"--exposure": "density", "--areas": "name"}.get(option, "income,age")
         raise KstppError(f"{option}: {text} lacks a file or the name of a column. Write it like {example}.")
     return Request(os.fspath(given[0]) if isinstance(given[0], os.PathLike) else given[0], wanted, option)

@@ -29,16 +29,16 @@ def _positions(axes: Axes, result: Backtest) -> tuple[np.ndarray, np.ndarray]:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         return np.arange(len(rows)) + 0.5, np.arange(len(rows)) + 1.5
     if not result.frame.dated:
-        axes.set_xlabel("time")
+        axes.set_xlabel(f"time, {result.frame.time_unit}")
         return starts.to_numpy(), ends.to_numpy()
-    locator = AutoDateLocator()
+    locator = AutoDateLocator(minticks=3, maxticks=8)
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     return pd.DatetimeIndex(starts).tz_localize(None).to_numpy(), pd.DatetimeIndex(ends).tz_localize(None).to_numpy()
 
 
-@style.drawing
-def counts(result: Backtest) -> Figure:
-    rows, figure = result.of(result.names[0]), Figure(figsize=(style.WHOLE, 4.2))
+@style.in_two_widths
+def counts(width: float, result: Backtest) -> Figure:
+    rows, figure = result.of(result.names[0]), Figure(figsize=(width, 4.2))
     axes = figure.subplots()
     starts, ends = _positions(axes, result)
     edges, middles = np.column_stack([starts, ends]).ravel(), starts + (ends - starts) / 2
@@ -59,7 +59,7 @@ def counts(result: Backtest) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(ylabel="events in the window", ylim=(0, 1.1 * top), xlim=(edges[0], edges[-1]))
     axes.grid(axis="y")
-    figure.legend(loc="outside lower center", ncols=4, markerscale=np.sqrt(20 / size))
+    figure.legend(loc="outside lower center", ncols=style.legend_columns(width), markerscale=np.sqrt(20 / size))
     return figure
 
 

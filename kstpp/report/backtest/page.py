@@ -9,12 +9,13 @@ import numpy as np
 from kstpp.data.tables import write_csv
 from kstpp.errors import KstppError
 from kstpp.evaluation.backtest import journal, pycsep
-from kstpp.evaluation.backtest.results import LOG_SCORES, Backtest
-from kstpp.files import write_text
+from kstpp.evaluation.backtest.results import LOG_SCORES, Backtest, verdict
+from kstpp.files import whole_folder, write_text
 from kstpp.report.backtest import figures
-from kstpp.report.backtest.findings import findings, with_interval
-from kstpp.report.page.document import Block, Cell, Column, Facts, Findings, Page, Picture, Section, Table, Text
-from kstpp.report.page.wording import counted, decimals, number
+from kstpp.report.backtest.findings import findings, hot_spot_words, verdict_words, window_name, with_interval
+from kstpp.report.backtest.hot_spots import hot_spots_table
+from kstpp.report.page.document import Answers, Block, Cell, Column, Findings, Page, Picture, Section, Table, Text
+from kstpp.report.page.wording import counted, decimals, number, period
 from kstpp.report.page.writers import to_html
 
 PAGE, SUMMARY, WINDOWS = "backtest.html", "backtest.json", "windows.csv"
@@ -44,16 +45,15 @@ def write_backtest(result: Backtest, folder: str | Path, title: str = "events") 
     folder, summary = Path(folder), result.summary()
     check_destination(folder)
     html = to_html(_page(result, summary, title))
-    write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
-    write_csv(result.windows, folder / WINDOWS)
-    write_text(folder / PAGE, html)
+    with whole_folder(folder, (SUMMARY, WINDOWS, PAGE)) as new:
+        write_text(new / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+        write_csv(result.windows, new / WINDOWS)
+        write_text(new / PAGE, html)
     return summary
 
 
 def _page(result: Backtest, summary: dict[str, Any], title: str) -> Page:
     name, rows, models = summary["model"], result.of(summary["model"]), summary["models"]
-    facts = [(f"{summary['windows']:,}", "windows"), (f"{summary['events']:,}", "events")]
-    facts.append((f"{summary['coverage_90']:.1%}", "covered by the 90% intervals"))
     notices = [Text(notice, warning=True) for notice in result.notices]
     by_time = "Each window was forecast from earlier events only. In a right forecast, at most one in ten is outside."
     by_rank = (
@@ -61,7 +61,7 @@ def _page(result: Backtest, summary: dict[str, Any], title: str) -> Page:
         "right end alone, too few events. The grey band holds 95% of the bars if windows are independent."
     )
     pictures: list[Block] = [
-        Picture("counts", figures.counts(result), f"Counts, and what {name} forecast", by_time),
+        Picture.wide("counts", figures.counts(result), f"Counts, and what {name} forecast", by_time),
         Picture("calibration", figures.calibration(result), "Calibration", by_rank, half=True),
     ]
     tables: list[Block] = [_coverage(models), _scores(models, result)]
@@ -72,13 +72,39 @@ def _page(result: Backtest, summary: dict[str, Any], title: str) -> Page:
     if any(each["csep"] for each in models.values()):
         tables.append(_csep(models))
     sections = [
-        Section("Findings", [Facts(facts), Findings(findings(summary)), *notices]),
-        Section("Forecasts and what came", [*pictures, _busiest(result)]),
-        Section("Scores", tables),
+        Section("", [_answers(summary), *notices]),
+        Section("Forecasts and what came", [pictures[0], *_missed(summary), _busiest(result)]),
+        *([Section("Hot spots", [hot_spots_table(summary, result.frame)])] if summary["hot_spots"] else []),
+        Section("Scores", [Findings(findings(summary)), *pictures[1:], *tables]),
     ]
-    period = f"{show_start(rows['start'].min())} to {show_start(rows['end'].max())}"
-    return Page(
-        "Backtest", title, f"{name}, {period}, {counted(rows['simulations'].max(), 'simulation')} a window", sections
+    length = "" if result.length is None else f" of {period(result.length, result.frame)}"
+    subtitle = (
+        f"{counted(summary['windows'], 'window')}{length}, from {show_start(rows['start'].min())} to "
+        f"{show_start(rows['end'].max())}, with {counted(summary['events'], 'event')}. {name} forecast each from "
+        f"earlier events only, by {counted(rows['simulations'].max(), 'simulation')}."
+    )
+    links = {"Table of windows": WINDOWS, "The numbers": SUMMARY}
+    return Page("kstpp backtest", title, " ".join([subtitle, *result.about]), sections, links)
+
+
+def _answers(summary: dict[str, Any]) -> Answers:
+    items = [("How did the forecasts fare?", *verdict_words(summary))]
+    if spots := hot_spot_words(summary):
+        items.append(("Did they find the places?", *spots))
+    for rival, gain in summary["gain"].items():
+        meaning = "by the chances that each gave to what happened, allowing for luck."
+        items.append((f"Against {rival}?", verdict(gain).capitalize(), meaning))
+    return Answers(items)
+
+
+def _missed(summary: dict[str, Any]) -> list[Table]:
+    rows = []
+    for each in summary["missed"]:
+        texts = [window_name(each, summary), f"{each['observed']:,}", f"{each['q05']:,} to {each['q95']:,}"]
+        rows.append(list(map(Cell, [*texts, "too low" if each["observed"] > each["q95"] else "too high"])))
+    columns = [Column("Start", numeric=False), Column("Observed"), Column("90% interval"), Column("The forecast was")]
+    return [Table("missed", "The missed windows", columns, rows, "Right forecasts miss one window in ten.")] * bool(
+        rows
     )
 
 

@@ -6,45 +6,22 @@ from kstpp.inference.estimates import Estimate
 from kstpp.inference.findings import Findings
 from kstpp.inference.influences import Influence
 from kstpp.inference.reach import Effect
-from kstpp.report.explanation.intervals import Say, interval, p_value, scale, share, with_interval
+from kstpp.report.explanation.intervals import Say, p_value, scale, share, with_interval
 from kstpp.report.page.wording import direction, distance, duration, number
 
 _NOTABLE_SHARE, _NEARLY_ALL = 0.05, 0.99
-_UNANSWERABLE = {
+UNANSWERABLE = {
     "few_events": "it has too few events close enough in time for even a strong influence to show",
     "coarse_times": "its times are too coarse, for the length of the record, to show what follows what",
     "coarse_places": "its events lie at fewer than three distinct places",
 }
 
 
-def influence_facts(found: Findings) -> list[tuple[str, str]]:
-    if found.search.unanswerable:
-        return [("No answer", "on excitation or inhibition from this file")]
-    excitation, inhibition, frame, facts = found.excitation, found.inhibition, found.events.frame, []
-    if excitation.size and excitation.median_lag and excitation.median_distance:
-        facts.append((share(excitation.size.estimate), "of events are triggered" + _aside(excitation.size, share)))
-        for value, finest, say, meaning in (
-            (excitation.median_lag, found.resolution[0], partial(duration, frame=frame), "the median lag"),
-            (excitation.median_distance, found.resolution[1], partial(distance, frame=frame), "the median distance"),
-        ):
-            # A headline has no room for the words of an unnamed unit.
-            figure = say(value.estimate).partition(" time unit")[0].removesuffix(" space units")
-            facts.append(("≤ " * (value.estimate <= finest) + figure, f"is {meaning} of that{_aside(value, say)}"))
-    else:
-        facts.append(("Excitation" if excitation.found else "No excitation", f"found ({p_value(excitation.p_value)})"))
-    if inhibition.size and inhibition.lags:
-        prevented = inhibition.size.times(100)
-        facts.append((number(prevented.estimate), "events are prevented for every 100" + _aside(prevented, number)))
-    else:
-        facts.append(("Inhibition" if inhibition.found else "No inhibition", f"found ({p_value(inhibition.p_value)})"))
-    return facts
-
-
 def no_answer_sentence(found: Findings) -> str | None:
     if (reason := found.search.unanswerable) is None:
         return None
     return (
-        f"This file cannot say whether events excite or inhibit each other: {_UNANSWERABLE[reason]}. "
+        f"This file cannot say whether events excite or inhibit each other: {UNANSWERABLE[reason]}. "
         "That is no evidence that they do not."
     )
 
@@ -106,10 +83,6 @@ def background_sentence(found: Findings, triggered: Estimate) -> str:
         doubt = "but the test does not bear that out: it may be a change of the background, or an influence too slow "
         doubt += "or wide for the test"
     return f"As far as the test shows, every event {meaning}. {given}, {doubt}."
-
-
-def _aside(value: Estimate, say: Say) -> str:
-    return f" ({ends})" if (ends := interval(value, say)) else ""
 
 
 def _extent(found: Findings, own: Influence, what: str, effect: Effect | None) -> str:

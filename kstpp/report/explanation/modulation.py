@@ -10,7 +10,7 @@ from kstpp.report.explanation.intervals import with_interval
 from kstpp.report.figures.curves import mark_figure
 from kstpp.report.figures.times import WEEKDAYS, cycle_figure, level_figure
 from kstpp.report.page.document import Picture
-from kstpp.report.page.wording import distance, duration, number
+from kstpp.report.page.wording import distance, duration, number, rate_unit
 
 Described = tuple[str, str, Picture]
 """A lead, a sentence and a picture."""
@@ -18,7 +18,7 @@ _BAND = " The band is a 95% interval."
 
 
 def describe_level(level: Level, frame: Frame, seasonal: bool, unseen_from: float | None) -> Described:
-    length, rate = level.edges[1] - level.edges[0], "events a day" if frame.dated else "events a time unit"
+    length, rate = level.edges[1] - level.edges[0], rate_unit(frame)
 
     def when(index: int) -> str:
         middle = level.edges[index : index + 2].mean()
@@ -43,7 +43,9 @@ def describe_level(level: Level, frame: Frame, seasonal: bool, unseen_from: floa
     )
     if unseen_from is not None:
         caption += " After training, the level follows the events so far."
-    picture = Picture("level", level_figure(level, frame, seasonal, unseen_from), "The background over time", caption)
+    picture = Picture.wide(
+        "level", level_figure(level, frame, seasonal, unseen_from), "The background over time", caption
+    )
     return "Over time", sentence, picture
 
 
@@ -72,22 +74,24 @@ def describe_cycle(cycle: Cycle, frame: Frame) -> Described:
     lead, rush = ("Season", "a busy season") if cycle.kind == "year" else ("Rhythm", "a regular rush")
     caption = f"The background is multiplied by this factor, so that {rush} is not taken for triggering."
     caption += _BAND * (cycle.factors.deviations is not None)
-    return lead, sentence, Picture(lead.lower(), cycle_figure(cycle, frame), lead, caption)
+    return lead, sentence, Picture.wide(lead.lower(), cycle_figure(cycle, frame), lead, caption)
 
 
 def describe_marks(marks: Productivity, frame: Frame) -> Described:
     name, usual, top = marks.name, marks.offspring.at(marks.median), marks.offspring.at(-1)
     sentence = (
-        f"An event of median {name} ({number(marks.marks[marks.median], 3)}) directly triggers {with_interval(usual)} "
-        f"others. One of the highest {name} in training ({number(marks.marks[-1], 3)}) triggers {with_interval(top)}."
+        f"On average, an event of median {name} ({number(marks.marks[marks.median], 3)}) directly triggers "
+        f"{with_interval(usual)} others, and one of the highest {name} in training ({number(marks.marks[-1], 3)}) "
+        f"{with_interval(top)}. That is the model's law. The map and the table count what each actual event led to "
+        "within this record, which can be several times more or fewer."
     )
     caption = (
-        f"Left, the kernel of one event summed over the next {duration(marks.lag, frame)} and "
+        f"First, the kernel of one event summed over the next {duration(marks.lag, frame)} and "
         f"{distance(marks.distance, frame)}, and scaled so that all events together account for the triggered ones. "
-        "Right, the distance that holds half of them. "
+        "Then the distance that holds half of them. "
         "Few events have the highest marks, so the ends of the curves are the least certain."
     ) + _BAND * (marks.offspring.deviations is not None)
-    return "Marks", sentence, Picture("marks", mark_figure(marks, frame), f"Influence by {name}", caption)
+    return "Marks", sentence, Picture.wide("marks", mark_figure(marks, frame), f"Influence by {name}", caption)
 
 
 def _rate(value: float) -> str:

@@ -1,6 +1,5 @@
 """One page that explains a fitted model on a file of events."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from kstpp.models.contract.model import Model
 from kstpp.models.kstpp.spec import ResolvedSettings
 from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 from kstpp.report.explanation import findings, prediction
+from kstpp.report.explanation.answers import answers
 from kstpp.report.explanation.covariates import covariate_findings, covariate_limits, covariate_sections
 from kstpp.report.explanation.knox import knox_section
 from kstpp.report.explanation.limits import limits
@@ -33,11 +33,12 @@ from kstpp.report.figures.maps import background_picture, events_picture, residu
 from kstpp.report.figures.scales import KernelView, RadialTable
 from kstpp.report.figures.times import counts_picture, rescaling_picture
 from kstpp.report.page import document
-from kstpp.report.page.document import Block, Cell, Column, Facts, Page, Section, Table, Text
-from kstpp.report.page.wording import counted, number
+from kstpp.report.page.document import Block, Cell, Column, Page, Section, Table, Text
+from kstpp.report.page.wording import area_unit, counted, number
 
 _EFFORT_FOR_AXES = 0.15
 """Of the pairs that the findings of a model without a posterior would weigh."""
+RANGES = "Ranges in brackets are 95% intervals. They assume the model's form, and on real records can be too narrow."
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Explanation:
     findings: list[tuple[str, str]]
     relations: pd.DataFrame | None
     """Each event's strongest predecessors; None for a model without a kernel."""
+    limits: list[tuple[str, str]]
+    reach: Reach | None
 
 
 @dataclass
@@ -53,22 +56,19 @@ class _Draft:
     findings: list[tuple[str, str]] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     predecessors: list[Predecessors] | None = None
+    reach: Reach | None = None
 
 
-def describe(
-    model: Model, found: Findings, title: str, seed: int = 0, on_step: Callable[[str], None] = lambda step: None
-) -> Explanation:
-    """`on_step` is told what comes next, since a large catalog takes a minute or two."""
+def describe(model: Model, found: Findings, title: str, seed: int = 0) -> Explanation:
     events, trial, trust, relations = found.events, found.trial, found.trust, None
     failed = trust.verdict == "failed"
-    draft = _Draft([("Prediction", prediction.gain_sentence(found, model))])
+    draft = _Draft()
     if failed:
         _state_influence(draft, found, None)
         if isinstance(model, KernelModel) and model.reach > 0:
             # Programs read the table whatever the verdict. The page draws nothing from it.
             relations = relations_frame(events, _predecessors(model, events))
     elif isinstance(model, KernelModel) and model.reach > 0:
-        on_step("Weighing each event's predecessors")
         relations = _explain_kernel(draft, model, found, seed)
     else:
         _state_influence(draft, found, None)
@@ -88,6 +88,7 @@ def describe(
     if found.knox is not None:
         draft.sections.append(knox_section(found.knox, events.frame, events.count))
     draft.findings += covariate_findings(found.covariates)
+    draft.findings.append(("Prediction", prediction.gain_sentence(found, model)))
     draft.sections += covariate_sections(found.covariates, model.domain)
     draft.sections.append(Section("Prediction", [prediction.gain_table(trial, model)]))
     draft.sections.append(_checks(model, found))
@@ -95,24 +96,23 @@ def describe(
         remedy = "A new fit of kstpp with the default preset has one."
         draft.findings.append(("Intervals", f"This model has no posterior, so only its gains have intervals. {remedy}"))
     verdict = "Verdict", verdict_sentence(trust)
-    opening: list[Block] = [
+    unseparated = limits(found, model) + covariate_limits(model.domain)
+    said: list[Block] = [
         Text(": ".join(verdict), warning=trust.verdict != "sound"),
-        Facts(prediction.gain_facts(found, model) + findings.influence_facts(found)),
         document.Findings(draft.findings),
-        Text("Ranges in brackets are 95% intervals."),
+        Text(RANGES),
         *(Text(text, warning=True) for text in [prediction.caveat(trial)] if text),
     ]
     sections = [
-        Section("In short", opening),
-        Section(
-            "What the data cannot separate", [document.Findings(limits(found, model) + covariate_limits(model.domain))]
-        ),
-        Section("Explore", [explore_findings(found, model.domain, draft.predecessors)]),
+        Section("", [answers(found)]),
+        Section("Map", [explore_findings(found, model.domain, draft.predecessors)]),
+        Section("Findings", said),
+        Section("What the data cannot separate", [document.Findings(unseparated)]),
         *draft.sections,
         Section("Data and fit", [_about(model, found)]),
     ]
-    page = Page("kstpp report", title, _subtitle(model, events), sections)
-    return Explanation(page, [verdict, *draft.findings], relations)
+    page = Page("kstpp report", title, _subtitle(events), sections)
+    return Explanation(page, [verdict, *draft.findings], relations, unseparated, draft.reach)
 
 
 def _state_influence(draft: _Draft, found: Findings, reach: Reach | None) -> None:
@@ -137,41 +137,55 @@ def _explain_kernel(draft: _Draft, model: KernelModel, found: Findings, seed: in
     events, limit = found.events, search_limit(model, found.events)
     draft.predecessors = _predecessors(model, events)
     relations = relations_frame(events, draft.predecessors)
-    reach = found.reach or measure_reach(model, events, seed, _EFFORT_FOR_AXES)
+    reach = draft.reach = found.reach or measure_reach(model, events, seed, _EFFORT_FOR_AXES)
     _state_influence(draft, found, reach)
     sentences, sections = describe_links(found)
     draft.findings += sentences
     draft.sections += sections
     assert found.excitation.attributed is not None
     draft.findings.append(("Background", findings.background_sentence(found, found.excitation.attributed)))
-    signs = found.excitation.found, found.inhibition.found
-    held = [effect for effect, shown in zip((reach.excitation, reach.inhibition), signs, strict=True) if shown]
-    effect = held[0] if len(held) == 1 and held[0].events else reach.either
-    view = replace(KernelView.of(model, effect, found.draws), signs=signs)
-    table = RadialTable.of(model, view)
-    lead = "The intensity is the number of events to expect per unit of time and area. "
-    lead += "Each event changes it nearby." if any(signs) else "No influence on it was found, so the maps are faded."
-    influence: list[Block] = [
-        Text(lead),
-        curves_picture(table, events.frame, found.resolution),
-        kernel_slider(model, view),
-        overview_picture(model, view, table, found),
-    ]
+    influence = _kernel_pictures(model, found, reach)
     background: list[Block] = [
         background_picture(model),
-        events_picture(events.scored_points()[:, 1:], relations["background_share"].to_numpy(), model.domain),
         *_over_time(draft, model, found),
     ]
+    if found.excitation.lags:
+        shares = relations["background_share"].to_numpy()
+        background.insert(1, events_picture(events.scored_points()[:, 1:], shares, model.domain))
     if found.marks is not None:
         lead, sentence, picture = describe_marks(found.marks, events.frame)
         draft.findings.append((lead, sentence))
         influence.append(picture)
     if found.excitation.lags:
         influence.append(triggers_table(relations, events))
-    if limit is not None:
+    if limit is not None and (found.excitation.lags or found.inhibition.lags):
         influence.append(Text(f"Each event's strongest predecessors were sought among its latest {limit:,}.", True))
     draft.sections += [Section("Influence", influence), Section("Background", background)]
     return relations
+
+
+def kernel_view(model: KernelModel, found: Findings, reach: Reach | None) -> KernelView | None:
+    """None unless the test finds an influence that the kernel holds."""
+    signs = bool(found.excitation.lags), bool(found.inhibition.lags)
+    if reach is None or not any(signs):
+        return None
+    held = [effect for effect, shown in zip((reach.excitation, reach.inhibition), signs, strict=True) if shown]
+    effect = held[0] if len(held) == 1 and held[0].events else reach.either
+    return replace(KernelView.of(model, effect, found.draws), signs=signs)
+
+
+def _kernel_pictures(model: KernelModel, found: Findings, reach: Reach) -> list[Block]:
+    if (view := kernel_view(model, found, reach)) is None:
+        return [Text("No influence was both found by the test and held by the model, so there is no shape to draw.")]
+    table = RadialTable.of(model, view)
+    return [
+        Text(
+            "The intensity is the number of events to expect per unit of time and area. Each event changes it nearby."
+        ),
+        curves_picture(table, found.events.frame, found.resolution),
+        kernel_slider(model, view, found.resolution[1]),
+        overview_picture(model, view, table, found),
+    ]
 
 
 def _over_time(draft: _Draft, model: Model, found: Findings) -> list[Block]:
@@ -208,18 +222,15 @@ def _checks(model: Model, found: Findings) -> Section:
     return Section("Checks", blocks)
 
 
-def _subtitle(model: Model, events: Events) -> str:
+def _subtitle(events: Events) -> str:
     size = counted(events.count, "event") + (f" in {len(events):,} sequences" if len(events) > 1 else "")
-    span = np.array([min(part.start for part in events), max(part.end for part in events)])
-    dates = " from {:%Y-%m-%d} to {:%Y-%m-%d}".format(*events.frame.dates(span)) if events.frame.dated else ""
-    family = f" in its {model.settings.family} family" if isinstance(model.settings, ResolvedSettings) else ""
-    return f"{size}{dates}, explained by {model.name}{family}"
+    return " ".join([f"{size}, {'from' if events.frame.dated else 'at times'} {events.period}.", *events.about])
 
 
 def _about(model: Model, found: Findings) -> Table:
     events = found.events
     frame, region, record = events.frame, events.region, model.record
-    area = f"{number(region.area, 4)} {'km²' if frame.geographic else 'square space units'}"
+    area = f"{number(region.area, 4)} {area_unit(frame)}{'s' * frame.space_unit.endswith('s')}"
     rows = [("Model", model.name), ("Region", f"a {'rectangle' if region.polygon is None else 'polygon'} of {area}")]
     if isinstance(spec := model.settings, ResolvedSettings):
         rows.insert(1, ("Family", f"{spec.family}. {spec.reasons.get('family', 'It was asked for.')}"))

@@ -33,18 +33,6 @@ _CAVEATS = {
 }
 
 
-def gain_facts(found: Findings, model: Model) -> list[tuple[str, str]]:
-    # With magnitudes the headline is over the stronger ETAS.
-    quakes = [(gain.estimate, name) for name, gain in found.gain.items() if gain and name.startswith("etas")]
-    gain = found.gain[rival := min(quakes)[1] if quakes else next(iter(found.gain))]
-    if gain is None:
-        return []
-    whose = "" if found.trial.division.standing in ("held out", "refitted") else "; see the note below"
-    tie = ", a tie" * (not _side(gain))
-    figure = "≥ " * (model.likelihood == "bound") + _nats(gain, gain.estimate)
-    return [(figure, f"nats an event over {_RIVALS[rival]} ({_ends(gain)}){tie}{whose}")]
-
-
 def gain_sentence(found: Findings, model: Model) -> str:
     trial, gains = found.trial, {rival: gain for rival, gain in found.gain.items() if gain}
     if not gains:

@@ -10,7 +10,7 @@ from kstpp.data.frame import Frame
 from kstpp.data.traits import all_types
 from kstpp.inference.predecessors import Predecessors
 from kstpp.report.page.document import Cell, Column, Table
-from kstpp.report.page.wording import decimals, distance, duration, number
+from kstpp.report.page.wording import decimals, number, place
 
 _SHOWN = 8
 
@@ -46,37 +46,30 @@ def relations_frame(events: Events, found: Sequence[Predecessors]) -> pd.DataFra
         columns = known.iloc[parents].set_axis(some)
         columns = columns.assign(lag=lags[:, 0], distance=np.hypot(lags[:, 1], lags[:, 2]))
         table = table.join(columns.assign(influence=influence[some], share=share[some]).add_prefix(f"{side}_"))
-    return table
+    return table.assign(offspring=np.concatenate([np.asarray(each.offspring) for each in found])[own])
 
 
 def triggers_table(relations: pd.DataFrame, events: Events) -> Table:
     """The events that account for the most others."""
-    frame, groups = events.frame, relations.groupby(["sequence", "exciting_event"])
     columns = [Column("Sequence", numeric=False)] * (len(events) > 1)
     columns += [Column("Event"), Column("When", numeric=False), Column("Where", numeric=False)]
     columns += [] if events.type is None else [Column(events.type, numeric=False)]
     columns += [] if events.mark is None else [Column(events.mark)]
-    columns += [Column(name) for name in ("Events led", "Sum of shares", "Median lag", "Median distance")]
-    rows, (tick, step) = [], events.resolution
-    for (sequence, event), total in groups["exciting_share"].sum().nlargest(_SHOWN).items():
-        led = groups.get_group((sequence, event)).filter(like="exciting_")
-        led = led.rename(columns=lambda key: key.removeprefix("exciting_"))
-        texts = [sequence] * (len(events) > 1) + [str(event), *_when_and_where(led.iloc[0], frame, tick)]
-        texts += [] if events.type is None else [led["type"].iloc[0]]
-        texts += [] if events.mark is None else [number(led["mark"].iloc[0], 3)]
-        texts += [f"{len(led):,}", decimals(total, 1), duration(max(led["lag"].median(), tick), frame)]
-        rows.append([Cell(text) for text in [*texts, distance(max(led["distance"].median(), step), frame)]])
+    recorded, rows = events.to_frame(), []
+    for index, event in relations.nlargest(_SHOWN, "offspring").iterrows():
+        texts = [event["sequence"]] * (len(events) > 1) + [str(event["event"])]
+        texts += _when_and_where(recorded.loc[index], events.frame, events.resolution[0])
+        texts += [] if events.type is None else [event["type"]]
+        texts += [] if events.mark is None else [number(event["mark"], 3)]
+        rows.append([Cell(text) for text in [*texts, decimals(round(10 * event["offspring"]) / 10, 1)]])
     caption = (
-        "An event leads the later ones whose strongest exciting predecessor it is. Its shares of their intensities "
-        "add up to about the number that it triggered among them. The exported table has every event."
+        "Each later event's chance of having been triggered is divided among the earlier ones. An event's parts add "
+        "up to the number that it directly triggered. The map and the table of events have the same figure."
     )
-    return Table("triggers", "The most influential events", columns, rows, caption)
+    return Table("triggers", "The most influential events", [*columns, Column("Events triggered")], rows, caption)
 
 
 def _when_and_where(event: pd.Series, frame: Frame, tick: float) -> tuple[str, str]:
     clock = "" if tick > 0.99 else " %H:%M" if tick > 0.99 / 1440 else " %H:%M:%S"
     when = event["time"].strftime(f"%Y-%m-%d{clock}") if frame.dated else number(event["t"], 7)
-    if not frame.geographic:
-        return when, f"x {number(event['x'], 4)}, y {number(event['y'], 4)}"
-    north, east = event["latitude"], event["longitude"]
-    return when, f"{abs(north):.3f}°{'N' if north >= 0 else 'S'}, {abs(east):.3f}°{'E' if east >= 0 else 'W'}"
+    return when, place(event.iloc[2], event.iloc[3], frame)

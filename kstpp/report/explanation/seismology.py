@@ -9,6 +9,7 @@ from kstpp.data.events import Events
 from kstpp.inference.parameters import Decay, Parameters
 from kstpp.report.explanation.intervals import with_interval
 from kstpp.report.figures import style
+from kstpp.report.figures.times import label_time
 from kstpp.report.page.document import Block, Cell, Column, Picture, Section, Table
 from kstpp.report.page.wording import number
 
@@ -50,7 +51,9 @@ def seismology_section(found: Parameters, events: Events) -> Section:
         caption += "kernel's uncertainty, and not how far it is from that form."
     blocks: list[Block] = [
         Table("parameters", "Parameters", columns, rows, caption),
-        Picture("magnitudes", _magnitudes(found, events), "Magnitudes", "A network that improves lowers Mc over time."),
+        Picture.wide(
+            "magnitudes", _magnitudes(found, events), "Magnitudes", "A network that improves lowers Mc over time."
+        ),
     ]
     if found.decay is not None:
         caption = "Where the two part, the table's p and c describe the kernel only roughly."
@@ -62,10 +65,9 @@ def _figure(value: float) -> str:
     return number(value, 3)
 
 
-@style.drawing
-def _magnitudes(found: Parameters, events: Events) -> Figure:
-    figure = Figure(figsize=(style.WHOLE, 3.6))
-    sizes, over_time = figure.subplots(1, 2)
+@style.in_two_widths
+def _magnitudes(width: float, found: Parameters, events: Events) -> Figure:
+    figure, (sizes, over_time) = style.two_panels(width, 3.6)
     marks = np.sort(np.concatenate([part.marks for part in events if part.marks is not None]))
     levels = np.arange(np.floor(marks[0] * 10), marks[-1] * 10 + 1) / 10
     above, (mc, b) = (
@@ -83,9 +85,9 @@ def _magnitudes(found: Parameters, events: Events) -> Figure:
     sizes.yaxis.set(major_formatter=style.plain_numbers(), minor_formatter=NullFormatter())
     sizes.legend()
     periods, complete = completeness_by_period(events)
-    when = events.frame.dates if events.frame.dated else np.asarray
     for period, level in zip(periods, complete, strict=True):
-        over_time.plot(when(period), [level, level], color=style.BLUE, linewidth=2.5)
+        over_time.plot(period, [level, level], color=style.BLUE, linewidth=2.5)
+    label_time(over_time, events.frame)
     over_time.axhline(mc, color=style.RED, linewidth=0.8)
     over_time.set(ylabel="magnitude", title="Mc by period, and that of the table", ylim=(marks[0] - 0.2, None))
     return figure

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kstpp.report.explorer.ground import Ground
+from kstpp.report.explorer.ground import Ground, area_columns
 from kstpp.report.explorer.packing import Columns, Numbers, pack
 from kstpp.report.page.document import Explorer
-from kstpp.report.page.wording import counted, number
+from kstpp.report.riskiest import Riskiest
 from kstpp.simulation.cells import CellGrid, unwrapped
 from kstpp.simulation.forecast import Forecast
 from kstpp.simulation.marks import is_magnitude
@@ -17,9 +17,12 @@ from kstpp.simulation.windows import just_before
 _MOST_ENTRIES = 500_000
 """Pairs of a cell and a step that hold a simulated event. Beyond that the slider has fewer steps."""
 _EARLIER, _MOST_OBSERVED = 500, 100_000
+_STEP = 2.0**-26
 
 
-def explore_forecast(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, counts: pd.DataFrame) -> Explorer:
+def explore_forecast(
+    forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, counts: pd.DataFrame, riskiest: Riskiest
+) -> Explorer:
     """`cells` and `counts` are the forecast's tables."""
     domain, history, notes = forecast.domain, forecast.history, []
     times = np.linspace(forecast.start, forecast.end, len(counts) + 1)[1:]
@@ -29,6 +32,8 @@ def explore_forecast(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, co
     corners = np.column_stack(np.divmod(cells.index.to_numpy(), grid.shape[1])) + grid.first
     columns |= {f"cell.{name}": Numbers(values, running=True) for name, values in zip("xy", corners.T, strict=True)}
     columns |= {f"cell.{name}": Numbers(cells[name].to_numpy()) for name in ("q05", "q95")}
+    for name, figure in (("expected", "expected"), ("chance", "probability")):
+        columns[f"cell.{name}"] = Numbers(cells[figure].to_numpy(), _STEP)
     points, marks = history.as_recorded[-_EARLIER:], None if history.marks is None else history.marks[-_EARLIER:]
     types = None if domain.types is None or history.types is None else history.types[-_EARLIER:]
     earlier, shown = len(points), slice(stride - 1, None, stride)
@@ -57,42 +62,33 @@ def explore_forecast(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, co
         "start": forecast.start,
         "steps": _steps(counts.assign(until=times)[shown]),
         "cell": grid.size,
-        "simulations": len(forecast.simulations),
         "capped": bool(forecast.simulations.capped.any()),
         "earlier": earlier,
+        "spots": riskiest.to_json(),
+        "named": riskiest.areas is not None,
     }
-    runs = len(forecast.simulations)
+    if riskiest.areas is not None:
+        columns |= area_columns(riskiest.areas.outlines, domain.frame, ground.step)
     for at, (name, _) in enumerate(facts["kinds"]):
-        columns[f"cell.kind.{at}"] = Numbers(cells[f"expected_{name}"].to_numpy(), 1 / runs)
-    middling = np.clip(cells["probability"].max(), min(1 / runs, 0.5), 0.5)
-    noise = number(200 * np.sqrt(middling * (1 - middling) / runs))
+        columns[f"cell.kind.{at}"] = Numbers(cells[f"expected_{name}"].to_numpy(), _STEP)
     caption = (
         "Drag and scroll to move and zoom. The slider sets the end of the period; the colours keep the scale of the "
-        "whole window. A cell on the edge counts its part in the region. The chances come from "
-        f"{counted(runs, 'simulation')}, whose noise is up to about {noise} percentage points; 0 means only "
-        "that none had an event there."
+        "whole window. A cell on the edge counts its part in the region. The numbers mark the riskiest places."
     )
     packed = pack(ground.facts | facts, ground.columns | columns | dots)
     return Explorer("forecast", packed, "Where to expect events", caption, notes, ground.credits)
 
 
 def _growth(forecast: Forecast, grid: CellGrid, cells: pd.DataFrame, times: np.ndarray) -> tuple[int, Columns]:
-    """For each step and cell, the simulated events, and the simulations that had their first one there and then.
-
-    Also how many of `times` make a step.
-    """
+    """How many of `times` make a step; and the simulated events of each step and cell."""
     runs = forecast.simulations
     rows, steps = cells.index.get_indexer(grid.of(runs.points[:, 1:])), np.searchsorted(times, runs.points[:, 0])
-    # A simulation's events are in time order.
-    firsts = np.unique(runs.owner * len(cells) + rows, return_index=True)[1]
     for stride in (stride for stride in range(1, len(times) + 1) if len(times) % stride == 0):
         keys = steps // stride * len(cells) + rows
         events = np.bincount(keys)
         if len(held := np.flatnonzero(events)) <= _MOST_ENTRIES:
             break
-    struck = np.bincount(keys[firsts], minlength=len(events))
-    numbers = {"run.count": Numbers(events[held]), "run.first": Numbers(struck[held])}
-    return stride, _entries("run", held, len(cells)) | numbers
+    return stride, _entries("run", held, len(cells)) | {"run.count": Numbers(events[held])}
 
 
 def _entries(name: str, keys: np.ndarray, cells: int) -> Columns:

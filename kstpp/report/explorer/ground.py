@@ -10,12 +10,13 @@ import numpy as np
 import shapely
 
 from kstpp.arrays import Floats, Values
+from kstpp.data.areas import polygons_of
 from kstpp.data.domain import Domain
 from kstpp.data.frame import Frame
 from kstpp.report.explorer.coasts import Paths, coasts_within
 from kstpp.report.explorer.packing import Columns, Numbers, coded, step_for
 from kstpp.report.figures import style
-from kstpp.simulation.cells import unwrapped
+from kstpp.simulation.cells import run_on, unwrapped
 
 _MOST_CORNERS = 20_000
 _LEAST_MARGIN = 1.0
@@ -92,6 +93,15 @@ def _outline(domain: Domain) -> Paths:
     if domain.frame.geographic:
         breaks[1:] |= np.abs(np.diff(points[:, 0])) > 180
     return Paths(points, np.cumsum(breaks))
+
+
+def area_columns(outlines: np.ndarray, frame: Frame, step: float) -> Columns:
+    """The borders of named areas, from their outlines in the user's coordinates."""
+    points = shapely.get_coordinates(outlines)
+    side = float(np.ptp(points, axis=0).max())
+    outlines = shapely.simplify(outlines, side / 2000) if len(points) > _MOST_CORNERS else outlines
+    points, ring = shapely.get_coordinates(shapely.get_rings(polygons_of(outlines)), return_index=True)
+    return _path_columns("areas", Paths(run_on(frame, points), ring), step)
 
 
 def _path_columns(name: str, paths: Paths, step: float) -> Columns:

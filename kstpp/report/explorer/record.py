@@ -1,6 +1,7 @@
 """The map of a record: every event, with its likely parents and offspring."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from kstpp.data.traits import all_types, all_values
 from kstpp.inference.findings import Findings
 from kstpp.inference.influences import Influence
 from kstpp.inference.predecessors import LEAST_SHARE, MOST_PARENTS, Links, Predecessors
+from kstpp.report.explanation.intervals import share
 from kstpp.report.explorer.ground import Ground
 from kstpp.report.explorer.packing import Columns, Numbers, coded, pack
 from kstpp.report.page.document import Explorer
@@ -41,7 +43,20 @@ def explore_findings(found: Findings, domain: Domain, predecessors: Sequence[Pre
     if unanswered:
         remark = "This file cannot be tested for influence, so these links rest on the model alone."
     signs = stands(found.excitation), stands(found.inhibition)
-    return explore_record(found.events, domain, predecessors, signs, remark)
+    explorer = explore_record(found.events, domain, predecessors, signs, remark)
+    return replace(explorer, caption=explorer.caption + _beside_the_share(found, predecessors))
+
+
+def _beside_the_share(found: Findings, predecessors: Sequence[Predecessors]) -> str:
+    mean = 1 - float(np.concatenate([each.background_share for each in predecessors]).mean())
+    stated = found.triggered_share
+    if stated is None or not found.excitation.lags or share(mean) == share(stated.estimate):
+        return ""
+    return (
+        f" The events' chances of having been triggered average {share(mean)}, where the triggered share is "
+        f"{share(stated.estimate)}. A chance is judged by the background as it was known at the time, as a forecast "
+        "would. The share is judged by the background as fitted in hindsight, and is the figure to quote."
+    )
 
 
 def explore_record(
@@ -59,7 +74,7 @@ def explore_record(
     types, ground = None if events.type is None else all_types(events), Ground.of(domain, places)
     facts, columns = _described(events)
     if predecessors and signs[0]:
-        columns |= _attributed(events, predecessors, links)
+        columns |= _attributed(events, predecessors)
     facts |= ground.facts | {"magnitudes": is_magnitude(domain.mark), "remark": remark, "lowest": _LOWEST_SHARE}
     count = min(len(points), _MOST_EVENTS)
     while True:
@@ -91,8 +106,8 @@ def _caption(signs: tuple[bool, bool]) -> str:
         )
     if signs[0]:
         caption += (
-            f" Likely parents are the {MOST_PARENTS} with the largest shares, from {LEAST_SHARE:.0%}, so an event's "
-            "offspring leave out those in which it had a small part. Links are the model's estimates, not observations."
+            f" Lines join an event to the {MOST_PARENTS} parents with the largest shares, from {LEAST_SHARE:.0%}. The "
+            "number that an event triggered also counts its smaller shares. Both are estimates, not observations."
         )
     return caption + " Of the events that lowered an intensity, the strongest is shown." * signs[1]
 
@@ -133,7 +148,7 @@ def _links(events: Events, predecessors: Sequence[Predecessors], signs: tuple[bo
     return Links(links.source[order], links.target[order], links.share[order].clip(_LOWEST_SHARE, 1))
 
 
-def _attributed(events: Events, predecessors: Sequence[Predecessors], links: Links) -> Columns:
+def _attributed(events: Events, predecessors: Sequence[Predecessors]) -> Columns:
     """Events that are history only have no chance of being triggered, and get a negative one."""
     chances = np.concatenate(
         [
@@ -141,12 +156,8 @@ def _attributed(events: Events, predecessors: Sequence[Predecessors], links: Lin
             for sequence, found in zip(events, predecessors, strict=True)
         ]
     )
-    parents, shares = links.source[links.share > 0], links.share[links.share > 0]
-    return {
-        "triggered": Numbers(chances, 0.01),
-        "led": Numbers(np.bincount(parents, minlength=len(chances))),
-        "offspring": Numbers(np.bincount(parents, shares, len(chances)), 0.1),
-    }
+    offspring = np.concatenate([np.asarray(found.offspring) for found in predecessors])
+    return {"triggered": Numbers(chances, 0.01), "offspring": Numbers(offspring, 0.1)}
 
 
 def _thinned(total: int, count: int, offspring: Floats | None) -> Ints:

@@ -10,9 +10,9 @@ from kstpp.data.frame import Frame
 from kstpp.inference.estimates import Band
 from kstpp.inference.productivity import Productivity
 from kstpp.report.figures import style
-from kstpp.report.figures.scales import RadialTable, lag_marks, log_ticks
+from kstpp.report.figures.scales import RadialTable, lag_label, lag_marks, log_ticks
 from kstpp.report.page.document import Picture
-from kstpp.report.page.wording import distance, duration
+from kstpp.report.page.wording import area_unit, distance, duration, rate_unit
 
 _WIDE = 30
 """A curve gets a logarithmic scale if its peak is this many times its usual size."""
@@ -20,20 +20,19 @@ _WIDE = 30
 
 def curves_picture(table: RadialTable, frame: Frame, resolution: tuple[float, float]) -> Picture:
     caption = (
-        f"What one event adds to the rate, or takes from it. Left, summed within {distance(table.near, frame)} of it. "
-        f"Right, summed over the first {duration(table.soon, frame)}."
+        f"What one event adds to the rate, or takes from it. By lag, it is summed within "
+        f"{distance(table.near, frame)} of it. By distance, it is summed over the first {duration(table.soon, frame)}."
     )
     if len(table.draws):
-        caption += " The bands are 95% intervals at each point: where one holds zero, the data shows no influence."
+        caption += " The bands are 95% intervals at single points, which are far less certain than the total."
     if resolution[0] > table.lags[0] or resolution[1] > table.radii[0]:
         caption += " The grey part is finer than the records."
-    return Picture("curves", _curves(table, frame, resolution), "Influence by lag, and by distance", caption)
+    return Picture.wide("curves", _curves(table, frame, resolution), "Influence by lag, and by distance", caption)
 
 
-@style.drawing
-def _curves(table: RadialTable, frame: Frame, resolution: tuple[float, float]) -> Figure:
-    figure = Figure(figsize=(style.WHOLE, 3.5))
-    left, right = figure.subplots(1, 2)
+@style.in_two_widths
+def _curves(width: float, table: RadialTable, frame: Frame, resolution: tuple[float, float]) -> Figure:
+    figure, (left, right) = style.two_panels(width, 3.5)
     for axes, steps, band, marks, finest in (
         (left, table.lags, table.by_lag(), lag_marks(frame), resolution[0]),
         (right, table.radii, table.by_distance(), {}, resolution[1]),
@@ -47,22 +46,22 @@ def _curves(table: RadialTable, frame: Frame, resolution: tuple[float, float]) -
         if sizes.max() > _WIDE * (usual := np.quantile(sizes, 0.6)) > 0:
             axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(max(usual, 1e-4 * sizes.max()))))
             axes.yaxis.set_minor_locator(NullLocator())
+        if table.positive:
+            axes.set_ylim(bottom=0)
         ticks = log_ticks(steps, marks)
         axes.set_xticks([tick.place for tick in ticks], [tick.label for tick in ticks])
         axes.yaxis.set_major_formatter(style.plain_numbers())
         axes.set_xlim(0, 1)
         axes.grid()
-    left.set(xlabel="lag", ylabel="events a day" if frame.dated else "events per unit time")
-    right.set_xlabel("distance, km" if frame.geographic else "distance")
-    right.set_ylabel("events per km²" if frame.geographic else "events per unit area")
+    left.set(xlabel=lag_label(frame), ylabel=rate_unit(frame))
+    right.set(xlabel=f"distance, {frame.space_unit}", ylabel=f"events per {area_unit(frame)}")
     return figure
 
 
-@style.drawing
-def mark_figure(marks: Productivity, frame: Frame) -> Figure:
-    figure = Figure(figsize=(style.WHOLE, 3.4))
-    left, right = figure.subplots(1, 2)
-    half = "distance that holds half" + (", km" if frame.geographic else "")
+@style.in_two_widths
+def mark_figure(width: float, marks: Productivity, frame: Frame) -> Figure:
+    figure, (left, right) = style.two_panels(width, 3.4)
+    half = f"distance that holds half, {frame.space_unit}"
     for axes, band, label, colour in (
         (left, marks.offspring, "events triggered", style.RED),
         (right, marks.halves, half, style.BLUE),

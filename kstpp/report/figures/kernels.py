@@ -26,13 +26,23 @@ from kstpp.inference.reach import measure_reach
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.report.figures import style
-from kstpp.report.figures.scales import KernelView, RadialTable, Stretch, lag_marks, log_place, log_ticks, signal
+from kstpp.report.figures.scales import (
+    KernelView,
+    RadialTable,
+    Stretch,
+    lag_label,
+    lag_marks,
+    log_place,
+    log_ticks,
+    signal,
+)
 from kstpp.report.page.document import Picture, Slider, Tick
 from kstpp.report.page.wording import DURATIONS, duration, intensity_unit, number
 
 COLOUR_KEY = "Red raises the intensity, blue lowers it, and white leaves it alone."
 _FRAMES = 32
 _PIXELS, _COARSE_PIXELS = 181, 31
+_SMALLEST_DISC = 0.01
 
 
 def draw_kernel(model: Model, events: Events, path: str | Path, lags: Sequence[float] | None = None) -> None:
@@ -88,11 +98,15 @@ def slice_grid(
     return figure
 
 
-def kernel_slider(model: KernelModel, view: KernelView) -> Slider:
+def kernel_slider(model: KernelModel, view: KernelView, finest: float = 0.0) -> Slider:
+    """`finest` is the distance below which the records say nothing."""
     frame, lags = model.domain.frame, view.lags(_FRAMES)
     slices = kernel_slices(model, lags, view.offsets)
     colours = view.colours(slices)
     caption = "What one event, at the centre, adds to the intensity around it. Move the slider to let time pass."
+    too_fine = min(float(view.offsets.place(finest)), 1.0)
+    too_fine *= too_fine > _SMALLEST_DISC
+    caption += " The grey disc is finer than the records." * bool(too_fine)
     ticks = [] if view.offsets.stretched else view.offsets.ticks()
     return Slider(
         frames=[style.signed_image(each) for each in colours.place(slices) * _opacity(model, view, lags, slices)],
@@ -104,6 +118,7 @@ def kernel_slider(model: KernelModel, view: KernelView) -> Slider:
         colours=style.signed_image(np.linspace(-1, 1, 255)[None]),
         title="Influence around an event",
         caption=f"{caption} {COLOUR_KEY}{_scale_note(model, view)}",
+        too_fine=too_fine,
     )
 
 
@@ -145,14 +160,14 @@ def _overview(
         log_place(max(finest, steps[0]), steps) for finest, steps in zip(resolution, (lags, radii), strict=True)
     )
     axes.fill([0, 1, 1, left, left, 0], [0, 0, low, low, 1, 1], **style.TOO_FINE)
-    axes.set(xlabel="lag", ylabel="distance, km" if frame.geographic else "distance", xlim=(0, 1), ylim=(0, 1))
+    axes.set(xlabel=lag_label(frame), ylabel=f"distance, {frame.space_unit}", xlim=(0, 1), ylim=(0, 1))
     _colour_bar(figure, axes, colours, frame, 30)
     return figure
 
 
 def _opacity(model: KernelModel, view: KernelView, lags: Floats, slices: Floats) -> Floats:
     """The draws are compared on a coarse picture, since certainty varies slowly."""
-    if not view.draws:
+    if not view.draws or view.positive:
         return view.opacity(slices, None)
     places = view.offsets.plane(_COARSE_PIXELS)[0]
     fitted, *drawn = (influence_table(each, lags, places) for each in (model, *view.draws))
@@ -162,8 +177,8 @@ def _opacity(model: KernelModel, view: KernelView, lags: Floats, slices: Floats)
 
 
 def _scale_note(model: KernelModel, view: KernelView) -> str:
-    faint = ["what the 95% interval cannot tell from zero"] * bool(view.draws)
-    faint += ["a sign that the test did not find"] * (not all(view.signs))
+    faint = ["what the 95% interval cannot tell from zero"] * (bool(view.draws) and not model.additive)
+    faint += ["a sign that the test did not find"] * (not all(view.signs[: 1 if model.additive else 2]))
     note = f" Faded is {', and '.join(faint)}." * bool(faint)
     note += " The colours are stretched near zero, so faint values look stronger than they are."
     if view.offsets.stretched:
@@ -184,7 +199,7 @@ def _draw_rings(axes: Axes, rings: list[Tick]) -> None:
 def _offset_names(offsets: Stretch, frame: Frame) -> tuple[str, str]:
     if offsets.stretched:
         return "north is up" if frame.geographic else "x to the right, y up", ""
-    return ("km east", "km north") if frame.geographic else ("offset in x", "offset in y")
+    return ("km east", "km north") if frame.geographic else (f"x, {frame.space_unit}", f"y, {frame.space_unit}")
 
 
 def _paint(axes: Axes, values: Floats, aspect: str = "equal") -> None:

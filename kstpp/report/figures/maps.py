@@ -51,7 +51,7 @@ def _outline(axes: Axes, region: Region) -> PathPatch:
 def label_map(axes: Axes, region: Region, frame: Frame) -> None:
     """Degrees for geographic data, and otherwise x and y."""
     if frame.centre is None:
-        axes.set(xlabel="x", ylabel="y")
+        axes.set(xlabel=f"x, {frame.space_unit}", ylabel=f"y, {frame.space_unit}")
         axes.locator_params(nbins=5)
     else:
         degrees = frame.unproject(cell_centres(region, 40))

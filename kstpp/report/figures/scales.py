@@ -57,10 +57,7 @@ class Stretch:
     def rings(self, frame: Frame, spacing: float = 0.2) -> list[Tick]:
         """Round distances, each placed by its radius as a share of the disc's."""
         values = [value for value in self._round_values(spacing) if value > 0]
-        return [
-            Tick(float(self.place(each)), distance(each, frame) if frame.geographic else number(each))
-            for each in values
-        ]
+        return [Tick(float(self.place(each)), distance(each, frame).removesuffix(" space units")) for each in values]
 
     def ticks(self, spacing: float = 0.2) -> list[Tick]:
         return [Tick(float(self.place(value) + 1) / 2, number(value)) for value in self._round_values(spacing)]
@@ -91,6 +88,8 @@ class KernelView:
     """From the posterior."""
     signs: tuple[bool, bool] = (True, True)
     """Whether excitation and inhibition are shown at full strength."""
+    positive: bool = False
+    """Whether the kernel cannot be negative. Nothing of it is then faded, which would carve shapes that it lacks."""
 
     @classmethod
     def of(cls, model: KernelModel, effect: Effect, draws: Sequence[KernelModel] = ()) -> "KernelView":
@@ -99,11 +98,11 @@ class KernelView:
         offsets = Stretch(core, limit) if limit > 15 * core else Stretch.even(limit)
         cells = np.nonzero(effect.mass)
         if not len(cells[0]):
-            return cls(effect, offsets, model.domain.mean_intensity, draws)
+            return cls(effect, offsets, model.domain.mean_intensity, draws, positive=model.additive)
         lag, radius, angle = effect.lag_edges[cells[0]], effect.distance_edges[cells[1]], cells[2] * 2 * np.pi / SECTORS
         sizes = np.abs(model.influence(np.column_stack([lag, radius * np.cos(angle), radius * np.sin(angle)])))
         faint = float(np.quantile(sizes, 0.2, weights=effect.mass[cells], method="inverted_cdf"))
-        return cls(effect, offsets, faint, draws)
+        return cls(effect, offsets, faint, draws, positive=model.additive)
 
     def lags(self, count: int) -> Floats:
         """From zero to the end of the effect, closest together at first."""
@@ -116,7 +115,9 @@ class KernelView:
 
     def opacity(self, values: Floats, signals: Floats | None) -> Floats:
         """One where a value is of a sign that was found, and its 95% interval leaves out zero."""
-        clear = 1.0 if signals is None else np.clip((signals - _DOUBTFUL) / (NORMAL_95 - _DOUBTFUL), 0, 1)
+        clear = (
+            1.0 if signals is None or self.positive else np.clip((signals - _DOUBTFUL) / (NORMAL_95 - _DOUBTFUL), 0, 1)
+        )
         return _FADED + (1 - _FADED) * clear * np.where(values > 0, *self.signs)
 
 
@@ -140,6 +141,7 @@ class RadialTable:
     soon: float
     near: float
     """Most of the effect lies within this lag and this distance."""
+    positive: bool = False
 
     @classmethod
     def of(cls, model: KernelModel, view: KernelView) -> "RadialTable":
@@ -150,15 +152,15 @@ class RadialTable:
         offsets = (radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])).reshape(-1, 2)
         tables = (influence_table(each, lags, offsets) for each in (model, *view.draws))
         means = np.array([table.reshape(_LAGS, _RADII, -1).mean(axis=2) for table in tables])
-        return cls(lags, radii, means[0], means[1:], effect.lag(0.9), effect.distance(0.9))
+        return cls(lags, radii, means[0], means[1:], effect.lag(0.9), effect.distance(0.9), view.positive)
 
     def by_lag(self) -> Band:
         areas = np.pi * _cells(self.radii**2, self.near**2)
-        return Band.of(self.values @ areas, list(self.draws @ areas))
+        return Band.of(self.values @ areas, list(self.draws @ areas), amounts=self.positive)
 
     def by_distance(self) -> Band:
         durations = _cells(self.lags, self.soon)
-        return Band.of(durations @ self.values, list(durations @ self.draws))
+        return Band.of(durations @ self.values, list(durations @ self.draws), amounts=self.positive)
 
 
 def _cells(steps: Floats, limit: float) -> Floats:
@@ -170,6 +172,11 @@ def lag_marks(frame: Frame) -> dict[float, str]:
     """Round lags of dated data, the roundest first."""
     days = [length for _, length in DURATIONS] + [30, 10 / 1440, 10 / 86400, 7, 6 / 24, 3652.5]
     return {lag: duration(lag, frame) for lag in days} if frame.dated else {}
+
+
+def lag_label(frame: Frame) -> str:
+    """For an axis with `lag_marks`, which carry their own units."""
+    return "time since the event" + f", {frame.time_unit}" * (not frame.dated)
 
 
 def log_place(value: float, axis: Floats) -> float:

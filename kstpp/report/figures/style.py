@@ -3,17 +3,19 @@
 import functools
 import io
 import warnings
-from collections.abc import Callable
-from typing import Any, ParamSpec
+from collections.abc import Callable, Sequence
+from typing import Any, Concatenate, ParamSpec
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
 from kstpp.arrays import Floats
+from kstpp.report.page.document import Drawn
 from kstpp.report.page.wording import number
 
 INK, SOFT, FAINT, RED, BLUE = "#1d2733", "#566272", "#dfe3e8", "#c2402f", "#2b6cb0"
@@ -29,8 +31,8 @@ SEQUENTIAL = LinearSegmentedColormap.from_list(
 TRIGGERED = LinearSegmentedColormap.from_list("triggered", [BLUE, "#b9b2b5", "#d63a24"])
 TOO_FINE: dict[str, Any] = {"color": "#8b95a1", "alpha": 0.25, "linewidth": 0}
 """Over what is finer than the records."""
-HALF, WHOLE = (5.6, 4.9), 11.6
-"""Inches: the size of a figure that shares a row, and the width of one that does not."""
+HALF, WHOLE, NARROW = (5.0, 4.4), 11.6, 4.6
+"""Inches: the size of a figure that shares a row; the width of one that does not; and its width on a phone."""
 
 _STYLE = {
     "font.size": 9.5,
@@ -71,6 +73,26 @@ def drawing(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
         return _encoded(indexed)
 
     return to_png
+
+
+def in_two_widths(draw: Callable[Concatenate[float, Arguments], Figure]) -> Callable[Arguments, Drawn]:
+    """As `drawing`, for a function that takes the figure's width first."""
+
+    def both(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
+        return Drawn(*(drawing(draw)(width, *args, **kwargs) for width in (WHOLE, NARROW)))
+
+    return both
+
+
+def two_panels(width: float, height: float) -> tuple[Figure, Sequence[Axes]]:
+    """Side by side, or on a phone one above the other."""
+    rows = 1 if width == WHOLE else 2
+    figure = Figure(figsize=(width, height * rows**0.7))
+    return figure, figure.subplots(rows, 2 // rows)
+
+
+def legend_columns(width: float) -> int:
+    return 4 if width == WHOLE else 2
 
 
 def signed_image(values: Floats) -> bytes:

@@ -16,6 +16,7 @@ from kstpp.inference.estimates import Band
 from kstpp.report.figures import style
 from kstpp.report.figures.curves import draw_band
 from kstpp.report.page.document import Picture
+from kstpp.report.page.wording import rate_unit
 
 _MOST_STEPS, _FEWEST_FOR_A_CURVE = 1500, 30
 _MONTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
@@ -30,12 +31,12 @@ def counts_picture(periods: Counts, frame: Frame, sequences: int, unseen_from: f
     )
     if sequences > 1:
         caption += f" The {sequences:,} sequences are added together."
-    return Picture("counts", _counts(periods, frame, unseen_from), "Observed against expected counts", caption)
+    return Picture.wide("counts", _counts(periods, frame, unseen_from), "Observed against expected counts", caption)
 
 
-@style.drawing
-def _counts(periods: Counts, frame: Frame, unseen_from: float | None) -> Figure:
-    figure = Figure(figsize=(style.WHOLE, 3.5))
+@style.in_two_widths
+def _counts(width: float, periods: Counts, frame: Frame, unseen_from: float | None) -> Figure:
+    figure = Figure(figsize=(width, 3.5))
     axes, edges, expected = figure.subplots(), periods.edges[0], periods.expected
     low, high = (np.maximum(expected + side * 1.96 * np.sqrt(expected), 0) for side in (-1, 1))
     if unseen_from is not None:
@@ -49,18 +50,18 @@ def _counts(periods: Counts, frame: Frame, unseen_from: float | None) -> Figure:
     axes.yaxis.set_major_formatter(style.plain_numbers())
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None), ylabel="events in the period")
     axes.grid(axis="y")
-    _label_time(axes, frame)
+    label_time(axes, frame)
     figure.legend(loc="outside upper right", ncols=3)
     return figure
 
 
-def _label_time(axes: Axes, frame: Frame) -> None:
+def label_time(axes: Axes, frame: Frame) -> None:
     if not frame.dated:
-        axes.set_xlabel("time")
+        axes.set_xlabel(f"time, {frame.time_unit}")
         return
     # Matplotlib counts days from 1970, as a dated frame does.
     zone = frame.dates(np.zeros(1)).tz
-    locator = AutoDateLocator(zone, minticks=4)
+    locator = AutoDateLocator(zone, minticks=3, maxticks=8)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, zone))
 
@@ -90,9 +91,9 @@ def _rescaling(check: Rescaling) -> Figure:
     return figure
 
 
-@style.drawing
-def level_figure(level: Level, frame: Frame, seasonal: bool, unseen_from: float | None) -> Figure:
-    figure = Figure(figsize=(style.WHOLE, 3.5))
+@style.in_two_widths
+def level_figure(width: float, level: Level, frame: Frame, seasonal: bool, unseen_from: float | None) -> Figure:
+    figure = Figure(figsize=(width, 3.5))
     axes, edges = figure.subplots(), level.edges
     middles = (edges[1:] + edges[:-1]) / 2
     if unseen_from is not None:
@@ -107,16 +108,16 @@ def level_figure(level: Level, frame: Frame, seasonal: bool, unseen_from: float 
         axes.yaxis.set_minor_locator(NullLocator())
     axes.yaxis.set_major_formatter(style.plain_numbers())
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.2 * top))
-    axes.set_ylabel("events a day" if frame.dated else "events per unit time")
+    axes.set_ylabel(rate_unit(frame))
     axes.grid(axis="y")
-    _label_time(axes, frame)
-    figure.legend(loc="outside upper right", ncols=4)
+    label_time(axes, frame)
+    figure.legend(loc="outside upper right", ncols=style.legend_columns(width))
     return figure
 
 
-@style.drawing
-def cycle_figure(cycle: Cycle, frame: Frame) -> Figure:
-    figure = Figure(figsize=(style.WHOLE, 2.8))
+@style.in_two_widths
+def cycle_figure(width: float, cycle: Cycle, frame: Frame) -> Figure:
+    figure = Figure(figsize=(width, 2.8))
     axes, edges = figure.subplots(), cycle.edges
     axes.axhline(1, color=style.SOFT, linewidth=0.8)
     if len(edges) < _FEWEST_FOR_A_CURVE:

@@ -1,6 +1,7 @@
 """What a report says, apart from how it is written out. All strings are plain text; each writer escapes them."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,21 @@ class Facts:
 
 
 @dataclass(frozen=True)
+class Answers:
+    """Each a question, a short answer, and what that means."""
+
+    items: list[tuple[str, str, str]]
+    kind = "answers"
+
+
+class Drawn(NamedTuple):
+    """A wide figure, and the same for a narrow screen."""
+
+    png: bytes
+    narrow: bytes
+
+
+@dataclass(frozen=True)
 class Picture:
     name: str
     """Its file name, without the suffix."""
@@ -35,7 +51,12 @@ class Picture:
     caption: str
     half: bool = False
     """Whether it shares a row with its neighbour."""
+    narrow: bytes | None = None
     kind = "picture"
+
+    @classmethod
+    def wide(cls, name: str, drawn: Drawn, title: str, caption: str) -> "Picture":
+        return cls(name, drawn.png, title, caption, narrow=drawn.narrow)
 
 
 @dataclass(frozen=True)
@@ -60,6 +81,8 @@ class Slider:
     colours: bytes
     title: str
     caption: str
+    too_fine: float = 0.0
+    """The radius, as a share of the picture's, within which the records say nothing."""
     kind = "slider"
 
 
@@ -119,7 +142,7 @@ class Table:
         return [f"{column.group}: {column.name}" if column.group else column.name for column in self.columns]
 
 
-Block = Text | Findings | Facts | Picture | Slider | Explorer | Table
+Block = Text | Findings | Facts | Answers | Picture | Slider | Explorer | Table
 
 
 @dataclass(frozen=True)
@@ -134,6 +157,8 @@ class Page:
     title: str
     subtitle: str
     sections: list[Section]
+    links: dict[str, str] = field(default_factory=dict)
+    """Relative paths of the files that belong with it, by what they are."""
 
     @property
     def blocks(self) -> list[Block]:

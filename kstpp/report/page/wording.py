@@ -3,11 +3,17 @@
 import math
 import re
 
+import numpy as np
+
 from kstpp.data.frame import Frame
 
 MINUS = "\N{MINUS SIGN}"
 DURATIONS = (("year", 365.25), ("day", 1.0), ("hour", 1 / 24), ("minute", 1 / 1440), ("second", 1 / 86400))
 """In days."""
+CAVEAT = (
+    "Nine times in ten the count should lie in this range, if the model is right and the recording does not change. "
+    "If either fails, it can lie far outside."
+)
 _COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 _QUADRANTS = ("+x", "+x and +y", "+y", "-x and +y", "-x", "-x and -y", "-y", "+x and -y")
 
@@ -25,6 +31,11 @@ def number(value: float, digits: int = 2) -> str:
     return text.replace("-", MINUS)
 
 
+def amount(expected: float) -> str:
+    """An expected count."""
+    return f"{expected:,.0f}" if expected >= 10 else number(expected)
+
+
 def decimals(value: float, places: int, signed: bool = False) -> str:
     return f"{value:{'+' if signed else ''}z.{places}f}".replace("-", MINUS)
 
@@ -37,12 +48,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def duration(lag: float, frame: Frame) -> str:
+def duration(lag: float, frame: Frame, digits: int = 2) -> str:
     if not frame.dated:
-        return f"{number(lag)} {frame.time_unit.removesuffix('s' if number(lag) == '1' else '')}"
+        figure = number(lag, digits)
+        return f"{figure} {_one(frame.time_unit) if figure == '1' else frame.time_unit}"
     unit, length = next((each for each in DURATIONS if lag >= 0.999 * each[1]), DURATIONS[-1])
-    amount = number(lag / length)
-    return f"{amount} {unit}{'' if amount == '1' else 's'}"
+    figure = number(lag / length, digits)
+    return f"{figure} {unit}{'' if figure == '1' else 's'}"
 
 
 def distance(length: float, frame: Frame) -> str:
@@ -56,7 +68,47 @@ def direction(sector: int, frame: Frame) -> str:
 
 
 def intensity_unit(frame: Frame) -> str:
-    return f"events per {'day' if frame.dated else 'unit time'} per {'km²' if frame.geographic else 'unit area'}"
+    return f"{rate_unit(frame)} per {area_unit(frame)}"
+
+
+def rate_unit(frame: Frame) -> str:
+    return f"events per {_one(frame.time_unit)}"
+
+
+def area_unit(frame: Frame) -> str:
+    return "km²" if frame.space_unit == "km" else f"square {_one(frame.space_unit)}"
+
+
+def _one(unit: str) -> str:
+    return unit.removesuffix("s") if len(unit) > 2 else unit
+
+
+def period(length: float, frame: Frame) -> str:
+    """The length of a window, to more digits than a lag. An hour that the clocks gain or lose goes unsaid."""
+    if frame.dated and length > 0.95 and abs(length - round(length)) < 0.05:
+        return counted(round(length), "day")
+    return duration(length, frame, 4)
+
+
+def moment(time: float, frame: Frame) -> str:
+    """To the minute."""
+    if not frame.dated:
+        return number(time, 7)
+    return f"{frame.dates(np.array([time]))[0]:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+
+def place(x: float, y: float, frame: Frame) -> str:
+    """From the user's coordinates."""
+    if not frame.geographic:
+        return f"x {number(x, 6)}, y {number(y, 6)}"
+    return f"{abs(y):.6g}°{'N' if y >= 0 else 'S'}, {abs(x):.7g}°{'E' if x >= 0 else 'W'}"
+
+
+def chance(share: float) -> str:
+    """Never certain, and never impossible unless it is."""
+    if 0 < share < 0.0001 or share > 0.99:
+        return "over 99%" if share > 0.99 else "under 0.01%"
+    return f"{number(100 * share, 2 if share >= 0.01 else 1)}%"
 
 
 def slug(name: str) -> str:

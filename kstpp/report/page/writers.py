@@ -40,12 +40,12 @@ def to_html(page: Page) -> str:
     template, style, script = ((templates / name).read_text("utf-8") for name in ("page.html", "page.css", "slider.js"))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["uri"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    if any(block.kind == "explorer" for block in page.blocks):
+    if holds_events := any(block.kind == "explorer" for block in page.blocks):
         style, script = style + assets.style(), script + assets.script()
         environment.globals["leaflet_licence"] = assets.licence()
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return environment.from_string(template).render(
-        page=page, style=style, script=script, script_digest=digest, missing=MISSING
+        page=page, style=style, script=script, script_digest=digest, missing=MISSING, holds_events=holds_events
     )
 
 

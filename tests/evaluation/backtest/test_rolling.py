@@ -75,7 +75,9 @@ def test_later_events_leave_earlier_forecasts_unchanged(truth, events):
 
 def test_a_window_is_the_same_whichever_others_are_forecast(truth, events):
     rolling, chosen = backtest(truth, events, 16, 1, until=20).windows, backtest(truth, events, [19, 17], 1).windows
-    pd.testing.assert_frame_equal(rolling[1::2].reset_index(drop=True), chosen)
+    # The kernel density map is tuned on what precedes the first window.
+    own = [name for name in chosen if not name.startswith("kde_")]
+    pd.testing.assert_frame_equal(rolling[1::2].reset_index(drop=True)[own], chosen[own])
 
 
 def test_a_run_resumes_and_repeats_only_what_changed(truth, events, trials, tmp_path):

@@ -4,6 +4,7 @@ from scipy import signal, stats
 
 from kstpp.evaluation.backtest import pycsep, scores
 from kstpp.evaluation.backtest.results import ratio_estimate
+from kstpp.simulation.smoothing import Nodes, smooth
 
 
 @pytest.mark.parametrize(("mean", "simulations"), [(0.2, 200), (6, 5)])
@@ -13,12 +14,19 @@ def test_right_forecasts_cover_nine_in_ten_despite_ties_and_few_simulations(mean
     assert scores.share_within(low, high, 0.05, 0.95).mean() == pytest.approx(0.9, abs=0.01)
 
 
-def test_few_simulations_do_not_bias_the_crps_or_the_brier_score():
+def test_few_simulations_do_not_bias_the_crps():
     rng, values = np.random.default_rng(0), np.arange(40)
     wanted = ((stats.poisson.cdf(values, 4) - (values >= 6)) ** 2).sum()
     assert np.mean([scores.crps(rng.poisson(4, 4), 6) for _ in range(4000)]) == pytest.approx(wanted, rel=0.04)
-    hits = (np.nonzero(rng.random((2, 4)) < [[0.3], [0.6]]) for _ in range(4000))
-    assert np.mean([scores.brier(*hit, 4, np.array([0, 0]), 2) for hit in hits]) == pytest.approx(0.85, rel=0.04)
+
+
+def test_the_brier_score_counts_a_cell_once():
+    assert scores.brier(np.array([0.3, 0.6]), np.array([0, 0])) == pytest.approx(0.7**2 + 0.6**2)
+
+
+def shares_from(cells, owners, runs, sizes):
+    """With no prior but the cells' sizes."""
+    return smooth(cells, owners, runs, sizes, Nodes(np.empty((0, 2)), np.empty(0)), np.empty(0, dtype=np.int64)).shares
 
 
 @pytest.mark.parametrize("law", [stats.poisson(0.3), stats.poisson(8), stats.nbinom(3, 0.002)])
@@ -33,7 +41,9 @@ def test_the_log_score_of_a_count_is_near_that_of_its_law(law):
 def test_a_forecast_of_nothing_has_finite_scores():
     none = np.empty(0, dtype=np.int64)
     assert -15 < scores.count_log_score(np.zeros(1000, dtype=np.int64), 1) < -5
-    assert scores.cell_log_score(none, none, 10, np.array([0]), np.array([1.0, 3.0])) == pytest.approx(np.log(0.25))
+    assert scores.cell_log_score(shares_from(none, none, 10, np.array([1.0, 3.0])), np.array([0])) == pytest.approx(
+        np.log(0.25)
+    )
 
 
 @pytest.mark.parametrize("concentration", [0.3, 1e6])
@@ -41,7 +51,7 @@ def test_the_log_score_of_cells_is_near_that_of_the_true_shares(concentration):
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(300, concentration))
     cells, observed = rng.choice(300, (2, 3000), p=shares)
-    found = scores.cell_log_score(cells, np.arange(3000) // 10, 300, observed, np.ones(300)) / 3000
+    found = scores.cell_log_score(shares_from(cells, np.arange(3000) // 10, 300, np.ones(300)), observed) / 3000
     assert found == pytest.approx(np.log(shares[observed]).mean(), abs=0.07 if concentration < 1 else 0.01)
 
 

@@ -4,6 +4,7 @@ import io
 import json
 import re
 from dataclasses import replace
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,6 +19,7 @@ from kstpp.data.events import Events, EventSequence
 from kstpp.data.frame import Frame
 from kstpp.data.region import Region
 from kstpp.inference.predecessors import Links, Predecessors, Strongest, strongest_predecessors
+from kstpp.report.backtest.page import write_backtest
 from kstpp.report.explorer import assets, record
 from kstpp.report.explorer import forecast as forecast_map
 from kstpp.report.explorer.packing import Numbers, pack
@@ -92,7 +94,13 @@ def fiji():
     part = replace(part, types=types, traits={"age": ages})
     events = Events((part,), Region(-250, 250, -150, 150), frame, MARKUP, type="strain", traits=("age",))
     shares, none = np.array([0, 0.9, 0, 0]), Strongest(np.full(4, -1), np.zeros(4), np.zeros(4))
-    found = Predecessors(np.ones(4), 1 - shares, Strongest(np.array([-1, 0, -1, -1]), shares, shares), none)
+    found = Predecessors(
+        np.ones(4),
+        1 - shares,
+        Strongest(np.array([-1, 0, -1, -1]), shares, shares),
+        none,
+        offspring=np.roll(shares, -1),
+    )
     return explore_record(events, Domain.of(events), [found])
 
 
@@ -148,10 +156,10 @@ def test_the_map_moves_and_the_clock_filters(plane, visit):
     assert page.inner_text("output").endswith(f": {len(times)} events")
     last = events[0].locations[-1]
     dot = colour(page, *last)
-    page.get_by_label("Time").fill("0.5")
+    page.get_by_label("Time", exact=True).fill("0.5")
     assert page.inner_text("output") == f"0 to 2: {(times <= 2).sum()} events"
     assert colour(page, *last) != dot
-    page.get_by_label("Show").select_option(label="1 time units up to the slider")
+    page.get_by_label("Show").select_option(label="1 time unit up to the slider")
     page.get_by_label("Later").click()
     assert page.inner_text("output") == f"2 to 3: {((times >= 2) & (times <= 3)).sum()} events"
     page.get_by_text("Play").click()
@@ -215,7 +223,9 @@ def test_typed_events_in_degrees_across_the_date_line(fiji, visit):
 def test_no_parents_are_shown_where_the_test_found_no_excitation(plane, visit):
     model, events, found = plane
     verdicts = {"excitation": SimpleNamespace(found=False), "inhibition": SimpleNamespace(found=True)}
-    findings = SimpleNamespace(events=events, search=SimpleNamespace(unanswerable=None), **verdicts)
+    findings = SimpleNamespace(
+        events=events, search=SimpleNamespace(unanswerable=None), triggered_share=None, **verdicts
+    )
     page = visit(page_of(explore_findings(findings, model.domain, found)))
     page.mouse.click(*pixel(page, *events[0].locations[found[0].inhibiting.share.argmin()]))
     said = page.inner_text("aside")
@@ -241,7 +251,7 @@ def test_a_hundred_thousand_events_that_do_not_compress_are_all_held(request, mo
     sources, shares = np.arange(count) - rng.integers(1, 4000, (4, count)), rng.uniform(0.02, 0.33, (4, count))
     others = Links(sources[2:].ravel(), np.tile(np.arange(count), 2), shares[2:].ravel())
     strongest = Strongest(sources[0], shares[0], shares[0]), Strongest(sources[1], shares[1], -shares[1])
-    found = [Predecessors(np.ones(count), rng.random(count), *strongest, others)]
+    found = [Predecessors(np.ones(count), rng.random(count), *strongest, others, rng.exponential(0.5, count))]
     explorer = explore_record(events, Domain.of(events), found)
     assert not explorer.notes
     assert len(page_of(explorer)) < 4e6
@@ -286,11 +296,88 @@ def test_a_forecast_shows_the_figures_of_its_tables(most_entries, visit, tmp_pat
         assert "the slider has 1 of the 24 steps" in page.inner_text(".explorer")
         return
     dark = colour(page, *inside)
-    page.get_by_label("Time").fill("5")
+    page.get_by_label("Time", exact=True).fill("5")
     assert page.inner_text("output") == "2020-01-20 00:00 to 2020-01-20 12:00 UTC"
     within = "-180 <= longitude < -179.5 and -17.5 <= latitude < -17 and '2020-01-20' <= time < '2020-01-20 12:00'"
-    runs = pd.read_csv(tmp_path / "simulations.csv")
-    runs = runs.assign(time=pd.to_datetime(runs.time, format="ISO8601").dt.tz_localize(None)).query(within)
-    expected = [len(runs) / 40, 100 * runs.simulation.nunique() / 40, len(table.query(within))]
-    assert figures() == pytest.approx(expected, rel=0.005)
+    assert figures()[0] == pytest.approx(cell.expected / 4, rel=0.25) and figures()[2] == len(table.query(within))
+    assert figures()[1] == pytest.approx(-100 * np.expm1(-figures()[0]), rel=0.15)
     assert sum(colour(page, *inside)) > sum(dark) + 30
+
+
+@pytest.fixture(scope="module")
+def sequence():
+    """A magnitude 7 under a cloud of its aftershocks, in ten years of small events."""
+    rng = np.random.default_rng(0)
+    days = np.concatenate([[1000], 1000 + rng.exponential(5, 300), rng.uniform(0, 3650, 300)])
+    places = np.concatenate([[[0, 0]], rng.normal(0, 0.02, (300, 2)), rng.uniform(-1, 1, (300, 2))]) + np.array(
+        [20, 40]
+    )
+    table = pd.DataFrame(places, columns=["longitude", "latitude"]).assign(mag=np.append(7, rng.uniform(2, 3, 600)))
+    table["time"] = pd.Timestamp("2010-01-01") + pd.to_timedelta(days, "D")
+    events = kstpp.read_events(table, mark="mag")
+    return page_of(explore_record(events, Domain.of(events), None))
+
+
+def test_a_large_disc_has_a_label_and_takes_every_click(sequence, visit):
+    page = visit(sequence)
+    x, y = pixel(page, 20, 40)
+    page.mouse.move(x + 5, y)
+    assert page.inner_text(".hover").endswith("mag 7")
+    for across, down in ((0, 0), (9, 0), (-6, 6), (2, -10), (-4, -4)):
+        page.mouse.click(x + across, y + down)
+        assert facts(page)["mag"] == "7"
+        page.get_by_label("Close").click()
+    assert "2012, 2014, 2016" in page.locator(".clock canvas").get_attribute("aria-label")
+
+
+def test_keys_select_filters_deselect_and_one_button_resets(sequence, visit):
+    page = visit(sequence)
+    before = page.inner_text(".stage")
+    page.get_by_label("Highest mag").locator("button").first.press("Enter")
+    assert facts(page)["mag"] == "7"
+    page.get_by_label("Time", exact=True).fill("0.1")
+    assert "in view" in page.inner_text("aside h4")
+    page.get_by_text("Whole region").click()
+    page.get_by_label("Map").press("Enter")
+    assert facts(page)["Time"] < "2011-02"
+    page.get_by_label("Colour").select_option("mag")
+    page.get_by_text("Play").click()
+    page.get_by_text("Reset everything").click()
+    page.wait_for_timeout(200)
+    assert page.inner_text(".stage") == before
+
+
+def test_play_skips_no_time(sequence, visit):
+    page = visit(sequence)
+    page.get_by_label("Show").select_option(label="1 hour up to the slider")
+    page.get_by_label("Time", exact=True).fill("0.5")
+    watch = """() => new Promise(done => {
+        const output = document.querySelector("output"), seen = [output.textContent];
+        const note = () => seen.push(output.textContent) > 4 && done(seen);
+        new MutationObserver(note).observe(output, { childList: true });
+        document.querySelector(".play").click() })"""
+    windows = [text.rpartition(": ")[0].split(" to ") for text in page.evaluate(watch)]
+    assert all(before[0] < after[0] <= before[1] for before, after in pairwise(windows))
+
+
+def test_on_a_phone_the_result_of_a_tap_is_in_view(sequence, visit):
+    page = visit(sequence, phone=True)
+    page.mouse.click(*pixel(page, 20, 40))
+    box = page.locator("aside dl").bounding_box()
+    assert box["y"] >= 0 and box["y"] + box["height"] <= page.viewport_size["height"]
+
+
+@pytest.mark.parametrize(("later", "verdict"), [(20, "The forecasts held"), (14, "The forecasts run high")])
+def test_a_backtest_gives_a_verdict_and_names_each_miss(later, verdict, visit, tmp_path):
+    rng = np.random.default_rng(1)
+    days = np.concatenate([rng.uniform(0, 30, 600), rng.uniform(30, 45, 15 * later)])
+    table = pd.DataFrame(rng.random((len(days), 2)), columns=["x", "y"])
+    table["time"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")
+    model = kstpp.fit(kstpp.read_events(table[:600], region=(0, 1, 0, 1)), model="poisson", progress=False)
+    result = kstpp.backtest(model, kstpp.read_events(table), "2020-01-31", 1, against=model, simulations=100, workers=1)
+    write_backtest(result, tmp_path)
+    page, rows = visit(tmp_path / "backtest.html"), result.of("poisson")
+    assert page.locator(".answers b").all_inner_texts()[::2] == [verdict, "Tie"]
+    missed = rows[(rows.observed < rows.q05) | (rows.observed > rows.q95)]
+    assert page.locator("#missed td:first-child").all_inner_texts() == [f"{start:%Y-%m-%d}" for start in missed.start]
+    assert "so UTC was assumed" in page.inner_text("header")

@@ -7,6 +7,7 @@ function playable(slider, onchange, pause, advance = () => slider.stepUp()) {
     play.textContent = "Play";
   };
   const next = (move) => {
+    if (!slider.isConnected) return;
     move();
     onchange();
     if (ended()) stop();
@@ -34,10 +35,15 @@ class Clock {
   constructor(words, onchange) {
     Object.assign(this, { words, onchange, length: Infinity });
     this.slider = make("input", { type: "range", min: 0, max: 1, step: "any", ariaLabel: "Time" });
-    this.canvas = make("canvas", { title: "Drag to choose a period" });
+    this.canvas = make("canvas", { role: "img", title: "Drag to choose a period" });
     this.output = make("output");
+    this.hint = make("small");
     this.menu = menu("Show", [], (index) => this.choose(this.lengths[index], this.to));
-    const advance = () => (this.slider.valueAsNumber += clamp(this.length / this.span / 4, 1 / NOTCHES, 0.008));
+    // A step is never longer than the window, so that Play shows every event.
+    const advance = () => {
+      const shown = this.length / this.span;
+      this.slider.valueAsNumber += Math.min(clamp(shown / 4, 1 / NOTCHES, 0.008), 0.9 * shown);
+    };
     const { play, stop } = playable(
       this.slider,
       () => this.moveTo(this.start + this.slider.value * this.span),
@@ -56,6 +62,7 @@ class Clock {
     this.element = make(
       "div",
       { className: "clock" },
+      this.hint,
       this.strip,
       this.slider,
       make("div", { className: "bar" }, controls),
@@ -114,13 +121,13 @@ class Clock {
 
   draw() {
     const width = this.strip.clientWidth,
-      height = 64,
-      pen = cleared(this.canvas, width, height);
+      height = 50,
+      pen = cleared(this.canvas, width, height + 16);
     const most = Math.max(1, ...this.bars.map(([count]) => count)),
       wide = width / BARS;
     this.bars.forEach((counts, index) => {
       counts.forEach((count, part) => {
-        const tall = ((height - 14) * count) / most;
+        const tall = (height * count) / most;
         pen.fillStyle = part ? INK : "#9aa4b0";
         pen.fillRect(index * wide, height - tall, Math.max(wide - 1, 1), tall);
       });
@@ -130,10 +137,18 @@ class Clock {
     pen.fillRect(0, 0, left, height);
     pen.fillRect(right, 0, width, height);
     pen.fillStyle = "#1d273312";
-    pen.fillRect(left, 14, Math.max(right - left, 1.5), height);
+    pen.fillRect(left, 0, Math.max(right - left, 1.5), height);
     Object.assign(pen, { font: "11px system-ui, sans-serif", fillStyle: SOFT });
     const bars = `Events in each ${this.words.duration(this.span / BARS)}, at most ${whole(most)}`;
-    pen.fillText(`${bars}${this.triggered ? "; the dark part is triggered" : ""}. Drag to choose a period.`, 0, 10);
+    this.hint.textContent = `${bars}${this.triggered ? "; the dark part is triggered" : ""}. Drag to choose a period.`;
+    const ticks = this.words.ticks(this.start, this.end, Math.max(width / 120, 2.5));
+    for (const [time, label] of ticks) {
+      const x = (width * (time - this.start)) / this.span,
+        half = pen.measureText(label).width / 2;
+      pen.fillRect(x, height, 1, 4);
+      pen.fillText(label, clamp(x - half, 0, width - 2 * half), height + 15);
+    }
+    this.canvas.ariaLabel = `Events over time: ${ticks.map(([, label]) => label).join(", ")}`;
   }
 
   letDrag(stop) {

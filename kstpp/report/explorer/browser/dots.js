@@ -1,6 +1,7 @@
 // Events as dots: where they are on the screen, how large, and which one a click means.
 const TURN = 2 * Math.PI;
-const MOST_DISCS = 20000;
+const MOST_DISCS = 20000,
+  LARGE = 3;
 
 class Dots {
   constructor(map, data, words) {
@@ -47,14 +48,15 @@ class Dots {
       many = events.length > MOST_DISCS;
     const disc = (i) => {
       pen.beginPath();
-      pen.arc(scale * u[i] - left, scale * v[i] - top, Math.min(radius, 2.6) * (sizes[i] - 1) + radius, 0, TURN);
+      pen.arc(scale * u[i] - left, scale * v[i] - top, this.radiusOf(i), 0, TURN);
     };
+    this.radius = radius;
     let last;
     for (const i of many ? this.uncovered(events, view) : events) {
       const colour = colourOf(i),
         half = 0.89 * radius * sizes[i];
       if (colour !== last) pen.fillStyle = last = colour;
-      if (sizes[i] > 3) large.push(i);
+      if (sizes[i] > LARGE) large.push(i);
       if (many && half < 2) {
         pen.fillRect(scale * u[i] - left - half, scale * v[i] - top - half, 2 * half, 2 * half);
       } else {
@@ -68,6 +70,22 @@ class Dots {
       disc(i);
       pen.stroke();
     }
+  }
+
+  radiusOf(i) {
+    return Math.min(this.radius, 2.6) * (this.sizes[i] - 1) + this.radius;
+  }
+
+  // The largest of the outlined discs among `events` that hold a pixel.
+  around(events, point) {
+    const view = viewOf(this.map);
+    let found = null;
+    for (const i of events) {
+      if (this.sizes[i] <= (this.sizes[found] ?? LARGE)) continue;
+      const [x, y] = this.pixel(i, view);
+      if (Math.hypot(x - point.x, y - point.y) <= this.radiusOf(i) + 1) found = i;
+    }
+    return found;
   }
 
   // The nearest of `events` to a pixel, if any is close enough; of several at one place, the last.
@@ -88,6 +106,11 @@ class Dots {
 
   when(i) {
     return (this.words.dated ? "" : "t = ") + this.words.when(this.t[i], this.data.resolution?.[0]);
+  }
+
+  label(i) {
+    const mark = this.marks && `${this.data.mark} ${number(this.marks[i], 3)}`;
+    return [this.when(i), this.typeOf(i), mark].filter(Boolean).join(", ");
   }
 
   facts(i) {

@@ -8,7 +8,8 @@ const ROLES = {
 const LISTED = 8;
 
 class Family {
-  constructor(dots, event) {
+  // `shows` says whether the filters let an event through.
+  constructor(dots, event, shows) {
     Object.assign(this, { dots, event, parents: [], offspring: [], inhibitors: [], inhibited: [] });
     const { "link.target": targets, "link.back": backs, "link.share": shares } = dots.data.columns;
     targets.forEach((target, at) => {
@@ -17,7 +18,13 @@ class Family {
       if (target === event) this[share > 0 ? "parents" : "inhibitors"].push({ other: source, share });
       if (source === event) this[share > 0 ? "offspring" : "inhibited"].push({ other: target, share });
     });
-    for (const role in ROLES) this[role].sort((one, two) => Math.abs(two.share) - Math.abs(one.share));
+    this.explained = this.parents.reduce((sum, { share }) => sum + share, 0);
+    this.filtered = 0;
+    for (const role in ROLES) {
+      const shown = this[role].filter(({ other }) => shows(other));
+      this.filtered += this[role].length - shown.length;
+      this[role] = shown.sort((one, two) => Math.abs(two.share) - Math.abs(one.share));
+    }
     this.members = [...Object.keys(ROLES).flatMap((role) => this[role].map(({ other }) => other)), event];
   }
 
@@ -69,7 +76,7 @@ class Family {
 
   describe(select) {
     const { event, dots } = this,
-      { triggered, led, offspring } = dots.data.columns,
+      { triggered, offspring } = dots.data.columns,
       thinned = dots.data.thinned;
     const parts = [],
       say = (text) => parts.push(make("p", {}, text));
@@ -85,24 +92,19 @@ class Family {
         `The chance that earlier events triggered it is ${{ 0: "under 1%", 1: "over 99%" }[triggered[event]] ?? percent(triggered[event])}.`,
       );
       rows();
-      const rest = triggered[event] - this.parents.reduce((sum, { share }) => sum + share, 0);
+      const rest = triggered[event] - this.explained;
       if (rest > 0.045)
         say(
           `About ${percent(rest)} is spread over other earlier events${thinned ? ", or ones that this page leaves out" : ""}.`,
         );
     }
     if (triggered) {
-      const rows = list("offspring"),
-        count = led[event];
-      const held = this.offspring.length < count ? ` This page holds ${whole(this.offspring.length)} of them.` : "";
-      say(
-        count
-          ? `${counted(count, "event")}; its shares in them add up to ${offspring[event] ? offspring[event].toFixed(1) : "under 0.1"}.${held}`
-          : "None.",
-      );
+      const rows = list("offspring");
+      say(`It triggered ${offspring[event] ? `about ${offspring[event].toFixed(1)}` : "under 0.1"} events.`);
       rows();
     }
     for (const role of ["inhibitors", "inhibited"]) if (this[role].length) list(role)();
+    if (this.filtered) say(`The filters hide ${counted(this.filtered, "linked event")}.`);
     return parts;
   }
 

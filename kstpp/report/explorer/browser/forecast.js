@@ -1,6 +1,7 @@
 // The map of a forecast: cells from the start up to the slider, the events before it, and what happened.
 const EARLIER = "#566272",
   HAPPENED = "#c2402f";
+const FEW = 20;
 
 class ForecastMap {
   constructor({ toolbar, holder, panel, stage }, data) {
@@ -59,28 +60,50 @@ class ForecastMap {
     stage.append(
       make("div", { className: "clock" }, this.slider, make("div", { className: "bar" }, play, this.output)),
     );
-    map.on("click", ({ latlng, containerPoint }) => {
-      const event = dots.nearest(this.shown, containerPoint, 6),
-        [across, up] = [latlng.lng, latlng.lat].map((at) => Math.floor(at / data.cell));
+    const cellAt = ({ lng, lat }) => {
+      const [across, up] = [lng, lat].map((at) => Math.floor(at / data.cell));
       const cell = x.findIndex((_, at) => x[at] === across && y[at] === up);
-      this.select(cell < 0 ? null : cell, event);
+      return cell < 0 ? null : cell;
+    };
+    this.cellAt = cellAt;
+    map.on("click", ({ latlng, containerPoint }) =>
+      this.select(cellAt(latlng), dots.nearest(this.shown, containerPoint, 6)),
+    );
+    labelOnHover(map, (_, place) => {
+      const cell = cellAt(place);
+      return cell !== null && `${this.way.name}: ${this.way.say(this[this.way.figure][cell])}`;
     });
-    holder.classList.add("pointing");
+    selectByKeys(
+      map,
+      () => this.select(cellAt(map.getCenter())),
+      () => this.select(null),
+    );
+    for (const spot of data.spots) {
+      const icon = L.divIcon({ html: make("span", {}, spot.rank), className: "spot", iconSize: [24, 24] });
+      L.marker([spot.y, spot.x], { icon, interactive: false, keyboard: false }).addTo(map);
+    }
     colour(0);
   }
 
-  // Each cell's figures from the start to the end of `step`.
+  // Each cell's figures from the start to the end of `step`. The whole window's are those of the table. An earlier step
+  // gets the part of them that the cell's simulated events suggest, or that of the region where those are few.
   addUp(step) {
-    const { columns, simulations } = this.data;
-    const sum = (table, name, parts) => {
-      const { [`${table}.step`]: steps, [`${table}.cell`]: cells, [`${table}.${name}`]: values } = columns,
+    const { columns, steps } = this.data;
+    const sum = (table, until) => {
+      const { [`${table}.step`]: at, [`${table}.cell`]: cells, [`${table}.count`]: counts } = columns,
         sums = new Float64Array(this.x.length);
-      for (let at = 0; at < steps.length && steps[at] <= step; at++) sums[cells[at]] += values[at];
-      return sums.map((total) => total / parts);
+      for (let i = 0; i < at.length && at[i] <= until; i++) sums[cells[i]] += counts[i];
+      return sums;
     };
-    this.chance = sum("run", "first", simulations);
-    this.expected = sum("run", "count", simulations);
-    this.observed = columns.step && sum("seen", "count", 1);
+    const usual = steps[step].expected / steps.at(-1).expected || 0,
+      all = sum("run", Infinity);
+    const parts = sum("run", step).map((count, cell) => (count + FEW * usual) / (all[cell] + FEW));
+    this.expected = parts.map((part, cell) => part * columns["cell.expected"][cell]);
+    this.chance = parts.map((part, cell) => {
+      const chance = columns["cell.chance"][cell];
+      return part === 1 ? chance : -Math.expm1(chance < 1 ? part * Math.log1p(-chance) : -this.expected[cell]);
+    });
+    this.observed = columns.step && sum("seen", step);
   }
 
   // Both scales are stretched, since most cells have little.
@@ -96,9 +119,10 @@ class ForecastMap {
     });
   }
 
-  select(cell, event = null) {
-    Object.assign(this, { cell, event });
+  select(cell, event = null, area = null) {
+    Object.assign(this, { cell, event, area });
     this.update();
+    this.panel.scrollTop = 0;
   }
 
   update() {
@@ -115,7 +139,11 @@ class ForecastMap {
     this.slider.ariaValueText = words.when(until, finest);
     this.output.textContent = `${words.when(data.start, finest)} to ${words.when(until, finest)}${words.dated ? ` ${words.zone}` : ""}`;
     for (const sheet of this.sheets) sheet.redraw();
-    this.panel.replaceChildren(...[this.cellFacts(step), this.eventFacts(), this.totals(step), this.leading()].flat());
+    const focused = this.panel.contains(document.activeElement),
+      parts = [this.areaFacts(), this.cellFacts(step), this.eventFacts(), this.totals(step), this.leading()];
+    this.panel.replaceChildren(...parts.flat());
+    this.panel.classList.toggle("chosen", this.cell !== null || this.event !== null || !!this.area);
+    if (focused) this.panel.focus({ preventScroll: true });
   }
 
   rectangle(cell, { scale, left, top }) {
@@ -167,6 +195,11 @@ class ForecastMap {
     return [make("h4", {}, "The whole region"), factList(facts)];
   }
 
+  areaFacts() {
+    const close = button("×", () => this.select(null), "Close");
+    return this.area ? [make("h4", {}, this.area.name, close), factList(this.area.facts)] : [];
+  }
+
   cellFacts(step) {
     const { cell, data, words } = this,
       floor = data.capped ? "at least " : "";
@@ -210,30 +243,19 @@ class ForecastMap {
   }
 
   leading() {
-    const { way, data } = this,
-      values = this[way.figure];
-    const cells = Array.from(values.keys()).filter((cell) => values[cell] > 0);
-    const rows = cells
-      .sort((a, b) => values[b] - values[a] || this.expected[b] - this.expected[a])
-      .slice(0, LISTED)
-      .map((cell) => {
-        const [x, y] = [this.x, this.y].map((indices) => (indices[cell] + 0.5) * data.cell);
-        const go = () => {
-          this.map.panInside([y, x], { padding: [40, 40], animate: false });
-          this.select(cell);
-        };
-        return make(
-          "li",
-          {},
-          button(
-            [make("b", {}, way.say(values[cell])), make("span", {}, this.words.where(x, y, data.cell / 1000))],
-            go,
-          ),
-        );
-      });
+    const rows = this.data.spots.map((spot) => {
+      const place = L.latLng(spot.y, spot.x);
+      const go = () => {
+        this.map.panInside(place, { padding: [40, 40], animate: false });
+        if (this.data.named) this.select(null, null, spot);
+        else this.select(this.cellAt(place));
+      };
+      const words = make("span", {}, spot.name, make("small", {}, `${spot.expected} expected in the whole period`));
+      return make("li", {}, button([make("b", {}, spot.rank), words], go));
+    });
     return [
       make("p", {}, "Click a cell or an event for its figures."),
-      ...(rows.length ? [make("h5", {}, `Highest ${way.name}`), make("ul", {}, rows)] : []),
+      ...(rows.length ? [make("h5", {}, "The riskiest places"), make("ul", {}, rows)] : []),
     ];
   }
 }

@@ -43,6 +43,7 @@ function openMap(holder, data, words) {
     const look = { renderer: lines, interactive: false, stroke: false, fillColor: UNCHARTED, fillOpacity: 1 };
     L.polygon([around(boundsOf([-1e4, -90, 1e4, 90])), around(boundsOf(data.charted))], look).addTo(map);
   }
+  if (data.columns["areas.x"]) draw(pathsOf(data, "areas"), { color: INK, weight: 0.7, opacity: 0.6 });
   draw(pathsOf(data, "outline"), { color: INK, weight: 1.3, opacity: 0.75 });
   new Sheet(HEIGHTS.net, (pen, view) => drawNet(pen, view, map, words)).addTo(map);
   addControl(map, "topleft", button("Whole region", goHome));
@@ -131,6 +132,31 @@ function addScale(map, words) {
   addControl(map, "bottomleft", bar);
   map.on("move", update);
   update();
+}
+
+// `describe` gives the words for what lies at a pixel, or nothing.
+function labelOnHover(map, describe) {
+  const holder = map.getContainer(),
+    label = holder.appendChild(make("div", { className: "hover", hidden: true }));
+  map.on("mousemove", ({ containerPoint, latlng }) => {
+    const text = describe(containerPoint, latlng),
+      right = containerPoint.x > holder.clientWidth / 2;
+    Object.assign(label, { hidden: !text, textContent: text || "" });
+    holder.classList.toggle("pointing", !!text);
+    label.style.left = `${containerPoint.x}px`;
+    label.style.top = `${containerPoint.y}px`;
+    label.style.translate = `${right ? "calc(-100% - 12px)" : "12px"} ${containerPoint.y < 50 ? "12px" : "-110%"}`;
+  });
+  map.on("mouseout movestart click", () => (label.hidden = true));
+}
+
+// Enter acts as a click at the middle of the map, which the arrow keys move. Escape acts as one on nothing.
+function selectByKeys(map, enter, escape) {
+  const holder = map.getContainer();
+  holder.addEventListener("keydown", ({ key, target }) => {
+    if (key === "Enter" && target === holder) enter(map.getSize().divideBy(2));
+  });
+  holder.parentElement.addEventListener("keydown", ({ key }) => key === "Escape" && escape());
 }
 
 // The wheel zooms, unless the map has only just scrolled under the pointer.

@@ -91,51 +91,63 @@ class RecordMap {
     if (toggles) this.types = toolbar.appendChild(make("div", { className: "bar" }, toggles));
     stage.append(clock.element);
     map.on("click", ({ containerPoint }) => this.select(this.under(containerPoint)));
-    map.on("mousemove", ({ containerPoint }) =>
-      holder.classList.toggle("pointing", this.under(containerPoint) !== null),
-    );
+    labelOnHover(map, (point) => {
+      const event = this.under(point);
+      return event !== null && dots.label(event);
+    });
     map.on("moveend", () => this.family || this.describe());
-    holder.addEventListener("keydown", ({ key }) => key === "Escape" && this.select(null));
+    selectByKeys(
+      map,
+      (middle) => this.select(dots.nearest(this.shown, middle, middle.x + middle.y)),
+      () => this.select(null),
+    );
     this.keepTo(-1);
   }
 
   // Show one sequence, or with -1 all.
   keepTo(index) {
-    const { sequence, "sequence.start": starts, "sequence.end": ends } = this.data.columns;
+    const { "sequence.start": starts, "sequence.end": ends } = this.data.columns;
     this.sequence = index;
     if (this.sequences) this.sequences.select.selectedIndex = index + 1;
-    if (index >= 0 && this.family && sequence[this.family.event] !== index) this.family = null;
     const start = starts[index] ?? starts.reduce((a, b) => Math.min(a, b)),
       end = ends[index] ?? ends.reduce((a, b) => Math.max(a, b));
     this.clock.cover(start, end);
     this.count();
-    this.describe();
   }
 
   // Find the events of the chosen sequence and types.
   count() {
-    const { sequence, type, triggered } = this.data.columns;
-    this.kept = this.all.filter(
-      (i) => (this.sequence < 0 || sequence[i] === this.sequence) && !this.hidden.has(type?.[i]),
-    );
-    this.clock.count(this.kept, this.dots.t, triggered);
+    this.kept = this.all.filter((i) => this.keeps(i));
+    this.clock.count(this.kept, this.dots.t, this.data.columns.triggered);
+  }
+
+  keeps(i) {
+    const { sequence, type } = this.data.columns;
+    return (this.sequence < 0 || sequence[i] === this.sequence) && !this.hidden.has(type?.[i]);
+  }
+
+  familyOf(event) {
+    const shows = (i) => this.keeps(i) && this.clock.holds(this.dots.t[i]);
+    return event !== null && shows(event) ? new Family(this.dots, event, shows) : null;
   }
 
   filter() {
     this.shown = this.kept.filter((i) => this.clock.holds(this.dots.t[i]));
     this.legend.replaceChildren(this.way.legend());
     this.types?.classList.toggle("plain", this.way.name !== this.data.type);
+    this.family &&= this.familyOf(this.family.event);
     this.sheet.redraw();
-    if (!this.family) this.describe();
+    this.describe();
     return this.shown.length;
   }
 
   under(point) {
-    return (this.family && this.dots.nearest(this.family.members, point, 5)) ?? this.dots.nearest(this.shown, point);
+    const { dots, family, shown } = this;
+    return (family && dots.nearest(family.members, point, 5)) ?? dots.around(shown, point) ?? dots.nearest(shown, point);
   }
 
   select(event, reveal = false) {
-    this.family = event === null ? null : new Family(this.dots, event);
+    this.family = this.familyOf(event);
     if (reveal) this.family.zoom();
     this.sheet.redraw();
     this.describe();
@@ -154,6 +166,7 @@ class RecordMap {
     const remark = this.data.remark && make("p", { className: "remark" }, this.data.remark);
     const focused = this.panel.contains(document.activeElement);
     this.panel.replaceChildren(...[...(this.family ? this.chosen() : this.overview()), remark].filter(Boolean));
+    this.panel.classList.toggle("chosen", !!this.family);
     if (focused) this.panel.focus({ preventScroll: true });
   }
 
@@ -161,19 +174,27 @@ class RecordMap {
     const { dots } = this,
       { offspring } = this.data.columns,
       seen = dots.inView(this.shown, viewOf(this.map));
-    const hint = `Click an event to see ${offspring ? "its likely parents and offspring" : "what is known of it"}.`;
-    const parts = [make("h4", {}, `${counted(seen.length, "event")} in view`), make("p", {}, hint)],
-      leading = [];
-    for (const i of offspring ? seen : []) {
-      if (offspring[i] <= (offspring[leading[LISTED - 1]] ?? 0)) continue;
-      leading.push(i);
-      leading.sort((a, b) => offspring[b] - offspring[a]).splice(LISTED);
-    }
-    const rows = leading.map((i) =>
-      eventRow(dots, i, offspring[i].toFixed(offspring[i] < 100 ? 1 : 0), dots.when(i), () => this.select(i, true)),
-    );
-    if (rows.length) parts.push(make("h5", {}, "With most offspring, by the sum of shares"), make("ul", {}, rows));
-    return parts;
+    const hint = `Click an event to see ${offspring ? "its likely parents and offspring" : "what is known of it"}. On the map, Enter picks the one nearest the middle.`;
+    const list = (title, values, say, least = -Infinity) => {
+      const leading = [];
+      for (const i of seen) {
+        if (values[i] <= (leading.length < LISTED ? least : values[leading.at(-1)])) continue;
+        leading.push(i);
+        leading.sort((a, b) => values[b] - values[a]).splice(LISTED);
+      }
+      const rows = leading.map((i) => eventRow(dots, i, say(values[i]), dots.when(i), () => this.select(i, true)));
+      return rows.length ? [make("h5", {}, title), make("ul", { ariaLabel: title }, rows)] : [];
+    };
+    const lists = [
+      ...(dots.marks ? list(`Highest ${this.data.mark}`, dots.marks, (mark) => number(mark, 3)) : []),
+      ...(offspring ? list("Most events triggered", offspring, (count) => count.toFixed(1), 0) : []),
+    ];
+    seen.reverse();
+    return [
+      make("h4", {}, `${counted(seen.length, "event")} in view`),
+      make("p", {}, hint),
+      ...(lists.length ? lists : list("Latest", dots.t, () => "")),
+    ];
   }
 
   chosen() {

@@ -12,9 +12,14 @@ const Sheet = L.Layer.extend({
     this.redraw();
   },
 
+  onRemove() {
+    this.canvas.remove();
+  },
+
   redraw() {
     this.waiting ??= requestAnimationFrame(() => {
       this.waiting = null;
+      if (!this.canvas.isConnected) return;
       const view = viewOf(this._map);
       L.DomUtil.setPosition(this.canvas, this._map.containerPointToLayerPoint([0, 0]));
       this.paint(cleared(this.canvas, view.width, view.height), view);

@@ -36,6 +36,8 @@ function number(value, digits = 2) {
   );
 }
 
+const amountOf = (value, unit) => `${number(value)} ${number(value) === "1" ? unit.replace(/(?<=..)s$/, "") : unit}`;
+
 // The largest of 1, 2 or 5 times a power of ten that does not pass `limit`.
 function roundNumber(limit) {
   const power = 10 ** Math.floor(Math.log10(limit));
@@ -80,6 +82,25 @@ class Words {
     return finest > 0.99 ? date : `${date} ${clock.slice(0, finest > 0.99 / 1440 ? 5 : 8)}`;
   }
 
+  // At most about `count` round times within a period, each with its label.
+  ticks(start, end, count) {
+    const least = (end - start || 1) / count,
+      multiples = (step, from, to) =>
+        Array.from({ length: Math.floor(to / step) - Math.ceil(from / step) + 1 }, (_, at) => step * (Math.ceil(from / step) + at));
+    if (!this.dated) return multiples(roundNumber(2.5 * least), start, end).map((time) => [time, toStep(time, least / 10)]);
+    const ahead = this.offset(Math.round(start * DAY)) / DAY;
+    if (least < 15) {
+      const step = [1 / 1440, 1 / 144, 1 / 24, 1 / 8, 1 / 2, 1, 2, 7, 15].find((days) => days >= least);
+      const label = (wall) => new Date(Math.round(wall * DAY)).toISOString().slice(0, step < 1 ? 16 : 10);
+      return multiples(step, start + ahead, end + ahead).map((wall) => [wall - ahead, label(wall).replace("T", " ")]);
+    }
+    const step = [1, 2, 3, 6].find((months) => 30.4 * months >= least) ?? 12 * Math.max(roundNumber(least / 146), 1);
+    return multiples(step, 1970 * 12 + start / 30.437 - 1, 1970 * 12 + end / 30.437 + 1)
+      .map((month) => new Date(new Date(0).setUTCFullYear(0, month)))
+      .map((date) => [date / DAY - ahead, date.toISOString().slice(0, step < 12 ? 7 : 4)])
+      .filter(([time]) => time >= start && time <= end);
+  }
+
   coordinate(value, axis, step = this.step) {
     if (!this.geographic) return toStep(value, step);
     const angle = axis ? value : value - 360 * Math.round(value / 360),
@@ -93,7 +114,7 @@ class Words {
   }
 
   duration(lag) {
-    if (!this.dated) return `${number(lag)} ${this.time}`;
+    if (!this.dated) return amountOf(lag, this.time);
     const [unit, length] = DURATIONS.find(([, days]) => lag >= 0.999 * days) ?? DURATIONS.at(-1);
     const amount = number(lag / length, lag / length < 99.5 ? 2 : 3);
     return `${amount} ${unit}${amount === "1" ? "" : "s"}`;
@@ -101,8 +122,7 @@ class Words {
 
   // `length` is in Leaflet's unit, which on the globe is the metre.
   distance(length) {
-    if (!this.geographic)
-      return `${number(length)} ${number(length) === "1" ? this.space.replace(/s$/, "") : this.space}`;
+    if (!this.geographic) return amountOf(length, this.space);
     return length < 995 ? `${number(length)} m` : `${number(length / 1000)} km`;
   }
 }

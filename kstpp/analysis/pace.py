@@ -56,6 +56,10 @@ class Pace(Callback):
         share, self._steps = max(1 - self._steps / _LATER_STEPS, 0.0), self._steps + 1
         self._show(name, share * self._later * sum(self._seconds) if self._seconds else None)
 
+    def say(self, lines: list[str]) -> None:
+        """What is known already, while the work goes on."""
+        self._bar.console.print("\n".join(lines), highlight=False, markup=False, soft_wrap=True)
+
     def _show(self, doing: str, left: float | None) -> None:
         self._printed = time.monotonic()
         spent, text = self._printed - self._began, f"{doing} ..." + ("" if left is None else f" {_about(left)} left")

@@ -1,0 +1,1 @@
+"""One call from a table of events to a model, findings and a forecast."""
