@@ -10,10 +10,13 @@ BIN := $(abspath $(VENV))/bin
 # Named by content, not judged by date: a checkout or a copy must not set off an install.
 INSTALLED := $(VENV)/.installed-$(firstword $(shell cat pyproject.toml constraints.txt | cksum))
 
-.PHONY: repro serve ui test test-oldest lint browser install
+.PHONY: repro monitor serve ui test test-oldest lint browser install
 
 repro: $(INSTALLED)
 	"$(BIN)/python" -m flows repro $(STUDY)
+
+monitor: $(INSTALLED)
+	"$(BIN)/python" -m flows replay
 
 serve: $(INSTALLED)
 	"$(BIN)/python" -m flows serve --port $(PORT)

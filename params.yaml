@@ -23,3 +23,13 @@ studies:
       sthp: {model: sthp}
       poisson: {model: poisson}
     costs: {}
+
+# A monitor issues a forecast for each period: `python -m flows monitor NAME`. docs/monitors.md lists every key.
+# `python -m flows replay` runs this one on a simulated town.
+monitors:
+  town:
+    file: data/simulated-town.csv  # A path or a URL.
+    read: {id: id}
+    period: 1w
+    start: "2025-01-06"
+    # schedule: "0 6 * * 1"  # While the flows are served: each Monday at six.

@@ -34,7 +34,9 @@ _STEPS = [name for name in _HELP if name not in ("repro", "code", "watch", "stud
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=f"python -m {__package__}", description="Run the studies of params.yaml.")
+    parser = argparse.ArgumentParser(
+        prog=f"python -m {__package__}", description="Run the studies and monitors of params.yaml."
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, text in _HELP.items():
         command = commands.add_parser(name, help=text, description=text)
@@ -46,6 +48,16 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument("--dataset", help=argparse.SUPPRESS)
         if name in ("train", "evaluate"):
             command.add_argument("--seed", type=int, help=argparse.SUPPRESS)
+    command = commands.add_parser("monitor", help="issue the forecasts that are due under `monitors`")
+    command.add_argument("name")
+    command.add_argument("--as-of", metavar="TIME", help="run as if it were then; by default now")
+    command.add_argument("--accept", action="store_true", help="take a source that has shrunk or looks stale")
+    command.add_argument("--public", action="store_true", help="also write a folder that holds no single event")
+    commands.add_parser("replay", help="run the example monitor through some weeks of a simulated town")
+    command = commands.add_parser("period", help="one stage of a monitor's period; DVC calls it")
+    command.add_argument("name")
+    command.add_argument("label")
+    command.add_argument("step", choices=["fit", "score", "forecast"])
     command = commands.add_parser("serve", help="start a Prefect server and serve the flows as deployments")
     command.add_argument("--port", type=int, default=4200)
     return parser
@@ -60,7 +72,7 @@ def load_steps() -> None:
         "mlflow.store.tracking.sqlalchemy_store",
     ]
     with importing():
-        for name in [*(f".{step}" for step in _STEPS), *late, "prefect.flow_engine", "torch._dynamo"]:
+        for name in [*(f".{step}" for step in (*_STEPS, "period")), *late, "prefect.flow_engine", "torch._dynamo"]:
             import_module(name, __package__)
 
 
@@ -72,6 +84,14 @@ def _run_stage(arguments: argparse.Namespace) -> None:
     narrowed = {key: value for key in ("dataset", "seed") if (value := vars(arguments).get(key)) is not None}
     with prefect_server(meanwhile=load):
         getattr(load(), arguments.command)(arguments.study, *filter(None, [vars(arguments).get("only")]), **narrowed)
+
+
+def _run_period(arguments: argparse.Namespace) -> None:
+    if "DVC_STAGE" not in os.environ:
+        raise KstppError(f"DVC runs this. Call: dvc repro monitors/{arguments.name}/{arguments.label}/dvc.yaml")
+    load = importing()(partial(import_module, ".period", __package__))
+    with prefect_server(meanwhile=load):
+        load().period(arguments.name, arguments.label, arguments.step)
 
 
 def _write_dependencies(arguments: argparse.Namespace) -> None:
@@ -104,6 +124,17 @@ def run(words: Sequence[str]) -> int:
             from .serve import serve
 
             serve(arguments.port)
+        elif arguments.command == "monitor":
+            with importing():
+                from .monitor import monitor
+
+            monitor(arguments.name, arguments.as_of, arguments.accept, arguments.public)
+        elif arguments.command == "replay":
+            from .replay import replay
+
+            replay()
+        elif arguments.command == "period":
+            _run_period(arguments)
         elif arguments.command in ("code", "watch"):
             _write_dependencies(arguments)
         elif arguments.command in _STEPS and "DVC_STAGE" in os.environ:
@@ -127,7 +158,7 @@ def main() -> int:
         FORKS
         and "DVC_STAGE" in os.environ
         and words[:1]
-        and words[0] in _STEPS
+        and words[0] in (*_STEPS, "period")
         and (code := hand_over(words)) is not None
     ):
         return code

@@ -4,7 +4,7 @@ import subprocess
 
 from kstpp.errors import KstppError
 
-from .machinery.artifacts import show_results
+from .machinery.artifacts import show_monitor, show_results
 from .machinery.engine import flow
 from .params import DEFAULT_STUDY
 from .repro import repro
@@ -77,6 +77,15 @@ def field(study: str = "field", only: str | None = None) -> None:
 def report(study: str = DEFAULT_STUDY) -> None:
     """Write the report, after whatever it needs."""
     _reproduce(study, "report", None)
+
+
+@flow(flow_run_name="monitor {name}")
+def monitor(name: str, as_of: str | None = None, accept: bool = False, public: bool = False) -> None:
+    """Issue the forecasts that are due."""
+    from .monitor import monitor
+
+    if page := monitor(name, as_of, accept, public, _logged):
+        show_monitor(name, page)
 
 
 def _reproduce(study: str, step: str, only: str | None, force: bool = False) -> None:

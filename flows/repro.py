@@ -27,6 +27,21 @@ Call = Callable[[list[str], dict[str, str]], int]
 """Runs a command in an environment, and gives its exit code."""
 
 
+class Dvc:
+    """Runs DVC's commands in this project."""
+
+    def __init__(self, call: Call | None) -> None:
+        # Stages call `python`, and DVC does not put its own environment on the path.
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+        self._call, self.environment = call, {OWNER: str(os.getpid()), "PATH": path}
+        if not any((folder / ".git").exists() for folder in (Path.cwd(), *Path.cwd().parents)):
+            self("config", "--local", "core.no_scm", "true")
+
+    def __call__(self, *arguments: str) -> int:
+        command, whole = [sys.executable, "-m", "dvc", *arguments], os.environ | self.environment
+        return self._call(command, whole) if self._call else subprocess.call(command, env=whole)
+
+
 def repro(
     name: str, options: Sequence[str] = (), step: str = "report", only: str | None = None, call: Call | None = None
 ) -> int:
@@ -38,16 +53,7 @@ def repro(
     with importing():
         check_study(name, study := params.study(name))
     file = pipeline_file(name, params)
-    environment = {OWNER: str(os.getpid())}
-    # Stages call `python`, and DVC does not put its own environment on the path.
-    environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-
-    def dvc(*arguments: str) -> int:
-        command, whole = [sys.executable, "-m", "dvc", *arguments], os.environ | environment
-        return call(command, whole) if call else subprocess.call(command, env=whole)
-
-    if not any((folder / ".git").exists() for folder in (Path.cwd(), *Path.cwd().parents)):
-        dvc("config", "--local", "core.no_scm", "true")
+    dvc = Dvc(call)
     targets, needed = _stages(file, step, only)
     if not targets:
         return 0
@@ -61,7 +67,7 @@ def repro(
     if not options and not _changed(list(needed)):
         print(f"The study {name} is up to date: reports/{name}/index.html" if step == "report" else "It is up to date.")
         return 0
-    with _workers(params.cluster_for(name).workers, environment) as workers:
+    with _workers(params.cluster_for(name).workers, dvc.environment) as workers:
         if options:
             return dvc("repro", "--keep-going", *options, *targets)
         if workers > 1:

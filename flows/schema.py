@@ -1,6 +1,5 @@
 """What a study may say."""
 
-import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -12,18 +11,10 @@ from kstpp.reading.covariates.requests import parse_requests
 from kstpp.reading.options import ReadOptions
 from kstpp.settings import Settings
 
+from .monitoring.settings import Monitor
+from .names import ModelName, Name
+
 PARAMS = Path("params.yaml")
-
-
-def _plain_name(name: str) -> str:
-    # Names become folders, DVC stage names, parts of dotted keys and words in shell commands.
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,63}", name):
-        raise ValueError(f"{name!r} cannot be a name. Start with a letter, then use up to 63 letters, digits, - or _.")
-    return name
-
-
-def _model_name(name: str) -> str:
-    return name if re.fullmatch(r"[\w.]+:[\w.]+", name, re.ASCII) else _plain_name(name)
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -33,7 +24,6 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
-Name = Annotated[str, AfterValidator(_plain_name)]
 Seeds = Annotated[list[NonNegativeInt], Field(min_length=1), AfterValidator(_distinct)]
 Sizes = Annotated[list[Annotated[int, Field(ge=2)]], Field(min_length=1), AfterValidator(_distinct)]
 
@@ -155,7 +145,7 @@ class Search(Settings):
 class Entry(Settings):
     """A labelled configuration of a model: one row in the report's tables."""
 
-    model: Annotated[str, AfterValidator(_model_name)]
+    model: ModelName
     preset: str = "default"
     settings: dict[str, Any] = Field(default_factory=dict)
     per_dataset: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -327,7 +317,11 @@ class Cluster(Settings):
 class Params(Settings):
     format_version: Literal[1] = 1
     cluster: Cluster = Cluster()
-    studies: dict[Name, Study]
+    studies: dict[Name, Study] = Field(default_factory=dict)
+    monitors: dict[Name, Monitor] = Field(default_factory=dict)
+
+    def monitor(self, name: str) -> Monitor:
+        return self.monitors[choose(name, self.monitors, "monitor")[0]]
 
     def study(self, name: str) -> Study:
         return self.studies[choose(name, self.studies, "study")[0]]

@@ -22,3 +22,8 @@ def show_results(study: str) -> None:
     if rows:
         create_table_artifact(rows, f"{key}-results", f"The whole report is {report}/index.html.")
     create_link_artifact(experiment_link(tracking_store(), study), "MLflow", f"{key}-mlflow", "The fits of this study.")
+
+
+def show_monitor(name: str, page: Path) -> None:
+    key, link = name.lower().replace("_", "-"), experiment_link(tracking_store(), f"monitor-{name}")
+    create_link_artifact(link, "MLflow", f"monitor-{key}", f"The forecasts by period. The page is {page}.")

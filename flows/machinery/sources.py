@@ -6,6 +6,7 @@ Comments, docstrings, layout and the version of Python do not count.
 
 import ast
 import re
+import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -25,6 +26,7 @@ _FLOWS = Path(__file__).parents[1]
 # These check, hash, record and distribute, and change no result. Through them, every step would depend on everything.
 _NOT_FOLLOWED = ("params.py", "schema.py", "machinery/sources.py", "machinery/tracking.py", "machinery/cluster.py")
 _ORCHESTRATORS = {"kstpp", "mlflow", "prefect"}
+_NUMERICAL = ("kstpp", "numba", "numpy", "pandas", "pyproj", "scipy", "shapely", "torch")
 Code = dict[str, Any]
 
 
@@ -45,6 +47,24 @@ def model_code(name: str) -> Code:
     if name in MODELS:
         return _code([_FLOWS / "train.py", *_files(f"kstpp.models.{MODELS[name].partition(':')[0]}")], MODELS[name])
     return _code([_FLOWS / "train.py", *own_modules(name)], name)
+
+
+def whole_code(model: str) -> Code:
+    """A hash of every module of the library, the flows and a user's own model; and the versions that decide numbers."""
+    own = own_modules(model) if ":" in model else []
+    files = sorted({*_LIBRARY.rglob("*.py"), *_FLOWS.rglob("*.py")}) + own
+    return {"modules": digest(files), "packages": {name: version(name) for name in _NUMERICAL}}
+
+
+def git_state(folder: Path) -> dict[str, Any]:
+    """The `commit`, and whether the files are `dirty`; nothing outside git."""
+    try:
+        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+        state = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return {}
+    commit, dirty, _ = state.partition("-dirty")
+    return {"commit": commit, "dirty": bool(dirty)}
 
 
 def own_modules(name: str) -> list[Path]:

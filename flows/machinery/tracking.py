@@ -1,10 +1,11 @@
 """The MLflow run that belongs to a job."""
 
-import subprocess
-
 from kstpp.training.tracking import TrackedRun
 
 from .jobs import Job
+from .sources import git_state
+
+_TAGS = {"commit": "mlflow.source.git.commit", "dirty": "git_dirty"}
 
 
 def tracked_run(job: Job, afresh: bool = False) -> TrackedRun:
@@ -17,16 +18,6 @@ def tracked_run(job: Job, afresh: bool = False) -> TrackedRun:
         name=f"{job.dataset}/{job.label}/{job.seed}",
         identity=job.identity(),
         params=params | {"seed": job.seed, "fit_on": entry.fit_on, "refit": entry.refit},
-        tags=_git_state(job),
+        tags={_TAGS[key]: str(value).lower() for key, value in git_state(job.root).items()},
         afresh=afresh,
     )
-
-
-def _git_state(job: Job) -> dict[str, str]:
-    try:
-        command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
-        state = subprocess.run(command, cwd=job.root, capture_output=True, text=True, check=True).stdout.strip()
-    except (OSError, subprocess.CalledProcessError):
-        return {}
-    commit, dirty, _ = state.partition("-dirty")
-    return {"mlflow.source.git.commit": commit, "git_dirty": str(bool(dirty)).lower()}

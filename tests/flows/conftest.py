@@ -41,6 +41,8 @@ studies:
     models:
       net: {model: "mylab.gru:GRU", settings: {epochs: 80, patience: 1000}, seeds: [0, 1]}
       broken: {model: poisson, settings: {device: abacus}}
+monitors:
+  leap: {file: my events.csv, read: {timezone: Europe/Rome}, schedule: "0 6 29 2 *"}
 """
 GRU = """
 from torch import nn

@@ -204,3 +204,9 @@ def test_a_schedule_survives_serving_again(workspace, api):
     again.wait(60)
     (kept,) = api.read_deployment(served.id).schedules
     assert (kept.schedule.interval, kept.active) == (timedelta(days=700), True), log.read_text()
+
+
+def test_a_monitor_is_served_on_its_schedule(api, first_run):
+    served = api.read_deployment_by_name("monitor/leap")
+    (schedule,) = (each.schedule for each in served.schedules)
+    assert (schedule.cron, schedule.timezone, served.parameters["name"]) == ("0 6 29 2 *", "Europe/Rome", "leap")

@@ -1,5 +1,6 @@
 import ast
 import shutil
+from functools import cache
 
 import pytest
 
@@ -14,13 +15,16 @@ def changed_by(tmp_path_factory):
         shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
 
     def forget():
-        for function in (sources._parse, sources.step_code, sources.model_code):
+        for function in (sources.step_code, sources.model_code):
             function.cache_clear()
+
+    parse = cache(lambda path, content, parse=sources._parse.__wrapped__: parse(path))
 
     def hashes():
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(sources, "_LIBRARY", library)
             patch.setattr(sources, "_FLOWS", library / "flows")
+            patch.setattr(sources, "_parse", lambda path: parse(path, path.read_bytes()))
             forget()
             found = {name: sources.model_code(name) for name in ("kstpp", "rmtpp", "poisson")}
             found |= {name: sources.step_code(name) for name in ("generate", "evaluate", "report")}
