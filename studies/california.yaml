@@ -1,7 +1,7 @@
 description: >-
-  Six earthquake catalogs under EarthquakeNPP's protocol, with one set of defaults. Both models are fitted on the
-  training and validation years. The three SCEDC sets are one catalog above three magnitudes, and ComCat overlaps
-  them, so the sets are not independent.
+  Eleven earthquake catalogs, with one set of defaults. Seven are Californian and follow EarthquakeNPP's protocol; the others
+  are of Japan, Italy and Switzerland. All models are fitted on the training and validation years. The three SCEDC sets are one
+  catalog above three magnitudes, ComCat overlaps them, and white covers the fault of sanjac, so the sets are not independent.
 seeds: [0]
 datasets:
   predictions: false
@@ -34,13 +34,52 @@ datasets:
       test_until: "2020-01-17"
       published: comcat_25
     scedc-20: {<<: *scedc, least_mark: null, published: scedc_20}
+    white:
+      file: data/.catalogs/real/WHITE.csv.gz
+      read: {mark: magnitude, region: data/.catalogs/real/WHITE.geojson}
+      train_from: "2009-01-01"
+      val_from: "2014-01-01"
+      test_from: "2017-01-01"
+      test_until: "2021-01-01"
+      published: white_06
+    japan:
+      file: data/.catalogs/real/Japan.csv.gz
+      read: {mark: magnitude, region: data/.catalogs/real/Japan.geojson}
+      val_from: "2007-01-01"
+      test_from: "2011-01-01"
+    central-italy:
+      file: data/.catalogs/real/CentralItaly.csv.gz
+      read: {mark: magnitude, region: data/.catalogs/real/CentralItaly.geojson}
+      val_from: "2013-01-01"
+      test_from: "2016-01-01"
+    italy:
+      file: data/.catalogs/real/italy_quakes.csv.gz
+      read: {mark: mag, region: data/.catalogs/real/italy_quakes.geojson}
+      val_from: "2011-01-01"
+      test_from: "2012-01-01"
+    swiss:
+      file: data/.catalogs/real/swiss_quakes.csv.gz
+      read: {mark: magnitude, region: data/.catalogs/real/swiss_quakes.geojson}
+      least_mark: 2.25  # Its makers' completeness from 1997 on.
+      train_from: "1997-01-01"
+      val_from: "2010-01-01"
+      test_from: "2014-01-01"
 models:
-  kstpp: {model: kstpp, fit_on: train+val, seeds: [0, 1, 2]}
+  kstpp: {model: kstpp, fit_on: train+val}
   etas: {model: etas, settings: {background: smoothed}, fit_on: train+val}
+  etas-missed: {model: etas, settings: {background: smoothed, detection: true}, fit_on: train+val}
 backtests:
-  after-largest: {duration: 1d, after_largest: 20, delay: 1h, simulations: 200, csep: false}
-  at-once: {duration: 1d, after_largest: 20, delay: 1s, simulations: 100, csep: false}
-  comcat-days: {duration: 1d, windows: 100, simulations: 200, datasets: [comcat]}
+  after-largest: &largest
+    duration: 1d
+    after_largest: 20
+    delay: 1h
+    simulations: 200
+    csep: false
+    datasets: [sanjac, scedc-30, scedc-25, saltonsea, comcat, scedc-20]
+    models: [kstpp, etas]
+  at-once: {<<: *largest, delay: 1s, simulations: 100}
+  after-italian: {<<: *largest, after_largest: 8, datasets: [central-italy, italy]}
+  comcat-days: {duration: 1d, windows: 100, simulations: 200, datasets: [comcat], models: [kstpp, etas]}
   other-days:
     duration: 1d
     windows: 60

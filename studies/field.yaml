@@ -7,14 +7,6 @@ field:  # docs/field.md says where the files come from.
   variants:
     softplus: {family: softplus}
     additive: {family: additive}
-    no-slow-map: {slow_map: false}
-    no-drift: {drift: false}
-    no-snapping: {snapping: false}
-    no-local-density: {local_density: false}
-    no-detection: {detection: false}
-    no-directions: {harmonics: 0}
-    no-cycles: {rhythm: [], season: false}
-    no-filters: {filters: false}
   sets:
     iraq_conflict:
       file: real/iraq_conflict.csv.gz

@@ -109,13 +109,15 @@ _CALIFORNIA = {
     "scedc_25": ("The SCEDC catalog of southern California, from magnitude 2.5", "2.1394 -7.5380 -5.3986 -6.707"),
     "scedc_30": ("The SCEDC catalog of southern California, from magnitude 3.0", "1.8403 -7.6206 -5.7803 -6.845"),
     "saltonsea_10": ("The Salton Sea part of the QTM catalog (Ross et al. 2019)", "2.3320 -2.3151 0.0170 -1.286"),
+    "white_06": ("The San Jacinto fault from magnitude 0.6 (White et al. 2019)", "2.0211 -4.2611 -2.2400"),
 }
-"""What each is; then ETAS's temporal, spatial and joint log-likelihood, and AutoSTPP's joint one."""
+"""What each is; then ETAS's temporal, spatial and joint log-likelihood, and any joint one of AutoSTPP."""
 CATALOGS = ("sanjac", *_CALIFORNIA)
 """EarthquakeNPP's."""
 for _name, (_, _printed) in _CALIFORNIA.items():
-    *_etas, _neural = _printed.split()
-    FIGURES[_name] = [_by_model(_LIKELIHOODS, etas=tuple(_etas), autostpp=("", "", _neural))]
+    _figures = tuple(_printed.split())
+    _neural = {"autostpp": ("", "", _figures[3])} if _figures[3:] else {}
+    FIGURES[_name] = [_by_model(_LIKELIHOODS, etas=_figures[:3], **_neural)]
 
 ABLATIONS: dict[str, dict[tuple[int, ...] | str, tuple[str, str]]] = {
     "quadrature": {
