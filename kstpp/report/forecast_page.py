@@ -73,9 +73,8 @@ def _answers(forecast: Forecast, summary: dict[str, Any], riskiest: Riskiest) ->
     ]
     if len(first := riskiest.rows[riskiest.rows["rank"] == 1]) == 1:
         name, count = first["name"].iloc[0], number(first["expected"].iloc[0], 3)
-        items.append(
-            ("Where most?", "Place 1" if riskiest.areas is None else name, f"on the map, with {count} expected.")
-        )
+        where = "Place 1 on the map" if riskiest.areas is None else name
+        items.append(("Where most?", where, f"The expected number of events there is {count}."))
     if "observed" in summary:
         side = (
             "above" if summary["observed"] > summary["q95"] else "below" if summary["observed"] < summary["q05"] else ""

@@ -26,7 +26,7 @@ def test_the_guide_runs_as_written(kstpp_command, catalog_table, capsys):
     assert len(pd.read_csv("report-predecessors.csv")) >= len(catalog_table) // 2
     assert {path.suffix for path in Path("forecast").iterdir()} >= {".csv", ".geojson"}
     exec(blocks("python")[0], {})
-    assert re.search(r"(?s)triggered share .*2021-03-.*offspring", capsys.readouterr().out)
+    assert re.search(r"(?s)triggered share .*offspring.*2021-03-", capsys.readouterr().out)
 
 
 def test_the_guide_to_covariates_runs_as_written(kstpp_command):

@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import runpy
 from contextlib import chdir
 from pathlib import Path
 from types import SimpleNamespace
@@ -159,3 +160,15 @@ def test_an_interrupted_save_leaves_the_earlier_results_whole(notebook, monkeypa
     with pytest.raises(KeyboardInterrupt):
         notebook.analysis.save(notebook.home / "results")
     assert {path: path.stat().st_ino for path in notebook.home.rglob("*")} == before
+
+
+def test_a_report_with_covariates_can_be_read_at_both_widths(visit, tmp_path):
+    with chdir(tmp_path):
+        runpy.run_path(str(NOTEBOOK.with_name("county.py")))
+        given = {"covariate": "districts.geojson:deprivation", "exposure": "districts.geojson:population/area"}
+        small = {"influence": False, "drift": False, "background_grid": (8, 8)}
+        analysis = kstpp.analyse("cases.csv", region="districts.geojson", **given, **small)
+        analysis.save("results")
+    ratio = analysis.summary().table.loc["rate ratio of deprivation"]
+    assert ratio["low"] < 1.4 < ratio["high"]
+    assert f"{ratio['estimate']:.2f}" in visit(tmp_path / "results/report.html").inner_text("main")

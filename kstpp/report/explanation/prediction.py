@@ -9,7 +9,7 @@ from kstpp.inference.findings import Findings
 from kstpp.models.contract.model import Model
 from kstpp.report.explanation.intervals import interval
 from kstpp.report.page.document import Block, Cell, Column, Table, Text
-from kstpp.report.page.wording import decimals, number
+from kstpp.report.page.wording import MINUS, decimals, number
 
 _RIVALS = {"no_influence": "the background with no influence", "poisson": "Poisson", "sthp": "STHP"}
 _RIVALS |= {"etas": "ETAS", "etas_detection": "ETAS with missed events"}
@@ -94,7 +94,8 @@ def _side(gain: Estimate) -> int:
 
 
 def _nats(gain: Estimate, value: float) -> str:
-    return decimals(value, 2 if abs(gain.estimate) >= 0.1 else 3, signed=True)
+    """An end that rounds to zero keeps its sign, which says whether the interval holds zero."""
+    return f"{value:+.{2 if abs(gain.estimate) >= 0.1 else 3}f}".replace("-", MINUS)
 
 
 def _ends(gain: Estimate) -> str:
