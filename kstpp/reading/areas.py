@@ -37,7 +37,8 @@ def read_areas(given: Any, ground: Ground) -> Areas:
     if table.geometry is None or table.cells.empty:
         raise KstppError(f"{table.place}: holds no polygon. Give {_OPTION} a file such as GeoJSON or a shapefile.")
     column = table.column(lookup.given(table, request.names[0], _OPTION))
-    if (unnamed := column.cells.isna() | (column.cells.astype(TEXT).str.strip() == "")).any():
+    blank = column.cells.isna() | (column.cells.astype(TEXT).str.strip() == "")
+    if (unnamed := blank & table.cells[table.geometry].notna()).any():
         place = column.locate(column.cells.index[np.argmax(unnamed)])
         raise KstppError(f"{place}: this area has no {quoted(request.names[0])}. Name it, or give another column.")
     rows, shapes, crs = distinct_polygons(table, ground)

@@ -9,10 +9,8 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
-from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
-from torch.utils.weak import WeakIdKeyDictionary
 
 import kstpp
 from kstpp.data.events import Events, EventSequence
@@ -71,7 +69,7 @@ TEST = events_of(SEQUENCE, clustered(6, 3), clustered(24, 4).window(5.0, 12.0))
 def fit(variant, train=TRAIN, val=VAL, **overrides):
     name, preset, own = VARIANTS[variant]
     small = {key: value for key, value in SMALL.items() if key in model_class(name).settings_class.model_fields}
-    return kstpp.fit(train, val, name, preset, progress=False, device="cpu", **small | own | overrides)
+    return kstpp.fit(train, val, name, preset, progress=False, **{"device": "cpu"} | small | own | overrides)
 
 
 fitted = cache(fit)
@@ -309,45 +307,14 @@ def test_memory_is_bounded_on_5000_events_in_training_and_scoring(model):
     assert sum(kept.values()) < 512 * MEGABYTE
 
 
-class StrayTensors(TorchFunctionMode):
-    """Fails where a GPU would: when a tensor made with no device meets one of the model's before it is moved."""
-
-    def __init__(self):
-        super().__init__()
-        self.strays = WeakIdKeyDictionary()
-
-    def __torch_function__(self, function, types, args=(), kwargs=None):
-        kwargs, name = kwargs or {}, function.__name__
-        result = function(*args, **kwargs)
-        given = [leaf for leaf in tree_leaves((args, kwargs)) if isinstance(leaf, torch.Tensor)]
-        moved = name == "to" and not all(isinstance(target, torch.dtype) for target in (*args[1:], *kwargs.values()))
-        if moved or kwargs.get("device") is not None:
-            return result.clone() if isinstance(result, torch.Tensor) and result in self.strays else result
-        if name in ("__getitem__", "__setitem__", "copy_"):
-            given = given[:1]
-        # A GPU accepts indices and single numbers from the CPU.
-        if any(tensor not in self.strays for tensor in given):
-            assert not any(tensor.ndim and tensor in self.strays for tensor in given), f"{name} mixes devices"
-        else:
-            self.strays.update({leaf: True for leaf in tree_leaves(result) if isinstance(leaf, torch.Tensor)})
-        return result
-
-
-def test_the_check_for_stray_tensors_can_fail():
-    weights = torch.ones(3)
-    with StrayTensors():
-        assert (weights + torch.arange(3).to(weights) + torch.zeros(3, device=weights.device)).sum() == 6
-        with pytest.raises(AssertionError, match="mixes devices"):
-            weights + torch.arange(3).double().exp()
-
-
 @variants()
-def test_training_and_scoring_use_no_stray_cpu_tensor(model):
-    model, rng = copy.deepcopy(model).train(), np.random.default_rng(0)
-    with StrayTensors():
-        assert torch.isfinite(model.loss(model.batches(TRAIN, rng)[0], rng) + model.penalty())
-        assert np.isfinite(event_terms(model.eval(), SEQUENCE)).all()
-        assert np.isfinite(predictions(model, SEQUENCE, [5])).all()
+def test_a_model_trains_scores_and_predicts_on_a_simulated_gpu_as_on_the_cpu(variant, gpu, tmp_path):
+    there = fit(variant, device=gpu, epochs=1)
+    assert there.device.type == gpu
+    there.save(tmp_path / "model")
+    here = kstpp.load(tmp_path / "model", "cpu")
+    assert_allclose(event_terms(there, SEQUENCE), event_terms(here, SEQUENCE), atol=1e-3)
+    assert_allclose(predictions(there, SEQUENCE, [5]), predictions(here, SEQUENCE, [5]), atol=1e-2)
 
 
 @variants()

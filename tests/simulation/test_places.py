@@ -86,6 +86,15 @@ def test_areas_that_overlap_or_lack_a_name_are_refused(even):
             even.areas((wrong, "name"))
 
 
+def test_a_table_of_areas_may_have_empty_rows(even, tmp_path):
+    rows = [f'{name},"{shape.wkt}"' for name, shape in zip(AREAS[0]["name"], AREAS[0].geometry, strict=True)]
+    (tmp_path / "areas.csv").write_text("\n,\n".join(["name,wkt", *rows, ""]))
+    assert (
+        read_areas(f"{tmp_path / 'areas.csv'}:name", even.model.ground).names
+        == read_areas(AREAS, even.model.ground).names
+    )
+
+
 def test_hits_go_by_density_and_share_a_tie():
     expected, sizes = np.array([4.0, 3, 1, 1]), np.array([8.0, 1, 0.5, 0.5])
     assert hits(expected, sizes, np.array([0, 0, 0, 0, 1, 2, 2]), [0.05, 0.1, 0.15, 0.6]) == pytest.approx(

@@ -51,20 +51,19 @@ class RMTPP(ClosedFormModel):
 
     def __init__(self, settings: NeuralSettings, domain: Domain) -> None:
         super().__init__(settings, domain)
-        self.recurrence = nn.RNN(
-            TIME_FEATURES + self.phase_features, settings.hidden, nonlinearity="relu", batch_first=True
-        )
+        self.recurrence = nn.RNN(TIME_FEATURES + self.phase_features, settings.hidden, nonlinearity="relu")
         self.past_influence = nn.Linear(settings.hidden, 1)
         self.current_influence = nn.Parameter(torch.zeros(()))
 
     def encode(self, tokens: Tokens) -> Tensor:
         """The state is v.h + b, the log rate at lag zero."""
-        features = tokens.with_phases(tokens.time_features())
-        if not features.is_cpu:
-            return self.past_influence(self.recurrence(features)[0])
-        input_weight, weight, input_bias, bias = self.recurrence.parameters()
-        drives = functional.linear(features.transpose(0, 1), input_weight, input_bias + bias)
-        return self.past_influence(ReluRecurrence.apply(drives, weight)).transpose(0, 1)
+        features = tokens.with_phases(tokens.time_features()).transpose(0, 1)
+        if features.is_cpu:
+            input_weight, weight, input_bias, bias = self.recurrence.parameters()
+            states = ReluRecurrence.apply(functional.linear(features, input_weight, input_bias + bias), weight)
+        else:
+            states = self.recurrence(features)[0]
+        return self.past_influence(states).transpose(0, 1)
 
     def log_rates(self, states: Tensor, lags: Tensor) -> Tensor:
         return states + self.current_influence * lags

@@ -28,6 +28,7 @@ from kstpp.reading.raw import TEXT, Column, Draft, RawTable, listed, quoted
 
 _SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".parquet", ".csv", ".tsv", ".xlsx", ".tif", ".tiff")
 _TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_HEAD = 50
 _WKT = r"(?i)(?:MULTI)?POLYGON ?Z?M?\s?\([-+\d\s.,()e]*"
 _STAND_IN = re.compile(r"-(9{3,}|6{6,}|8{6,}|3276[78])")
 
@@ -70,7 +71,7 @@ def table_in_file(source: Source, layer: str | None, request: Request) -> RawTab
         found = sum(bool(names.named(draft.head[row], name.removesuffix("/area"))) for name in request.names)
         return found, -row, len(draft.head[row])
 
-    judged = [(merit(draft, row), draft, row) for draft in drafts for row in range(min(len(draft.head), 50))]
+    judged = [(merit(draft, row), draft, row) for draft in drafts for row in range(min(len(draft.head), _HEAD))]
     if not judged:
         raise KstppError(f"{source.place}: the file is empty. Export it again.")
     best, draft, row = max(judged, key=lambda entry: entry[0])
@@ -104,7 +105,7 @@ def _text(value: Any) -> str | None:
 def _with_wkt(table: RawTable) -> RawTable:
     """A column of polygons as text becomes the table's geometry."""
     for index in range(len(table.names)) if table.geometry is None else ():
-        first = table.column(index, 1)
+        first = table.column(index, _HEAD)
         if first.is_text and first.cells.str.fullmatch(_WKT, na=False).any():
             column = table.column(index)
             limits.check(table.place, int(column.cells.str.count(",").sum()), "vertices")

@@ -36,7 +36,8 @@ def test_mean_wait_of_constant_rates():
 def test_rmtpp_recurrence_and_its_gradients_against_torch_s(build, length):
     model, gaps = build("rmtpp").requires_grad_(), torch.rand(3, length, dtype=torch.float64)
     tokens, weights = Tokens(gaps, 0 * gaps, None), list(model.recurrence.parameters())
-    ours, theirs = model.encode(tokens), model.past_influence(model.recurrence(tokens.time_features())[0])
+    states = model.recurrence(tokens.time_features().transpose(0, 1))[0]
+    ours, theirs = model.encode(tokens), model.past_influence(states).transpose(0, 1)
     torch.testing.assert_close(ours, theirs)
     torch.testing.assert_close(*(torch.autograd.grad(each.square().sum(), weights) for each in (ours, theirs)))
 
