@@ -24,6 +24,7 @@ from .periods import FIT, ISSUED, SCORES, Period
 from .scoring import drift
 
 PAGE = "index.html"
+_LEFT_OUT = "Places with few past events are left out, since they could point at single ones."
 _CHECK = "Check whether the recording has changed, and use the forecast with care."
 
 
@@ -81,7 +82,10 @@ def _page(last: Period, record: pd.DataFrame, frame: Frame, public: bool) -> Pag
     warnings = [f"{warning} {_CHECK}"] * bool(warning) + summary["notices"]
     where: list[Block] = _riskiest_areas(folder)
     if "map.png" in summary["files"]:
-        where.insert(0, Picture("map", (folder / "map.png").read_bytes(), "Where to expect events", "", half=True))
+        where.insert(
+            0,
+            Picture("map", (folder / "map.png").read_bytes(), "Where to expect events", _LEFT_OUT * public, half=True),
+        )
     shown = (
         record.assign(observed=record["observed"].mask(record["observed"] < FEWEST), hits=np.nan) if public else record
     )

@@ -63,7 +63,10 @@ class _Cascade:
                 self._stop_runaways()
                 owners, events = _before(process.horizons, (owners, events))
             owners, points = process.offspring(owners, events)
-        self.waiting = _before(process.horizons, _joined([*later, (owners, points)]))
+        waiting = _joined([*later, (owners, points)])
+        swamped = np.bincount(waiting[0], minlength=process.copies) >= process.most_waiting
+        np.minimum(process.horizons, until, out=process.horizons, where=swamped)
+        self.waiting = _before(process.horizons, waiting)
 
     def _stop_runaways(self) -> None:
         """What follows a simulation's first `cap` events cannot change them, so its horizon moves there."""

@@ -23,6 +23,7 @@ MARK, STRENGTH, DENSITY, COLUMNS = 3, 4, 5, 6
 _PAIRS_A_BLOCK, _PARENTS_A_BLOCK = 1 << 16, 1 << 13
 _OFFSPRING_A_PARENT = 4
 """A more fertile event counts as several parents of a block, since a model refuses to draw too many at once."""
+_WAITING_A_CAP = 20
 _CANDIDATES_A_CAP = 2.5
 """A simulation's horizon is drawn in until one round of offspring is expected to be at most this many caps."""
 
@@ -67,6 +68,11 @@ class DominatingProcess:
         """Whether an event's offspring depend on no other simulated event, so that they may be drawn in any order."""
         alone = self.neighbours is None and self.recording is None
         return alone and (self.model.additive or self.model.reach == 0)
+
+    @property
+    def most_waiting(self) -> int:
+        """So many waiting candidates also stop a simulation. If few are kept, it might never reach its cap."""
+        return _WAITING_A_CAP * self.cap
 
     def first_candidates(self) -> tuple[Ints, Floats]:
         """What the background and the earlier events propose: simulations (K,) and points (K, 3)."""

@@ -20,8 +20,6 @@ from kstpp.simulation.sweeps import sweep
 
 MarkDraw = Callable[[int, np.random.Generator], Floats]
 
-_CANDIDATES_AN_EVENT = 20
-"""A simulation also stops when it has this many times the cap in candidates waiting."""
 _BURST, _GREAT_BURST, _OVER_BACKGROUND = 128, 1024, 4
 """A burst has so many events and waiting candidates, and several times those of the background."""
 _FEWEST_STEPS, _MOSTLY_KEPT = 8, 0.8
@@ -94,7 +92,7 @@ class _Thinning:
             least = np.where(self.shares[active] >= _MOSTLY_KEPT, _BURST, _GREAT_BURST)
             self.leapt[active] = running & (counts + waiting >= np.maximum(least, _OVER_BACKGROUND * process.steady))
             running &= ~self.leapt[active]
-        capped = running & ((counts >= process.cap) | (waiting >= _CANDIDATES_AN_EVENT * process.cap))
+        capped = running & ((counts >= process.cap) | (waiting >= process.most_waiting))
         process.horizons[active[capped]] = following[capped]
         return active[running & ~capped]
 

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 from kstpp.data.events import EventSequence
-from kstpp.simulation.dominating import DominatingProcess
+from kstpp.simulation.cascade import leap
+from kstpp.simulation.dominating import COLUMNS, DominatingProcess
 from kstpp.simulation.processes import Syn1
 from kstpp.simulation.thinning import simulate, thin
 
@@ -72,6 +73,15 @@ def test_leaps_through_a_burst_agree_with_exact_thinning():
     assert quick.leapt.all() and not exact.leapt.any()
     assert quick.counts.mean() == pytest.approx(exact.counts.mean(), rel=0.08)
     assert np.median(quick.points[:, 0]) == pytest.approx(np.median(exact.points[:, 0]), abs=0.08)
+
+
+def test_leaps_stop_a_simulation_whose_candidates_run_away_while_few_are_kept():
+    rng, history = np.random.default_rng(0), EventSequence(np.empty((0, 3)), 0, 0)
+    process = DominatingProcess(Syn1(), history, 2, 0.0, 1.0, 50, rng)
+    owners = np.repeat([0, 1], [2 * process.most_waiting, 100])
+    points = np.column_stack([rng.random(len(owners)), np.zeros((len(owners), 2))])
+    leap(process, (owners[:0], np.empty((0, COLUMNS))), (owners, points), 0.01)
+    assert process.horizons[0] == pytest.approx(np.sort(points[owners == 0, 0])[16])
 
 
 def test_a_strength_of_two_is_every_event_twice():
