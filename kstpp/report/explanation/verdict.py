@@ -19,7 +19,7 @@ TITLES = {
 _UNUSABLE = "So this model states no finding, and its tables and forecast are not to be used."
 _REMEDIES = (
     "Look for rows that repeat an event or have a default place or date, which `kstpp inspect` helps with. Then try "
-    "the true --region, a shorter part of the file, --set additive=true, or --model sthp."
+    "the true --region, a shorter part of the file, another --seed or --family, or --model sthp."
 )
 
 

@@ -14,6 +14,7 @@ from kstpp.models.kstpp.background.term import spots_of
 from kstpp.models.kstpp.objective import log_likelihood
 from kstpp.models.kstpp.objective.additive import AdditiveLikelihood
 from kstpp.models.kstpp.posterior.laplace import Posterior
+from kstpp.models.kstpp.quadrature.additive import Additive, Links
 from kstpp.models.kstpp.triggering.local_density import LEVELS
 
 ADDITIVE = {"additive": True, "lag_scale": 0.1, "offset_scale": 0.1, "max_lag": 6.0}
@@ -161,3 +162,24 @@ def test_a_fit_with_detection_can_be_explained_and_updated(clusters):
     model = kstpp.fit(early, detection=(0.7, 0.2, 2.0, 1.2, 0.05), epochs=1, progress=False, **ADDITIVE)
     assert np.isfinite(kstpp.explain(model, events).gain["no_influence"].estimate)
     assert kstpp.update(model, events).record["events"] == events.count
+
+
+def test_a_pass_is_cut_short_where_it_raises_the_kernel_beyond_its_nodes(clusters, monkeypatch):
+    draw, restrain, oversteps = Additive.offspring_links, AdditiveLikelihood.restrain, []
+
+    def with_a_blind_spot(*arguments):
+        links = draw(*arguments)
+        seen = links.lags[:, 0] < links.lags[:, 0].quantile(0.3)
+        return Links(links.lags[seen], links.levels[seen], links.entries[:, seen], links.weights[seen])
+
+    def noted(likelihood, *arguments):
+        before = likelihood._offspring.overstep()
+        restrain(likelihood, *arguments)
+        oversteps.append((before, likelihood._offspring.overstep()))
+
+    monkeypatch.setattr(Additive, "offspring_links", with_a_blind_spot)
+    monkeypatch.setattr(AdditiveLikelihood, "restrain", noted)
+    events = clusters(sequences=1, rate=4.0, branching=0.25)
+    kstpp.fit(events, local_density=True, epochs=1, radial_grid=(6, 6), harmonics=0, drift=False, progress=False)
+    before, after = np.max(oversteps, axis=0)
+    assert before > 2 and after < 1.5

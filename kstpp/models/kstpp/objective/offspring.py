@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from kstpp.gp.laplace import Curvature
 from kstpp.models.kstpp.background.lattice import as_tensor
@@ -18,6 +19,8 @@ from kstpp.models.kstpp.triggering.warped import WarpedKernel
 _PARENTS, _LINKS = (4, 16), 150_000
 """Events get as many parents as make up so many links, within these bounds."""
 _LINKS_A_PART, _SCORED_EVENTS = 8192, 4000
+_UNSEEN_RISE = 1.0
+"""By which the log of a parent's influence may rise in a pass, beyond the largest rise at a node."""
 
 
 class Offspring(ABC):
@@ -25,9 +28,9 @@ class Offspring(ABC):
     def evaluate(self) -> tuple[Tensor, Tensor]:
         """The summed influence at each event, and its integral."""
 
+    @abstractmethod
     def overstep(self) -> float:
-        """As `CountedInfluence.overstep`."""
-        return 0.0
+        """How far the kernel has moved since it was held so, where 1 is as far as these sums can be trusted."""
 
 
 class Counted(Offspring):
@@ -66,10 +69,20 @@ class Drawn(Offspring):
         self._kernel, self._count, self._nodes = kernel, len(events), nodes
         owners, self._parents = integrator.parent_links(events, int(np.clip(_LINKS / len(events), *_PARENTS)), rng)
         self._owners = torch.as_tensor(owners, device=nodes.weights.device)
+        self._first = [self._values(links).detach().clamp_min(1e-30) for links in (self._parents, nodes)]
 
     def evaluate(self) -> tuple[Tensor, Tensor]:
         values, masses = self._values(self._parents), self._values(self._nodes)
         return values.new_zeros(self._count).index_add(0, self._owners, values), masses.double().sum()
+
+    @torch.no_grad()
+    def overstep(self) -> float:
+        """The integral charges only for a rise that its nodes see. Without nodes, a fit would rise without end."""
+        at_parents, at_nodes = (
+            float(functional.pad(self._values(links) / first, (0, 1), value=1.0).max().log())
+            for links, first in zip((self._parents, self._nodes), self._first, strict=True)
+        )
+        return (at_parents - at_nodes) / _UNSEEN_RISE
 
     @torch.no_grad()
     def curvature(
