@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from kstpp.data.events import Events
-from kstpp.significance.contrasts import Contrast, even_pairs
+from kstpp.significance.contrasts import Contrast, contrasts_of
 from kstpp.significance.everywhere import bunching
 from kstpp.significance.lags import Window, edges_of, lag_windows
 from kstpp.significance.neighbours import Grid, grids, tally_pairs
@@ -79,11 +79,8 @@ def search_influence(events: Events, seed: int = 0) -> Search:
         return _unanswerable(events, "few_events")
     if record.sites.max() < 2:
         return _unanswerable(events, "coarse_places")
-    even, finest = even_pairs(record, edges), events.resolution[1]
-    contrasts = [
-        Contrast(max(grid.width, finest / 3), tally_pairs(record, grid, grid.weights(), edges, later), every, even)
-        for grid in grids(record, finest)
-    ]
+    finest = events.resolution[1]
+    contrasts = contrasts_of(record, grids(record, finest), finest, every, later)
     longest = max(window.stop for window in windows[1])
     lag, distance = _usual_scales(events, record, longest)
     wide, diameter = list(bunching(record, Spells.of(events, record))), float(np.hypot(*events.region.sides))

@@ -5,14 +5,16 @@ fall in the window, and not in its baseline, with the odds that hold for all pai
 whole region at once, and whatever is fixed in space, cancels in those odds. Every result is a standard normal deviate.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import xlogy
 
-from kstpp.arrays import Floats
+from kstpp.arrays import Bools, Floats
+from kstpp.significance.bursts import Bursts, unevenness
 from kstpp.significance.lags import Lags, Window
-from kstpp.significance.neighbours import Tally, within
+from kstpp.significance.neighbours import Grid, Tally, tally_pairs, within
 from kstpp.significance.record import Record
 
 _CARRY = 0.3
@@ -52,6 +54,8 @@ class Contrast:
     every: Tally
     """All pairs."""
     even: Floats
+    bursts: Bursts
+    unevenness: float
 
     @property
     def reach(self) -> float:
@@ -67,7 +71,8 @@ class Contrast:
         factor = (1 + window.leeway) * (1 + _REBOUND * dip)
         inside, outside = self._effective(window.own, both)
         odds = self._odds(window.own, both) * factor * np.exp(carry * fall)
-        deviates = [binomial_deviate(inside, outside, odds) / np.sqrt(1 + carry**2 * noise * outside * odds)]
+        variance = self._variance(window.own, both) + carry**2 * noise * outside * odds
+        deviates = [binomial_deviate(inside, outside, odds) / np.sqrt(variance)]
         # Pairs that come back later, or a year on, are a season of the place.
         for lags in (window.far, window.year_on):
             if lags and self._weighted(lags, window.near) > _RECURS:
@@ -101,7 +106,12 @@ class Contrast:
         return float(one[0] * scale), float(other[0] * scale)
 
     def _weighted(self, first: Lags, second: Lags) -> float:
-        return binomial_deviate(*self._effective(first, second), self._odds(first, second))
+        deviate = binomial_deviate(*self._effective(first, second), self._odds(first, second))
+        return float(deviate / np.sqrt(self._variance(first, second)))
+
+    def _variance(self, first: Lags, second: Lags) -> float:
+        """Of a comparison of weighted sums, over the binomial one."""
+        return 1 + self.unevenness * self.bursts.overlap(first, second)
 
     def _log_ratio(self, first: Lags, second: Lags) -> tuple[float, float]:
         """The log of how many times as often pairs are neighbours at the first lags, and its variance."""
@@ -118,3 +128,15 @@ class Contrast:
         chance = odds / (1 + odds)
         variance = ((one + other) * chance * (1 - chance)).sum()
         return max(float(((one - (one + other) * chance) ** 2).sum() / max(variance, 1e-9)), 1.0)
+
+
+def contrasts_of(
+    record: Record, grids: Iterable[Grid], finest: float, every: Tally, later: Bools, earlier: Bools | None = None
+) -> list[Contrast]:
+    """One for each grid. `every` holds all pairs that the masks allow, and `finest` is the resolution of places."""
+    even, bursts, found = even_pairs(record, every.edges), Bursts.of(record, every.edges, later, earlier), []
+    for grid in grids:
+        weights = grid.weights()
+        close = tally_pairs(record, grid, weights, every.edges, later, earlier)
+        found.append(Contrast(max(grid.width, finest / 3), close, every, even, bursts, unevenness(grid, weights)))
+    return found

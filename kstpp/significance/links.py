@@ -8,7 +8,7 @@ import numpy as np
 from kstpp.arrays import Bools
 from kstpp.data.events import Events
 from kstpp.significance import local_evidence, p_value_of
-from kstpp.significance.contrasts import Contrast, even_pairs
+from kstpp.significance.contrasts import contrasts_of
 from kstpp.significance.lags import edges_of, lag_windows
 from kstpp.significance.neighbours import Grid, grids, tally_pairs
 from kstpp.significance.record import Record
@@ -17,7 +17,7 @@ from kstpp.significance.record import Record
 class LinkTest:
     def __init__(self, events: Events) -> None:
         self._record, self._finest = Record.of(events), events.resolution[1]
-        self._grids = [(grid, grid.weights()) for grid in grids(self._record, self._finest)]
+        self._grids = list(grids(self._record, self._finest))
 
     def p_value(self, earlier: Bools, later: Bools, sign: int) -> float:
         """The masks run over all events of all sequences. `sign` is 1 for excitation, and -1 for inhibition."""
@@ -29,11 +29,5 @@ class LinkTest:
             return 1.0
         edges = edges_of(windows)
         every = tally_pairs(record, Grid.of(record, np.inf), np.ones(len(record)), edges, later, earlier)
-        even, finest = even_pairs(record, edges), self._finest
-        contrasts = [
-            Contrast(
-                max(grid.width, finest / 3), tally_pairs(record, grid, weights, edges, later, earlier), every, even
-            )
-            for grid, weights in self._grids
-        ]
-        return p_value_of(local_evidence(contrasts, windows, sign, record.tick, finest))
+        contrasts = contrasts_of(record, self._grids, self._finest, every, later, earlier)
+        return p_value_of(local_evidence(contrasts, windows, sign, record.tick, self._finest))
