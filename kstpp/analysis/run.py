@@ -77,7 +77,7 @@ def analyse(
         check_folder(Path(out), public, [data] if isinstance(data, str | PathLike) else [])
     cuts = {"val": val, "val_from": val_from, "test_from": test_from}
     job = prepare_job(data, reading, model, settings, seed, covariate=covariate, exposure=exposure, **cuts)
-    with Pace(job.train.count) if progress else nullcontext() as pace:
+    with Pace() if progress else nullcontext() as pace:
         analysis = replace(run_job(job, data, reading, duration, areas, pace), public=public)
     if out is not None:
         analysis.save(out)

@@ -39,7 +39,7 @@ def command(
     check_writable(out)
     # A checkpoint is a model, which a public folder must never hold.
     checkpoints = None if public else fit.checkpoints_for(out / MODEL)
-    with sharing_cores(), Pace(job.train.count) as pace:
+    with sharing_cores(), Pace() as pace:
         analysis = run_job(job, events, reading, duration, areas, pace, checkpoints)
         pace.say([" ".join(answer) for answer in plain(answers(analysis.findings).items)])
         outlook = write_analysis(analysis, out, public, pace.step)

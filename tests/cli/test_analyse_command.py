@@ -21,7 +21,7 @@ def test_it_gives_what_the_single_commands_give(kstpp_command, catalog_table, tw
     fits, rivals_of = [], Rivals.of
     monkeypatch.setattr(Rivals, "of", lambda *given: fits.append(1) or rivals_of(*given))
     done = kstpp_command("analyse", "events.csv", "--out", "all", "--duration", "2d", "--seed", 3, *QUICK)
-    assert "Excitation: Found" in done.out and "expected events" in done.out and " left" in done.err
+    assert "Excitation: Found" in done.out and "expected events" in done.out and " s  Forecasting" in done.err
     assert len(fits) <= torch.cuda.is_available(), "the rivals that were fitted beside the model must serve"
     assert done.out.startswith("Verdict: Doubtful.") and "before it converged" in done.out
     assert "Checks" in Path("all/report.html").read_text("utf-8")
