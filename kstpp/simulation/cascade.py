@@ -13,7 +13,7 @@ from kstpp.simulation.dominating import COLUMNS, DominatingProcess
 
 _LEAST_LEAP = 16
 _GROWTH = 0.5
-"""A leap takes this many waiting candidates for each event so far."""
+"""A leap takes enough waiting candidates to keep about this many for each event so far."""
 _PROBES = 32
 _LEAST_SHARE = 0.02
 _SLACK = 1.25
@@ -32,10 +32,14 @@ def branch(process: DominatingProcess) -> Owned:
 def leap(process: DominatingProcess, kept: Owned, waiting: Owned, share: float) -> Owned:
     """Finish simulations that thinning left in a burst, where it was keeping `share` of the candidates."""
     cascade, reached = _Cascade(process, kept, waiting), np.full(process.copies, process.start)
+    costs = np.ones(process.copies)
     while len(cascade.waiting[0]):
-        steps = np.maximum(_GROWTH * cascade.counts, _LEAST_LEAP).astype(np.int64)
+        before = cascade.counts.copy()
+        steps = np.minimum(costs * np.maximum(_GROWTH * before, _LEAST_LEAP), process.most_waiting).astype(np.int64)
         until = np.nextafter(_ranked_times(cascade.waiting[0], cascade.waiting[1][:, 0], steps), np.inf)
         cascade.advance(until, share)
+        # Candidates for each event kept. After a great simulated event nearly all are lost to its incompleteness.
+        costs = np.maximum(steps / np.maximum(cascade.counts - before, 1), 1)
         if len(cascade.waiting[0]) and not process.model.additive:
             share = cascade.share_since(reached) or share
         reached = until

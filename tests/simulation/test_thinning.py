@@ -84,6 +84,16 @@ def test_leaps_stop_a_simulation_whose_candidates_run_away_while_few_are_kept():
     assert process.horizons[0] == pytest.approx(np.sort(points[owners == 0, 0])[16])
 
 
+def test_leaps_follow_the_events_kept_and_not_the_candidates_lost(monkeypatch):
+    rng, history, leaps = np.random.default_rng(0), EventSequence(np.empty((0, 3)), 0, 0), []
+    monkeypatch.setattr("kstpp.simulation.cascade._Cascade.share_since", lambda _, times: leaps.append(times))
+    process = DominatingProcess(Syn1(), history, 1, 0.0, 1.0, 10_000, rng)
+    owners, points = np.zeros(100_000, dtype=np.int64), np.outer(rng.random(100_000), [1, 0, 0])
+    kept = leap(process, (owners[:0], np.empty((0, COLUMNS))), (owners, points), 0.004)[0]
+    assert len(kept) == pytest.approx(400, abs=60)
+    assert 5 < len(leaps) < 25
+
+
 def test_a_strength_of_two_is_every_event_twice():
     doubled, twice = after_a_burst(Syn1(), False, strength=2.0), after_a_burst(Syn1(), False, times=2)
     assert doubled.counts.mean() == pytest.approx(twice.counts.mean(), rel=0.08)
