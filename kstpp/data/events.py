@@ -113,7 +113,8 @@ class EventSequence:
 
     @cached_property
     def with_outside(self) -> "EventSequence":
-        """All that can trigger an event within the window, in one row. It has no types and no further marks."""
+        """All that can trigger an event within the window, in one row. Those outside have no further marks, and
+        none has a type."""
         if self.outside is None:
             return self
         parts = self, self.outside.select(self.outside.times < self.end)
@@ -122,9 +123,10 @@ class EventSequence:
         )
         order = np.argsort(points[:, 0], kind="stable")
         marks = None if self.marks is None else np.concatenate([np.asarray(part.marks) for part in parts])[order]
-        return EventSequence(
-            points[order], self.start, self.end, marks, self.name, recorded=recorded[order], inside=order < len(self)
-        )
+        lacking = np.full(len(parts[1]), np.nan)
+        traits = {name: np.append(values, lacking)[order] for name, values in self.traits.items()}
+        row = EventSequence(points[order], self.start, self.end, marks, self.name, traits=traits)
+        return replace(row, recorded=recorded[order], inside=order < len(self))
 
     def within(self, region: Region) -> "EventSequence":
         """Those of its own events that lie just beyond `region` join the ones outside."""

@@ -82,8 +82,11 @@ class Quantity:
         return np.full(count, self.mean)
 
     def design(self, values: Floats) -> Floats:
-        """(N, 1), standardised. Beyond the values of training, the effect stays at that of the nearer end."""
-        return (values.clip(self.low, self.high)[:, None] - self.mean) / max(self.deviation, 1e-300)
+        """(N, 1), standardised. Beyond the values of training, the effect stays at that of the nearer end.
+
+        An event outside the region has no value, and counts as an average one.
+        """
+        return np.nan_to_num(values.clip(self.low, self.high)[:, None] - self.mean) / max(self.deviation, 1e-300)
 
 
 Trait = Category | Quantity

@@ -11,6 +11,7 @@ from kstpp.data.events import Events
 from kstpp.data.traits import Category, Trait, all_types
 from kstpp.inference.estimates import NORMAL_95, Estimate
 from kstpp.models.contract.attribution import Measured
+from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 from kstpp.significance import FEWEST_EVENTS, LEVEL
@@ -91,12 +92,12 @@ def links_to_json(links: list[Link]) -> dict[str, Any]:
 
 
 def mark_effects(model: Model) -> list[MarkEffect]:
-    if not isinstance(model, TypedKSTPP) or not model.reach:
+    if not isinstance(model, KernelModel) or not model.reach or not (measured := model.log_mark_factors()):
         return []
-    logs, effects = zip(model.fitted.layer.common[1:], model.fitted.uncertainty.marks, strict=True), []
+    logs, effects = iter(measured), []
     for trait in model.domain.traits:
         keys, unit = (trait.others, 1.0) if isinstance(trait, Category) else ([""], trait.deviation)
         own = zip(keys, logs, strict=False)
-        factors = {key: Estimate.of_log(Measured(log / unit, deviation / unit)) for key, (log, deviation) in own}
+        factors = {key: Estimate.of_log(Measured(log.value / unit, log.deviation / unit)) for key, log in own}
         effects.append(MarkEffect(trait, factors))
     return effects

@@ -47,7 +47,7 @@ def histories(model: KernelModel, sequence: EventSequence, targets: Ints) -> tup
 def pair_blocks(model: KernelModel, sequence: EventSequence, targets: Ints, most: int | None = None) -> Iterator[Pairs]:
     """Pair the events `targets` with their predecessors, or with the latest `most` of them."""
     first, seen = histories(model, sequence, targets)
-    local_density = model.local_density_of(sequence)
+    local_density, factors = model.local_density_of(sequence), model.mark_factors(sequence)
     if most is not None:
         first = np.maximum(first, seen - most)
     for rows in blocks_by_cost(seen - first, _PAIRS_A_BLOCK):
@@ -62,7 +62,7 @@ def pair_blocks(model: KernelModel, sequence: EventSequence, targets: Ints, most
                 if len(lags)
                 else np.empty(0)
             )
-        yield Pairs(rows, counts, sources, lags, influence)
+        yield Pairs(rows, counts, sources, lags, influence if factors is None else influence * factors[sources])
 
 
 def shares(model: KernelModel, background: Floats, total: Floats, influence: Floats) -> Floats:

@@ -146,6 +146,8 @@ class _Sample:
         )
         self._weights, self._marks, self._excess = weights / len(marks), marks[chosen], marks[chosen] - mc
         self._codes: Ints | None = None if codes[0] is None else np.concatenate(codes)[chosen]  # type: ignore[arg-type]
+        factors = [model.mark_factors(part) for part in events]
+        self._factors = np.ones(len(chosen)) if factors[0] is None else np.concatenate(factors)[chosen]  # type: ignore[arg-type]
         longest, farthest = min(model.reach, model.domain.span), float(np.hypot(*events.region.sides))
         lags = np.append(0, np.geomspace(min(model.quickest_lag / 4, longest / 1e3), longest, _LAGS))
         radii = np.append(0, np.geomspace(_NEAREST * farthest, farthest, _RADII))
@@ -161,7 +163,7 @@ class _Sample:
         codes = None if self._codes is None else self._codes.repeat(_LAGS * _RADII)
         values = model.with_densities(codes).kernel(self._grid, self._marks.repeat(_LAGS * _RADII))
         masses = values.clip(0).reshape(-1, _LAGS, _RADII) * np.outer(self.widths, self._areas)
-        masses = masses * self._weights[:, None, None] + 1e-300
+        masses = masses * (self._weights * self._factors)[:, None, None] + 1e-300
         by_lag, by_radius, excess = masses.sum(axis=(0, 2)), masses.sum(axis=1), self._excess
         p, log_c = _likeliest(
             by_lag, lambda p, c: np.log(self.widths) - p * np.log(self.lags + np.exp(c)), 1, np.log(self.lags[3])

@@ -14,7 +14,6 @@ import torch
 
 from kstpp.data.covariates.store import load_covariates
 from kstpp.data.domain import Domain
-from kstpp.data.events import Events
 from kstpp.errors import KstppError, suggestion
 from kstpp.models.contract.model import Model
 from kstpp.models.contract.settings import ModelSettings
@@ -86,10 +85,9 @@ def _stored_class(name: str, folder: Path) -> type[Model]:
     )
 
 
-def class_for(kind: type[Model], data: Events | Domain) -> type[Model]:
-    """The class of the model `kind` for these events, or for the domain that it made of them."""
-    types = data.type if isinstance(data, Events) else data.types
-    if kind.name == "kstpp" and (types is not None or data.traits):
+def class_for(kind: type[Model], typed: bool) -> type[Model]:
+    """The class of the model `kind`, with or without a layer for types."""
+    if kind.name == "kstpp" and typed:
         return import_module("kstpp.models.kstpp.triggering.types.model").TypedKSTPP
     return kind
 
@@ -112,7 +110,8 @@ def load(folder: str | Path, device: str = "auto") -> Model:
     description, weights = read_model(Path(folder))
     try:
         domain = Domain.from_json(description)
-        kind = class_for(_stored_class(description["model"], Path(folder)), domain)
+        typed = domain.types is not None or any(name.startswith("typed.") for name in weights)
+        kind = class_for(_stored_class(description["model"], Path(folder)), typed)
         settings = kind.settings_class.parse(description["settings"], str(folder))
         if "covariates" in description:
             domain = replace(domain, covariates=load_covariates(Path(folder), domain.region, description["covariates"]))

@@ -1,8 +1,8 @@
 """The envelope of a `KernelModel`, for many simulations side by side: its candidates, and the chance that each is kept.
 
 The envelope is the background plus the positive parts of the influences of the events so far. It bounds the intensity
-at every place and time, also where an inhibition is wearing off. An event is a row of t, x, y, mark, strength and
-local density. The strength is a factor on its whole kernel.
+at every place and time, also where an inhibition is wearing off. An event is a row of t, x, y, mark, strength, local
+density, and the factor of its further marks. That factor and the strength multiply its whole kernel.
 """
 
 import math
@@ -19,7 +19,7 @@ from kstpp.simulation.offspring import ExpectedOffspring
 from kstpp.simulation.recording import Recording
 from kstpp.simulation.runs import Simulations
 
-MARK, STRENGTH, DENSITY, COLUMNS = 3, 4, 5, 6
+MARK, STRENGTH, DENSITY, FACTOR, COLUMNS = 3, 4, 5, 6, 7
 _PAIRS_A_BLOCK, _PARENTS_A_BLOCK = 1 << 16, 1 << 13
 _OFFSPRING_A_PARENT = 4
 """A more fertile event counts as several parents of a block, since a model refuses to draw too many at once."""
@@ -30,7 +30,7 @@ _CANDIDATES_A_CAP = 2.5
 
 def as_rows(sequence: EventSequence) -> Floats:
     marks = np.zeros(len(sequence)) if sequence.marks is None else sequence.marks
-    return np.column_stack([sequence.points, marks, np.ones(len(sequence)), np.zeros(len(sequence))])
+    return np.column_stack([sequence.points, marks, np.tile([1, 0, 1], (len(sequence), 1))])
 
 
 @dataclass
@@ -115,6 +115,8 @@ class DominatingProcess:
         rows = as_rows(earlier)
         if self.neighbours:
             rows[:, DENSITY] = self.neighbours.earlier[first : first + len(rows)]
+        if (factors := self.model.mark_factors(earlier)) is not None:
+            rows[:, FACTOR] = factors
         return rows[earlier.times > self.start - self.model.reach]
 
     def events_at(self, owners: Ints, points: Floats) -> Floats:
@@ -129,7 +131,10 @@ class DominatingProcess:
             if self.neighbours
             else np.zeros(len(owners))
         )
-        return np.column_stack([points, marks, strengths, local_density])
+        factors = self.model.draw_mark_factors(len(owners), self.rng)
+        return np.column_stack(
+            [points, marks, strengths, local_density, np.ones(len(owners)) if factors is None else factors]
+        )
 
     def recorded(self, owners: Ints, points: Floats) -> Floats:
         """The chance that a candidate is not lost in the incompleteness of its own simulation's events."""
@@ -138,7 +143,7 @@ class DominatingProcess:
     def offspring(self, owners: Ints, events: Floats) -> tuple[Ints, Floats]:
         """The candidates that `events` propose, with their simulations."""
         weighted = events.copy()
-        weighted[:, STRENGTH] *= self.model.stands_for(events[:, DENSITY].astype(np.int64))
+        weighted[:, STRENGTH] *= events[:, FACTOR] * self.model.stands_for(events[:, DENSITY].astype(np.int64))
         self._draw_in(owners, weighted, self.horizons)
         loads = (
             weighted[:, STRENGTH] * self.expected_offspring.total(events[:, MARK])
@@ -179,7 +184,8 @@ class DominatingProcess:
     def _draw(self, parents: Floats, low: Floats, high: Floats, copies: float) -> tuple[Ints, Floats]:
         model = self.model.with_densities(parents[:, DENSITY].astype(np.int64)) if self.neighbours else self.model
         most = model.largest_snapping
-        parent, lags = model.draw_offspring(low, high, self._marks(parents[:, MARK]), most * copies, self.rng)
+        each = most * copies * (parents[:, FACTOR] if (parents[:, FACTOR] != 1).any() else 1)
+        parent, lags = model.draw_offspring(low, high, self._marks(parents[:, MARK]), each, self.rng)
         children = parents[parent, :3] + lags
         kept = self.rng.random(len(parent)) * most < model.snapping_at(children) if most > 1 else slice(None)
         return parent[kept], children[kept]
@@ -209,7 +215,7 @@ class DominatingProcess:
             if len(point):
                 sources = events[source]
                 values = self.model.kernel(points[rows][point] - sources[:, :3], self._marks(sources[:, MARK]))
-                values = values * sources[:, STRENGTH]
+                values = values * sources[:, STRENGTH] * sources[:, FACTOR]
                 sums[:, rows] = [np.bincount(point, part, len(first[rows])) for part in (values, values.clip(0))]
         for earlier, strengths in filter(None, [(self.history, np.ones(self.copies)), self.under_way]):
             if len(earlier):

@@ -125,12 +125,13 @@ def _expected(
     rough = float(expected_offspring.between(members.marks, low, high).sum())
     if not 0 < rough < _CANDIDATES**2:
         return rough, 1.0
-    crowded = model.with_densities(local_density)
+    crowded, own = model.with_densities(local_density), model.mark_factors(members)
+    factors = 1.0 if own is None else own
     # In a burst, crowded events propose far more than `rough` says. A small draw shows how many.
     copies = min(_PILOT / rough, _CANDIDATES)
-    pilot = crowded.draw_offspring(low, high, members.marks, copies, rng)[0]
+    pilot = crowded.draw_offspring(low, high, members.marks, copies * factors, rng)[0]
     copies = min(copies * _CANDIDATES / max(len(pilot), _PILOT / 2), _CANDIDATES)
-    parent, lags = crowded.draw_offspring(low, high, members.marks, copies, rng)
+    parent, lags = crowded.draw_offspring(low, high, members.marks, copies * factors, rng)
     points = members.points[parent] + lags
     points = points[model.domain.region.contains(points[:, 1:])]
     if not len(points):

@@ -85,9 +85,13 @@ def _offspring(
     proposed = table.between(np.zeros(len(active)) if marks is None else marks, low, high)
     if local_density is not None:
         proposed *= model.stands_for(local_density[active])
+    if (factors := model.mark_factors(history)) is not None:
+        proposed *= factors[active]
     copies = count / max(proposed.sum() + (window[1] - window[0]) / model.domain.gap, 0.01)
     drawing = model if local_density is None else model.with_densities(local_density[active])
-    parents, lags = drawing.draw_offspring(low, high, marks, copies, rng)
+    parents, lags = drawing.draw_offspring(
+        low, high, marks, copies if factors is None else copies * factors[active], rng
+    )
     points = history.points[active[parents]] + lags
     points = points[model.domain.region.contains(points[:, 1:])]
     return Nodes(points[:, 1:], model.snapping_at(points) / copies if len(points) else np.empty(0))

@@ -1,4 +1,4 @@
-"""Exact thinning for a model with types or further marks, in rounds over all candidates of many simulations.
+"""Exact thinning for a model with types, in rounds over all candidates of many simulations.
 
 A candidate has a type, a parent and a height from its birth. It is kept if its parent is, and if its height is below
 the ratio of intensity to envelope that the kept events before it give. Each round applies that rule to all candidates

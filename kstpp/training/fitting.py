@@ -98,7 +98,7 @@ def _train(
     checkpoints: Path | None,
     callbacks: Sequence[Callback],
 ) -> Model:
-    kind = class_for(model_class(name), train)
+    kind = class_for(model_class(name), train.type is not None)
     # Training seeds torch's global generator; the caller gets its own state back.
     with torch.random.fork_rng(devices=range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []):
         torch.manual_seed(seed)
@@ -136,7 +136,7 @@ def training_parts(
     train = train if getattr(settings, "marks", True) else replace(train, traits=())
     if not kind.uses_marks:
         train = replace(train, mark=None)
-    if val is None and (share := class_for(kind, train).holdout(train, settings)) > 0:
+    if val is None and (share := class_for(kind, train.type is not None).holdout(train, settings)) > 0:
         kept, held = hold_out(train, share)
         return (kept, held) if kept.count and held.count else (train, None)
     return train, val

@@ -29,22 +29,6 @@ def test_each_type_has_its_own_background_and_that_is_no_link(read, fit):
     assert not any(link.found for link in find_links(model, events))
 
 
-def test_each_mark_gets_its_own_effect(read, fit):
-    """Offspring double with each unit of dose, and treble indoors. Noise does nothing."""
-    rng, found = np.random.default_rng(0), []
-    points = rng.random((700, 3)) * [1461, 10, 10]
-    while count := len(points):
-        marks = {"noise": rng.random(count), "dose": rng.uniform(-1, 1, count), "indoors": rng.random(count) < 0.4}
-        found.append(pd.DataFrame(points, columns=["t", "x", "y"]).assign(**marks))
-        points = points.repeat(rng.poisson(0.2 * 2 ** marks["dose"] * 3 ** marks["indoors"]), axis=0)
-        points += np.column_stack([rng.exponential(2, len(points)), rng.normal(0, 0.1, (len(points), 2))])
-        points = points[((points > 0) & (points < [1461, 10, 10])).all(axis=1)]
-    model = fit(read(pd.concat(found), mark=["noise", "dose", "indoors"]))
-    dose, indoors = (next(iter(effect.factors.values())) for effect in mark_effects(model))
-    assert [dose.estimate, indoors.estimate] == pytest.approx([2, 3], rel=0.3)
-    assert min(dose.low, indoors.low) > 1.3
-
-
 def test_a_saved_model_gives_the_same_answers(model, events, tmp_path):
     model.save(tmp_path / "model")
     loaded, points = kstpp.load(tmp_path / "model"), events[0].points

@@ -5,7 +5,7 @@ so the linear process with the positive part of the kernel is a valid envelope f
 """
 
 from abc import abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -74,6 +74,14 @@ class KernelModel(IntensityModel):
         """For one call of `kernel` or `draw_offspring`, with each row's local density. None is the usual one."""
         return self
 
+    def mark_factors(self, sequence: EventSequence) -> Floats | None:
+        """By which its further marks multiply each event's kernel; None if the kernel knows no such marks."""
+        return None
+
+    def draw_mark_factors(self, count: int, rng: np.random.Generator) -> Floats | None:
+        """The same for simulated events."""
+        return None
+
     def link(self, background: Floats, influence: Floats) -> Floats:
         """The intensity, from the background intensity and the summed influence."""
         return np.maximum(background + influence, 0.0)
@@ -84,11 +92,12 @@ class KernelModel(IntensityModel):
 
     @abstractmethod
     def draw_offspring(
-        self, low: Floats, high: Floats, marks: Floats | None, copies: float, rng: np.random.Generator
+        self, low: Floats, high: Floats, marks: Floats | None, copies: Any, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         """For each parent, a Poisson draw at `copies` times the positive part of its kernel, with low <= dt < high.
 
         Returns the parents (K,) and the lags (K, 3). The caller drops those that land outside the region.
+        `copies` is a number; only a model with `mark_factors` gets one for each parent.
         """
 
     def background(self, locations: ArrayLike) -> Floats:
@@ -152,6 +161,10 @@ class KernelModel(IntensityModel):
     def log_ratios(self) -> dict[str, Measured]:
         """By covariate, the log of the factor on the background for one unit more."""
         return {}
+
+    def log_mark_factors(self) -> list[Measured]:
+        """For each column of the further marks' design, the log of its factor on an event's influence."""
+        return []
 
     def intensities(self, sequence: EventSequence, points: Floats, seen: Ints) -> Floats:
         return self.link(self.background_at(points), self.summed_influence(sequence, points, seen))

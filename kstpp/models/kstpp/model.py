@@ -16,6 +16,7 @@ from kstpp.data.clumps import evened
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events, EventSequence
 from kstpp.data.magnitudes import is_magnitude
+from kstpp.errors import KstppError
 from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule
 from kstpp.integration.rings import Rings
@@ -35,7 +36,7 @@ from kstpp.models.kstpp.observation.outside import WithOutside
 from kstpp.models.kstpp.observation.snapping import LARGEST_FACTOR
 from kstpp.models.kstpp.posterior.attribution import attribute, horizons
 from kstpp.models.kstpp.posterior.laplace import Posterior, move_to_draw
-from kstpp.models.kstpp.posterior.ratios import log_ratios
+from kstpp.models.kstpp.posterior.ratios import log_mark_factors, log_ratios
 from kstpp.models.kstpp.quadrature.rings import ceiling
 from kstpp.models.kstpp.quadrature.sampled import Sampled
 from kstpp.models.kstpp.selection.choices import has_whole_passes, select
@@ -49,6 +50,7 @@ from kstpp.models.kstpp.time_head import TimeHead
 from kstpp.models.kstpp.timeline import Timeline, Windows
 from kstpp.models.kstpp.torch_backend import serves
 from kstpp.models.kstpp.torch_backend.steps import DeviceSampler, Step, Steps
+from kstpp.models.kstpp.triggering.further_marks import check_marks
 
 _VALIDATION_POINTS = 1 << 16
 _WORRYING_SHORTFALL = 0.5
@@ -65,7 +67,7 @@ class KSTPP(WithOutside):
 
     def __init__(self, settings: KSTPPSettings, domain: Domain) -> None:
         super().__init__(resolved(as_spec(settings)), domain)
-        assembly = assemble(self.settings, domain)
+        assembly = assemble(self.settings, self._domain_of_kernel())
         self.parts, self.integrator, self.learning = assembly.parts, assembly.integrator, assembly.learning
         self.sampled, self.posterior = self.integrator.state, Posterior()
         self.detection = detection_of(self.settings, self.domain)
@@ -82,8 +84,15 @@ class KSTPP(WithOutside):
         self._training_size = (1, 1)
         self.register_load_state_dict_pre_hook(rename_weights)
 
+    def _domain_of_kernel(self) -> Domain:
+        return self.domain
+
     @classmethod
     def for_events(cls, train: Events, settings: KSTPPSettings) -> Self:
+        if train.traits and settings.grids == "even":
+            raise KstppError("The paper preset knows no further marks. Use the default preset.")
+        if train.traits:
+            check_marks(train)
         domain = Domain.of(train)
         if not (settings.marks and settings.grids == "warped" and domain.mark and domain.mark.deviation > 1e-12):
             domain = replace(domain, mark=None)
@@ -93,6 +102,8 @@ class KSTPP(WithOutside):
         model._training_size = train.count, -(-len(windows) // model.settings.batch_size)
         model.parts.background.prime(train)
         model.integrator.prime(train)
+        if (further := model.parts.influence.further_marks) is not None:
+            further.prime(train)
         if model.additive and model.parts.influence.marks is not None and is_magnitude(domain.mark):
             model.parts.influence.marks.start_as_earthquakes()
         return model
@@ -119,8 +130,8 @@ class KSTPP(WithOutside):
 
     @property
     def queues_steps(self) -> bool:
-        # The device knows no nodes for the slow map, no snapping, and no events outside the region.
-        plain = not (self.settings.slow_map or self.settings.snapping or self.settings.outside)
+        # The device knows no nodes for the slow map, no snapping, no further marks and no events outside the region.
+        plain = not (self.settings.slow_map or self.settings.snapping or self.settings.outside or self.domain.traits)
         stochastic = isinstance(self.learning, Evidence) and not self.solves and plain
         return self.training and stochastic and serves(self.parts.link.whitened)
 
@@ -282,6 +293,17 @@ class KSTPP(WithOutside):
     def log_ratios(self) -> dict[str, Measured]:
         return log_ratios(self.learning, self.posterior) if isinstance(self.learning, Evidence) else {}
 
+    def log_mark_factors(self) -> list[Measured]:
+        return log_mark_factors(self.learning, self.posterior) if isinstance(self.learning, Evidence) else []
+
+    def mark_factors(self, sequence: EventSequence) -> Floats | None:
+        further = self.parts.influence.further_marks
+        return None if further is None else to_numpy(further(self.tensor(further.design([sequence]))))
+
+    def draw_mark_factors(self, count: int, rng: np.random.Generator) -> Floats | None:
+        further = self.parts.influence.further_marks
+        return None if further is None else rng.choice(to_numpy(further(further.get_buffer("examples"))), count)
+
     def rhythm(self, times: Floats) -> Floats:
         return self.parts.background.cycles(times)
 
@@ -362,7 +384,7 @@ class KSTPP(WithOutside):
 
     @torch.no_grad()
     def draw_offspring(
-        self, low: Floats, high: Floats, marks: Floats | None, copies: float, rng: np.random.Generator
+        self, low: Floats, high: Floats, marks: Floats | None, copies: Floats | float, rng: np.random.Generator
     ) -> tuple[Ints, Floats]:
         influence = self.parts.influence
         table, levels = influence.table(), influence.levels(marks, len(low))

@@ -93,7 +93,7 @@ def test_a_step_equals_the_compiled_path_on_the_same_nodes(case, monkeypatch):
     np.testing.assert_array_equal(spots.known[:, 1], line.before(to_numpy(sample.at)))
 
     found = integrator._sources_of(line).pairs(to_numpy(sample.at), spots.places, spots.known[:, 1])
-    influence, rings = integrator._sum(integrator._current_mixture(), found)
+    influence, rings = integrator._sum(integrator._mixture(line), found)
     density = float(step.rate) * (0.7 / model.domain.gap * integrator.state.density(spots) + rings)
     latent, shares = parts.latent_background(spots) + influence, detected(model.detection, spots)
     compensator = parts.link(latent[count:]) @ model.tensor(parts.unit * shares / density)[count:]
@@ -133,10 +133,10 @@ def test_sums_at_the_hosts_points_equal_the_compiled_loops(case, two_threads):
 def test_pair_counts_equal_the_compiled_loops(case):
     events, model = case
     with torch.no_grad():
-        pairs = model.integrator.nodes(model._line(events).windows(32), 4, np.random.default_rng(0)).pairs
-    theirs = CountedInfluence(model.parts.influence, pairs)
+        nodes = model.integrator.nodes(model._line(events).windows(32), 4, np.random.default_rng(0))
+    theirs = CountedInfluence(model.parts.influence, nodes.pairs, nodes.levels)
     with on_the_cpu_too():
-        ours = CountedInfluence(model.parts.influence, pairs)
+        ours = CountedInfluence(model.parts.influence, nodes.pairs, nodes.levels)
     assert theirs._turning.any() and theirs._marked.any() == (events.mark is not None)
     assert_near(*([each.radial, each._turning, each._marked] for each in (ours, theirs)), 1e-4)
 

@@ -41,8 +41,10 @@ class Counted(Offspring):
 
     def __init__(self, kernel: WarpedKernel, nodes: Nodes) -> None:
         count = nodes.events
-        self._at_events = CountedInfluence(kernel, nodes.pairs[:count])
-        self._at_nodes = CountedInfluence(kernel, nodes.pairs[count:], nodes.weights * nodes.snapped[count:])
+        self._at_events = CountedInfluence(kernel, nodes.pairs[:count], nodes.levels)
+        self._at_nodes = CountedInfluence(
+            kernel, nodes.pairs[count:], nodes.levels, nodes.weights * nodes.snapped[count:]
+        )
         # The counts interpolate the kernel more coarsely than its table does. One factor makes up for that in both.
         exact = nodes.influence[count:] @ as_tensor(nodes.weights, nodes.influence)
         self._factor = exact / self._at_nodes.total().sum().clamp_min(1e-30)
@@ -66,7 +68,9 @@ class Drawn(Offspring):
     def __init__(
         self, kernel: WarpedKernel, integrator: Additive, events: Spots, nodes: Links, rng: np.random.Generator
     ) -> None:
+        assert events.line is not None
         self._kernel, self._count, self._nodes = kernel, len(events), nodes
+        self._levels = integrator.mark_levels(events.line)
         owners, self._parents = integrator.parent_links(events, int(np.clip(_LINKS / len(events), *_PARENTS)), rng)
         self._owners = torch.as_tensor(owners, device=nodes.weights.device)
         self._first = [self._values(links).detach().clamp_min(1e-30) for links in (self._parents, nodes)]
@@ -103,4 +107,4 @@ class Drawn(Offspring):
         return Curvature(torch.arange(len(matrix), device=matrix.device), matrix, matrix.diagonal())
 
     def _values(self, links: Links) -> Tensor:
-        return links.values(self._kernel.table(), self._kernel.local_density)
+        return links.values(self._levels.table(), self._kernel.local_density)

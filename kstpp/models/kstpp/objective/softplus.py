@@ -39,7 +39,7 @@ class Surrogate(Likelihood):
         self._followed = as_tensor(integrator.followed(nodes.spots), nodes.influence)
         self.snapped = as_tensor(nodes.snapped, nodes.influence)
         self._prepared = [term.prepare(nodes.spots) for term in parts.background.terms]
-        self.counted = CountedInfluence(parts.influence, nodes.pairs) if parts.influence.acts else None
+        self.counted = CountedInfluence(parts.influence, nodes.pairs, nodes.levels) if parts.influence.acts else None
         self._exact, self._remainder = nodes.influence, torch.zeros_like(nodes.influence)
 
     @torch.no_grad()

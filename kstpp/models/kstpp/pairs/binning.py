@@ -32,15 +32,15 @@ def count_pairs(points: Any, sources: Any, table: Any, radial: Any, turning: Any
     """Add each pair, weighted by the envelope and by its source's mark, to the knots around it.
 
     `radial` is (P, lags, radii). `turning` is (P, fewer lags, fewer radii, harmonics), and weighted by the taper too.
-    `marked` is (P, 3, marks): the pair's influence, its size, and its derivative by the log of its range.
+    `marked` is (P, 3, knots): the pair's influence, its size, and its derivative by the log of its range.
     """
     times, xs, ys, ranges, core = points
     source_times, source_xs, source_ys, levels, traits = sources
-    strength, shrink, size, shape, factors, lag_rate, radius_rate = table
+    strength, shrink, positions, size, shape, factors, lag_rate, radius_rate = table
     last_lag, last_radius = float32(radial.shape[1] - 1.0001), float32(radial.shape[2] - 1.0001)
     coarser_lag = float32((turning.shape[1] - 1) / (radial.shape[1] - 1))
     coarser_radius = float32((turning.shape[2] - 1) / (radial.shape[2] - 1))
-    mark_rate, one = float32((marked.shape[2] - 1.0001) / max(len(strength) - 1, 1)), float32(1)
+    one = float32(1)
     for p in range(len(times)):
         row = radial[p]
         for column in range(ranges.shape[1]):
@@ -68,11 +68,12 @@ def count_pairs(points: Any, sources: Any, table: Any, radial: Any, turning: Any
                     value = weight * (inner + far * rise)
                     octave = np.int32(np.float32(one + radius).view(np.int32) & 0x7F800000).view(np.float32)
                     widening = -2 * value / (one + radius * radius) - weight * rise * radius_rate * radius / octave
-                    m = np.uint32(float32(level) * mark_rate)
-                    high = float32(level) * mark_rate - float32(m)
-                    for channel, amount in enumerate((value, abs(value), float32(widening))):
-                        marked[p, channel, m] += amount - amount * high
-                        marked[p, channel, m + 1] += amount * high
+                    for mark in range(positions.shape[1]):
+                        m = np.uint32(positions[level, mark])
+                        high = positions[level, mark] - float32(m)
+                        for channel, amount in enumerate((value, abs(value), float32(widening))):
+                            marked[p, channel, m] += amount - amount * high
+                            marked[p, channel, m + 1] += amount * high
                 if turning.shape[3] and square > 0:
                     weight *= a * size[i, j] + b * size[i, j + 1] + c * size[i + 1, j] + d * size[i + 1, j + 1]
                     if weight < NEGLIGIBLE:

@@ -1,4 +1,4 @@
-"""The pair sums of `pairs.py` as compiled loops, for float32 on the CPU.
+"""The sums of the table over pairs, as compiled loops, for float32 on the CPU.
 
 Each run of sources is taken in two passes: one that the compiler vectorises, which finds cells and weights, and one
 that visits the table.
@@ -219,7 +219,7 @@ def arguments(table: Table, pairs: Pairs) -> tuple[Any, Any, Any]:
 
 
 def sum_pairs(table: Table, pairs: Pairs, rings: Floats, positive: bool = False) -> tuple[Tensor, Floats]:
-    """As `pairs.sum_pairs`. The sum of the positive part has no gradient."""
+    """At each point, the summed kernel and the summed rings. The sum of the positive part has no gradient."""
     points, sources, shape = arguments(table, pairs)
     heights = np.pad(rings, ((0, 0), (0, 1))).astype(np.float32).ravel()
     layout = points, sources, heights, shape

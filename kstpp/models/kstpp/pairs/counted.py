@@ -19,12 +19,12 @@ from kstpp.models.kstpp.pairs.table import Pairs
 from kstpp.models.kstpp.torch_backend import counting, serves
 from kstpp.models.kstpp.torch_backend.tiles import Points
 from kstpp.models.kstpp.triggering.directions import Harmonics
+from kstpp.models.kstpp.triggering.levels import MarkLevels
 from kstpp.models.kstpp.triggering.local_density import pair_factors
 from kstpp.models.kstpp.triggering.warped import WarpedKernel
 
 _KNOTS = 28, 22
 _TURNING_KNOTS = 7, 8
-_MARK_KNOTS = 12
 _POINTS_A_BLOCK = 4096
 _KNOTS_AN_OCTAVE, _FEWEST_KNOTS, _NEGLIGIBLE_LAG = 3.5, 10, 1e-5
 _MARK_MOVES = (2.5, 0.7)
@@ -33,9 +33,9 @@ _MARK_MOVES = (2.5, 0.7)
 
 class CountedInfluence:
     @torch.no_grad()
-    def __init__(self, kernel: WarpedKernel, pairs: Pairs, weights: Floats | None = None) -> None:
+    def __init__(self, kernel: WarpedKernel, pairs: Pairs, levels: MarkLevels, weights: Floats | None = None) -> None:
         """With `weights` on the points, only weighted sums of them are kept. That serves an integral without a link."""
-        self.kernel, profile, table = kernel, kernel.profile, kernel.table()
+        self.kernel, profile, table = kernel, kernel.profile, levels.table()
         scales = kernel.support.lag_scale, kernel.support.offset_scale
         extents = [span.high / scale for span, scale in zip(profile.spans, scales, strict=True)]
         sizes = _KNOTS
@@ -58,14 +58,21 @@ class CountedInfluence:
             self._bases[gp] = [axis.basis(scale * each[0]) for axis, scale, each in coarse]
             self._bases[gp].append(torch.eye(waves).to(table.values))
         size, shape = profile.pieces(self._values, self.lags[:, None], self.radii)[0], self.shape()
-        shapes = sizes, (*_TURNING_KNOTS, waves), (3, _MARK_KNOTS * (kernel.marks is not None))
-        tables = [profile.height * table.strength, table.shrink, size, shape]
+        shapes = sizes, (*_TURNING_KNOTS, waves), (3, sum(kernel.mark_knots))
+        tables = [
+            profile.height * table.strength,
+            table.shrink,
+            torch.as_tensor(levels.positions).to(size),
+            size,
+            shape,
+        ]
         count = partial(_count, kernel, tables, rates, shapes)
         radial, turning, marked = count(pairs) if weights is None else _summed(count, pairs, weights)
         self.radial, self._turning, self._marked = radial.flatten(1), turning.flatten(1), marked
-        if kernel.marks is not None:
-            self._first_logs = kernel.marks.logs_at(_MARK_KNOTS)
-            self._shares = marked[:, 1] / marked[:, 1].sum(dim=1, keepdim=True).clamp_min(1e-30)
+        if kernel.by_marks:
+            self._first_logs = self._mark_logs()
+            # The knots of each mark hold every pair once.
+            self._shares = marked[:, 1] / marked[:, 1, : kernel.mark_knots[0]].sum(1, keepdim=True).clamp_min(1e-30)
             self._surplus = marked[:, 0] - self._shares * (self.radial @ shape.flatten())[:, None]
 
     def shape(self) -> Tensor:
@@ -75,12 +82,12 @@ class CountedInfluence:
 
     def total(self) -> Tensor:
         total = self.radial @ self.shape().flatten()
-        if self.kernel.marks is not None:
+        if knots := self.kernel.mark_knots:
             stronger, wider = self.mark_moves()
             # The factor follows a large change of strength. The surplus makes the slope right where signs are mixed.
-            total = (
-                total * (1 + self._shares @ stronger.expm1()) + self._surplus @ stronger + self._marked[:, 2] @ wider
-            )
+            for shares, own in zip(self._shares.split(knots, dim=1), stronger.split(knots), strict=True):
+                total = total * (1 + shares @ own.expm1())
+            total = total + self._surplus @ stronger + self._marked[:, 2] @ wider
         if self._harmonics is not None:
             total = total + self._turning @ self._values(self._harmonics.gp).flatten()
         return total
@@ -89,18 +96,20 @@ class CountedInfluence:
         """`radii` are in units of each source's range. These are some log ranges, and each point's shares of them."""
         if self.kernel.marks is None:
             return self.radial.new_zeros(1), self.radial.new_ones(len(self.radial[rows]), 1)
-        return self.kernel.marks.logs_at(_MARK_KNOTS)[1], self._shares[rows]
+        return self.kernel.marks.logs_at_knots()[1], self._shares[rows, : self.kernel.mark_knots[0]]
 
     def overstep(self) -> float:
         """How far the marks' factors have moved since the pairs were counted, where 1 is as far as the counts hold."""
-        if self.kernel.marks is None:
+        if not self.kernel.by_marks:
             return 0.0
         return max(float(own.abs().max()) / most for own, most in zip(self.mark_moves(), _MARK_MOVES, strict=True))
 
     def mark_moves(self) -> Tensor:
-        """How far the log strength and the log range have gone since the pairs were counted: (2, marks)."""
-        assert self.kernel.marks is not None
-        return self.kernel.marks.logs_at(_MARK_KNOTS) - self._first_logs
+        """How far the log strength and the log range have gone since the pairs were counted: (2, knots)."""
+        return self._mark_logs() - self._first_logs
+
+    def _mark_logs(self) -> Tensor:
+        return torch.cat([each.logs_at_knots() for each in self.kernel.by_marks], dim=1)
 
     @torch.no_grad()
     def slopes(self, rows: Ints) -> list[Factors]:
@@ -112,9 +121,10 @@ class CountedInfluence:
         ]
         if self._harmonics is not None:
             slopes.append(self._turning[rows] @ self._dense(self._harmonics.gp))
-        if self.kernel.marks is not None:
-            by_logs = self._marked[rows][:, ::2].flatten(1)
-            slopes += [by_logs @ each for each in self.kernel.marks.slopes_at(_MARK_KNOTS)]
+        by_logs = self._marked[rows][:, ::2]
+        for marks in self.kernel.by_marks:
+            own, by_logs = by_logs.tensor_split([sum(marks.sizes)], dim=2)
+            slopes += [own.flatten(1) @ each for each in marks.slopes_at_knots()]
         return [[each] for each in slopes]
 
     def _values(self, gp: GridGP) -> Tensor:

@@ -80,7 +80,8 @@ class Additive(Sampled):
 
     def parent_links(self, spots: Spots, count: int, rng: np.random.Generator) -> tuple[Ints, Links]:
         """Up to `count` links to each spot, whose values add up to its summed influence; and the spot of each."""
-        mixture, pairs, uniforms = self._current_mixture(), self._pairs(spots), rng.random(len(spots))
+        assert spots.line is not None
+        mixture, pairs, uniforms = self._mixture(spots.line), self._pairs(spots), rng.random(len(spots))
         totals, _, chosen = sum_and_draw(
             mixture.table, pair_factors(self.local_density), pairs, mixture.rings.heights, count, uniforms
         )
@@ -101,7 +102,7 @@ class Additive(Sampled):
 
         The rings know nothing of the local density. So more are drawn, and the slight ones thinned out.
         """
-        parts, table = [], self._current_mixture().table
+        parts, table = [], self.mark_levels(windows.line).table()
         for _ in range(_CANDIDATES_A_LINK):
             links = self._offspring(windows, count, rng)[1]
             values = to_numpy(links.values(table, self.local_density))
@@ -116,7 +117,7 @@ class Additive(Sampled):
         )
 
     def _offspring(self, windows: Windows, count: int, rng: np.random.Generator) -> tuple[Spots, Links]:
-        line, mixture, support = windows.line, self._current_mixture(), self._parts.influence.support
+        line, mixture, support = windows.line, self._mixture(windows.line), self._parts.influence.support
         home, source = expand_ranges(windows.origin, windows.stop)
         levels, rings = self._sources_of(line).levels[source], mixture.rings
         low, high = (
@@ -142,7 +143,7 @@ class Additive(Sampled):
 
     def integral(self, line: Timeline, samples: float, rng: np.random.Generator) -> Masses:
         """A node needs no sum over earlier events, so the kernel gets several times as many."""
-        windows, table = line.windows(len(line.times) + 1), self._current_mixture().table
+        windows, table = line.windows(len(line.times) + 1), self.mark_levels(line).table()
         count = int(samples * max(line.sequences[0].count, 1)) + 1
         spots, weights = self.background_nodes(windows, count, rng)
         parts = [(spots, weights * self._background(spots))]
@@ -165,7 +166,8 @@ class Additive(Sampled):
         return spots, self._parts.unit * self.detected(spots) * edges[-1] / count / self._places.density(spots)
 
     def influence_at(self, spots: Spots) -> Tensor:
-        total = self._sum(self._current_mixture(), self._pairs(spots))[0]
+        assert spots.line is not None
+        total = self._sum(self._mixture(spots.line), self._pairs(spots))[0]
         return total * as_tensor(self.snapped(spots), total)
 
     def _pairs(self, spots: Spots) -> Pairs:
@@ -228,7 +230,7 @@ class Additive(Sampled):
         self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int
     ) -> Iterator[tuple[slice, Floats, Floats, Bools]]:
         """At strength one, and with which nodes are the influence's."""
-        parts, mixture, sources, nodes = self._parts, self._current_mixture(), self._sources_of(line), times.shape[1]
+        parts, mixture, sources, nodes = self._parts, self._mixture(line), self._sources_of(line), times.shape[1]
         boosts = self._boosts(line)
         for rows in blocks(len(times), max(_POINTS_A_BLOCK // (nodes * most), 1)):
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
@@ -279,7 +281,7 @@ class Additive(Sampled):
         return np.array([support.lag_scale, support.offset_scale, support.offset_scale])
 
     def _links(self, lags: Floats, levels: Ints, traits: Ints, weights: Floats) -> Links:
-        like = self._current_mixture().table.values
+        like = self._parts.link.whitened
         indices = torch.as_tensor(levels.astype(np.int64), device=like.device)
         return Links(
             torch.as_tensor(lags).to(like),

@@ -6,8 +6,6 @@ from kstpp.arrays import Bools, Floats, Ints
 from kstpp.integration.rings import Rings
 from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.pairs.table import Table
-from kstpp.models.kstpp.parts import WarpedParts
-from kstpp.models.kstpp.quadrature.rings import proposal
 
 
 @dataclass(frozen=True)
@@ -18,10 +16,9 @@ class Mixture:
     stretch: Floats
 
     @classmethod
-    def of(cls, parts: WarpedParts) -> "Mixture":
-        table = parts.influence.table()
+    def of(cls, table: Table, rings: Rings) -> "Mixture":
         stretch = 1 / to_numpy(table.shrink)
-        return cls(table, proposal(parts.influence, table, parts.unit), to_numpy(table.strength) * stretch**2, stretch)
+        return cls(table, rings, to_numpy(table.strength) * stretch**2, stretch)
 
     def offsets(self, cells: Ints, levels: Ints, uniforms: Floats) -> Floats:
         return self.rings.draw_offsets(cells, uniforms)[0] * self.stretch[levels, None]

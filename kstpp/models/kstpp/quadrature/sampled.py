@@ -18,6 +18,7 @@ from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule, region_rule
+from kstpp.integration.rings import Rings
 from kstpp.integration.sampled import Choice, keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.kernel import Masses
@@ -47,9 +48,11 @@ from kstpp.models.kstpp.quadrature.integrator import Integrator
 from kstpp.models.kstpp.quadrature.long_lags import LongLagRings
 from kstpp.models.kstpp.quadrature.mixture import Draws, Mixture
 from kstpp.models.kstpp.quadrature.places import Places
+from kstpp.models.kstpp.quadrature.rings import proposal
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline, Windows
 from kstpp.models.kstpp.torch_backend import serves, sums
+from kstpp.models.kstpp.triggering.levels import MarkLevels
 
 _SMOOTH_ORDER = 14.0
 _POINTS_A_SLICE = 64
@@ -73,6 +76,7 @@ class Nodes:
     snapped: Floats
     """The factor on the kernel that `influence` holds."""
     pairs: Pairs
+    levels: MarkLevels
 
 
 class Sampled(Integrator):
@@ -85,8 +89,8 @@ class Sampled(Integrator):
         self._detection = detection_of(settings, domain)
         sites = [term for term in parts.background.terms if isinstance(term, Sites)]
         self._snapping = Snapping(sites[0]) if settings.snapping and sites else None
-        self._mixture: Memo[Mixture] = Memo()
-        self._sources: dict[Timeline, Sources] = {}
+        self._rings: Memo[Rings] = Memo()
+        self._sources: dict[Timeline, tuple[Sources, MarkLevels]] = {}
         self._effects = settings.sequence_effects
 
     def allow_sequence_effects(self, deviation: float) -> None:
@@ -104,7 +108,7 @@ class Sampled(Integrator):
 
     def nodes(self, windows: Windows, samples: float, rng: np.random.Generator) -> Nodes:
         """About `samples` nodes an event."""
-        parts, line, mixture = self._parts, windows.line, self._current_mixture()
+        parts, line, mixture = self._parts, windows.line, self._mixture(windows.line)
         sources, rings = self._sources_of(line), mixture.rings
         # Each source's rings, as far as they fall in each window.
         window, source = expand_ranges(sources.recent(windows.start, windows.stop), windows.stop)
@@ -155,7 +159,9 @@ class Sampled(Integrator):
         density = counts[0] / max(time_edges[-1], 1e-300) * self._places.density(spots)[len(events) :]
         density += rate * ring_density[len(events) :]
         weights = parts.unit * self.detected(spots[len(events) :]) / density
-        return Nodes(spots, len(events), weights, total * as_tensor(snapped, total), snapped, found)
+        return Nodes(
+            spots, len(events), weights, total * as_tensor(snapped, total), snapped, found, self.mark_levels(line)
+        )
 
     def integral(self, line: Timeline, samples: float, rng: np.random.Generator) -> Masses:
         return self.integral_of(None, line, samples, rng)
@@ -249,7 +255,7 @@ class Sampled(Integrator):
             times.ravel() + line.shifts[sequence], places.reshape(-1, 2), line, known.repeat(1 + size, axis=0)
         )
         found = self._sources_of(line).pairs(times.ravel(), spots.places, known[:, 1].repeat(1 + size))
-        influence = (to_numpy(self._sum(self._current_mixture(), found)[0]) * self.snapped(spots)).reshape(times.shape)
+        influence = (to_numpy(self._sum(self._mixture(line), found)[0]) * self.snapped(spots)).reshape(times.shape)
         background = np.exp(to_numpy(parts.background.log_value(spots, parts.link))).reshape(times.shape)
         density = np.maximum(self._places.density(spots).reshape(times.shape)[:, 1:], 1e-300)
         weights = parts.unit * (ends - since)[:, None] / size * self._domain.region.contains(nodes) / density
@@ -257,7 +263,7 @@ class Sampled(Integrator):
         return Stretch(places, background, influence, weights, line.inside[events.clip(max=len(line.times) - 1)])
 
     def summed(self, line: Timeline, points: Floats, seen: Ints, positive: bool) -> Tensor:
-        mixture, sources = self._current_mixture(), self._sources_of(line)
+        mixture, sources = self._mixture(line), self._sources_of(line)
         return self._sum(mixture, sources.pairs(points[:, 0] - line.shifts[0], points[:, 1:], seen), positive)[0]
 
     def grid_rule(self, seed: int, effort: int) -> GridRule:
@@ -288,7 +294,7 @@ class Sampled(Integrator):
         self, line: Timeline, times: Floats, seen: Ints, seed: int, most: int, own: Intensity | None
     ) -> Slices:
         parts = self._parts
-        mixture, sources = self._current_mixture(), self._sources_of(line)
+        mixture, sources = self._mixture(line), self._sources_of(line)
         nodes = times.shape[1]
         lean = self._settings.harmonics is not None  # Models of format 1 keep their scores to the last digit.
         for rows, size in sized_blocks(sources, times - line.shifts[0], seen, most, lean):
@@ -352,15 +358,25 @@ class Sampled(Integrator):
         total, density = backend.sum_pairs(mixture.table, found, mixture.rings.heights / parts.unit, positive)
         return total, density * parts.unit
 
-    def _current_mixture(self) -> Mixture:
-        return self._mixture.get(self._parts.influence.parameters(), partial(Mixture.of, self._parts))
+    def _mixture(self, line: Timeline) -> Mixture:
+        kernel, table = self._parts.influence, self.mark_levels(line).table()
+        return Mixture.of(
+            table, self._rings.get(kernel.parameters(), lambda: proposal(kernel, table, self._parts.unit))
+        )
+
+    def mark_levels(self, line: Timeline) -> MarkLevels:
+        return self._indexed(line)[1]
 
     def _sources_of(self, line: Timeline) -> Sources:
+        return self._indexed(line)[0]
+
+    def _indexed(self, line: Timeline) -> tuple[Sources, MarkLevels]:
         """The indexes of the two latest time lines are kept: those of the training and the validation data."""
         if line not in self._sources:
             influence, count = self._parts.influence, len(line.times)
             local_density, incompleteness = influence.local_density, self.incompleteness_at_events(line)
             traits = local_density.traits_of(line, incompleteness) if local_density else np.empty((count, 0), np.int64)
-            built = Sources(line, influence.support, influence.levels(line.marks, count), traits, self._domain.region)
-            self._sources = dict([*self._sources.items()][-1:]) | {line: built}
+            levels = MarkLevels(influence, line)
+            built = Sources(line, influence.support, levels.of_events, traits, self._domain.region)
+            self._sources = dict([*self._sources.items()][-1:]) | {line: (built, levels)}
         return self._sources[line]

@@ -72,7 +72,7 @@ class Evidence(Learning):
         else:
             likelihood = partial(Surrogate, parts, integrator, line.windows(WHOLE_WINDOW), samples, rng)
         # Counted pairs hold for any radial profile, but only near the marks' factors under which they were counted.
-        if parts.influence.marks is None and parts.influence.local_density is None:
+        if not parts.influence.by_marks and parts.influence.local_density is None:
             likelihood = cache(likelihood)
         noise = self.node_noise * self.settings.samples / samples
         blocks = [replace(block, noise=max(block.noise, noise)) for block in blocks]

@@ -1,18 +1,18 @@
-"""The pair counts of whole passes, as `learning/binning.py` has them."""
+"""The pair counts of whole passes, as `pairs/binning.py` has them."""
 
 import torch
 from torch import Tensor
 
 from kstpp.models.kstpp.pairs.binning import NEGLIGIBLE
-from kstpp.models.kstpp.torch_backend.tiles import WIDTH, Points, Tiles, index_slope, knot_index, split, spread
+from kstpp.models.kstpp.torch_backend.tiles import Points, Tiles, index_slope, knot_index, split, spread
 
 _MARGIN = 1e-4
 
 
 @torch.no_grad()
 def count_pairs(points: Points, tables: list[Tensor], rates: tuple[float, ...], counts: list[Tensor]) -> None:
-    """`tables` are the strength, the shrink, the size and the shape; `counts` are `radial`, `turning` and `marked`."""
-    strength, shrink, size, shape = tables
+    """`tables` are as `pairs/binning.py` has them; `counts` are its `radial`, `turning` and `marked`."""
+    strength, shrink, positions, size, shape = tables
     lags, radii = counts[0].shape[1:]
     for tiles in points.tiles(marked=len(strength) > 1):
         radial, turning, marked = (each[tiles.rows] for each in counts)
@@ -26,10 +26,10 @@ def count_pairs(points: Points, tables: list[Tensor], rates: tuple[float, ...], 
             inner, outer = _in_lag(shape, cell, late)
             value = weight * torch.lerp(inner, outer, far)
             widening = -2 * value / wide - weight * (outer - inner) * index_slope(radius, rates[1])
-            knots = marked.shape[2]
-            knot, high = split(tiles.levels.view(-1, WIDTH).to(value) * ((knots - 1 - _MARGIN) / (len(strength) - 1)))
-            for channel, amount in enumerate((value.clone(), value.abs(), widening)):
-                _add(marked, tiles, knot.long() + channel * knots, amount, [(1, high)])
+            for own in positions.T:
+                knot, high = split(tiles.by_level(own))
+                for channel, amount in enumerate((value.clone(), value.abs(), widening.clone())):
+                    _add(marked, tiles, knot.long() + channel * marked.shape[2], amount, [(1, high)])
         if turning.numel():
             tapered = weight * torch.lerp(*_in_lag(size, cell, late), far)
             tapered *= (tapered >= NEGLIGIBLE) * radius / wide.sqrt()

@@ -1,4 +1,4 @@
-"""Sums of the tabulated kernel over pairs, and their gradients, as `likelihood/compiled.py` has them.
+"""Sums of the tabulated kernel over pairs, and their gradients, as `pairs/compiled.py` has them.
 
 The gradient is written out: autograd would keep dozens of tensors for each pair.
 """

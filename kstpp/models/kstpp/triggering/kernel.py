@@ -13,6 +13,7 @@ from kstpp.gp.grid import GridGP
 from kstpp.gp.memo import Memo
 from kstpp.models.kstpp.pairs.table import Table
 from kstpp.models.kstpp.spec import ResolvedSettings
+from kstpp.models.kstpp.triggering.further_marks import FurtherMarks
 from kstpp.models.kstpp.triggering.knots import Knots
 from kstpp.models.kstpp.triggering.local_density import LocalDensity
 from kstpp.models.kstpp.triggering.marks import MarkFactors
@@ -43,6 +44,7 @@ class Influence(nn.Module, ABC):
         self.ring_knots = Knots.covering(corner, max(12, round(2 * np.log2(1 + corner))))
         self.knots = c * self.lag_knots.values, *(s * self.offset_knots.signed_values,) * 2
         self.marks = None if domain.mark is None else MarkFactors(domain.mark)
+        self.further_marks = FurtherMarks(domain.traits) if domain.traits else None
         self.local_density = None
         self._table: Memo[Table] = Memo()
         self.register_buffer("drawn_values", None, persistent=False)
@@ -65,6 +67,15 @@ class Influence(nn.Module, ABC):
     def at(self, lags: Floats, marks: Floats | None) -> Tensor:
         """The model's kernel, without its cut-offs: (P, 3) -> (P,)."""
         return self.tabulated(lags, marks) if self.is_its_table else self.exact(lags)
+
+    @property
+    def by_marks(self) -> list[MarkFactors | FurtherMarks]:
+        return [each for each in (self.marks, self.further_marks) if each is not None]
+
+    @property
+    def mark_knots(self) -> list[int]:
+        """For each mark, the number of knots among which its pairs are counted."""
+        return [size for each in self.by_marks for size in each.sizes]
 
     def levels(self, marks: Floats | None, count: int) -> Ints:
         return np.zeros(count, dtype=np.int64) if self.marks is None or marks is None else self.marks.levels(marks)

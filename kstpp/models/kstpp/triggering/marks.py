@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, Values
 from kstpp.data.domain import MarkSummary
 from kstpp.gp.axis import Axis, Span
 from kstpp.gp.grid import GridGP
@@ -14,6 +14,9 @@ _LEVELS = 1024
 _HEADROOM = 0.25
 _BEYOND = 96
 """Coarser levels above those, which reach as far again as the others do."""
+_KNOTS = 12
+"""Among which pairs are counted."""
+_SPACED = np.linspace(0, _LEVELS + _BEYOND - 1, _KNOTS).round().astype(np.int64)
 _BY_MAGNITUDE = 1.2, 0.45
 """The usual growth of the log strength and of the log range with a unit of magnitude."""
 
@@ -26,6 +29,8 @@ class MarkFactors(nn.Module):
     never saw. The GPs stay stiff: the largest marks belong to a few events, and the evidence would bend the curves to
     the quirks of each.
     """
+
+    sizes = (_KNOTS,)
 
     def __init__(self, summary: MarkSummary) -> None:
         super().__init__()
@@ -57,21 +62,21 @@ class MarkFactors(nn.Module):
     def trained(self) -> list[nn.Parameter]:
         return [self.slopes, *(gp.whitened for gp in self._gps)]
 
-    def logs_at(self, count: int) -> Tensor:
-        """The two log factors at `count` evenly spaced levels: (2, count)."""
-        return self._logs()[:, _spaced(count)]
+    def positions(self) -> Values:
+        """Where each level stands among the knots."""
+        return np.arange(len(self._marks), dtype=np.float32) * np.float32((_KNOTS - 1.0001) / (len(self._marks) - 1))
 
-    def slopes_at(self, count: int) -> list[Tensor]:
-        """The derivatives of `logs_at`, flattened, by each of `trained`."""
-        line = torch.as_tensor(self._line[_spaced(count), None]).to(self.slopes)
+    def logs_at_knots(self) -> Tensor:
+        """The log factors on the strength and on the range: (2, knots)."""
+        return self._logs()[:, _SPACED]
+
+    def slopes_at_knots(self) -> list[Tensor]:
+        """The derivatives of `logs_at_knots`, flattened, by each of `trained`."""
+        line = torch.as_tensor(self._line[_SPACED, None]).to(self.slopes)
         bases = [gp.axes[0].knot_basis() * gp.amplitude for gp in self._gps]
-        bends = torch.block_diag(*(basis[_spaced(count)] - basis[self._median] for basis in bases))
+        bends = torch.block_diag(*(basis[_SPACED] - basis[self._median] for basis in bases))
         return [torch.block_diag(line, line), *bends.chunk(2, dim=1)]
 
     def _logs(self) -> Tensor:
         bends = torch.stack([gp.on_knots() for gp in self._gps])
         return self.slopes[:, None] * self._kept_line.like(bends) + bends - bends[:, self._median, None]
-
-
-def _spaced(count: int) -> Ints:
-    return np.linspace(0, _LEVELS + _BEYOND - 1, count).round().astype(np.int64)

@@ -55,6 +55,4 @@ class WarpedKernel(Influence):
         blocks = self.profile.blocks(after_cycles)
         if self.directions is not None:
             blocks.append(Block(self.directions.gp.whitened, self.directions.gp, True, 4, noise=NODE_NOISE))
-        return blocks + [
-            Block(weights, None, True, self._mark_delay) for weights in (self.marks.trained() if self.marks else ())
-        ]
+        return blocks + [Block(own, None, True, self._mark_delay) for each in self.by_marks for own in each.trained()]

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from kstpp.arrays import Floats, Ints, Values
 from kstpp.compiling import compiled
 from kstpp.models.kstpp.pairs.table import Pairs
+from kstpp.models.kstpp.triggering.further_marks import LARGEST_LOG
 from kstpp.models.kstpp.triggering.types.layer import Layer, Rates
 from kstpp.models.kstpp.triggering.types.shapes import Senders, Shapes
 
@@ -98,7 +99,7 @@ class Sample:
 
 def factors(design: Floats, layer: Layer) -> Floats:
     """By which the further marks multiply each event's influence."""
-    return np.exp((design @ layer.common[1:]).clip(-15, 15))
+    return np.exp((design @ layer.common[1:]).clip(-LARGEST_LOG, LARGEST_LOG))
 
 
 @compiled(fast=True, error_model="numpy")

@@ -1,7 +1,8 @@
-"""KSTPP for events with types, or with further marks.
+"""KSTPP for events with types.
 
 What it inherits describes the pooled fit, to which all events are alike: `kernel`, `background`, `attribution`. Its
-intensity, and so every score and prediction, is the layer's.
+intensity, and so every score and prediction, is the layer's. So are the factors of the further marks, which must be
+told from those of the types. Released models with further marks and no types also have a layer.
 """
 
 import logging
@@ -20,6 +21,7 @@ from kstpp.data.events import Events, EventSequence
 from kstpp.data.magnitudes import is_magnitude
 from kstpp.data.periods import NAMED_PERIODS
 from kstpp.errors import KstppError
+from kstpp.models.contract.attribution import Measured
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.kernel import Masses
 from kstpp.models.contract.model import History, Terms, as_rows, to_numpy
@@ -33,7 +35,8 @@ from kstpp.models.kstpp.quadrature.sampled import Sampled
 from kstpp.models.kstpp.settings import KSTPPSettings
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline
-from kstpp.models.kstpp.triggering.types.columns import check_marks, design_of, kinds_of, layered_settings
+from kstpp.models.kstpp.triggering.further_marks import design_of
+from kstpp.models.kstpp.triggering.types.columns import kinds_of, layered_settings
 from kstpp.models.kstpp.triggering.types.fitting import Uncertainty, fit_layer, start
 from kstpp.models.kstpp.triggering.types.layer import Layer, Rates
 from kstpp.models.kstpp.triggering.types.likelihood import Sample, factors
@@ -71,18 +74,23 @@ class TypedKSTPP(KSTPP):
 
     @classmethod
     def for_events(cls, train: Events, settings: KSTPPSettings) -> Self:
-        check_marks(train)
         model = super().for_events(train, layered_settings(settings))
         if model.additive and is_magnitude(model.domain.mark):
             log.warning(
-                "With types or further marks, kstpp allows neither for local density nor for events missed after large "
-                "ones. For aftershock forecasts, also fit with the magnitude alone, and compare the scores."
+                "With types, kstpp allows neither for local density nor for events missed after large ones. For "
+                "aftershock forecasts, give that column as a further --mark."
             )
         return model
 
     @classmethod
     def holdout(cls, train: Events, settings: KSTPPSettings) -> float:
         return super().holdout(train, layered_settings(settings))
+
+    def _domain_of_kernel(self) -> Domain:
+        return replace(self.domain, traits=())
+
+    def log_mark_factors(self) -> list[Measured]:
+        return list(map(Measured, self.fitted.layer.common[1:], self.fitted.uncertainty.marks))
 
     @cached_property
     def fitted(self) -> Fitted:
@@ -119,7 +127,7 @@ class TypedKSTPP(KSTPP):
         windows, part = line.windows(4), min(_MOST_EVENTS / train.count, 1.0)
         windows = line.windows(32) if part == 1 else windows[np.flatnonzero(rng.random(len(windows)) < part)]
         nodes = Sampled.nodes(self.integrator, windows, max(self.settings.samples, _LEAST_SAMPLES), rng)
-        spots, senders, design = nodes.spots, self._plain_senders(line), design_of(domain, line.sequences)
+        spots, senders, design = nodes.spots, self._plain_senders(line), design_of(domain.traits, line.sequences)
         shares = self._shares(min(each.start for each in train), max(each.end for each in train))
         sample = Sample(
             senders.kinds[np.concatenate([np.arange(*ends) for ends in zip(windows.first, windows.stop, strict=True)])],
@@ -175,7 +183,7 @@ class TypedKSTPP(KSTPP):
 
     def _index(self, line: Timeline) -> tuple[Sources, Senders]:
         if line not in self._indexes:
-            own = factors(design_of(self.domain, line.sequences), self.fitted.layer)
+            own = factors(design_of(self.domain.traits, line.sequences), self.fitted.layer)
             senders = self.new_senders(kinds_of(self.domain, line.sequences), line.marks, own)
             self._indexes = {line: (self._sources(line), senders)}
         return self._indexes[line]
