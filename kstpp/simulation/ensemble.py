@@ -204,10 +204,10 @@ class _KernelBatches:
         return candidates, candidates * min(events / 2, model.reach / model.domain.gap)
 
     def raise_main(self, factors: Callable[[int, np.random.Generator], Floats]) -> None:
-        """Let the sequence start at its main event, and multiply its strength."""
+        """Let the sequence start at its main event. The hindcasts measure the error in what the catalog has missed."""
         assert self.sequence is not None
         drawn = factors(len(self.sequence.ahead), self.rng)
-        self._follow(replace(self.sequence, first=self.sequence.main, ahead=self.sequence.ahead * drawn), drawn)
+        self._follow(replace(self.sequence, first=self.sequence.main, unseen=drawn), drawn)
 
     def _follow(self, sequence: Sequence, growth: Floats) -> None:
         self.sequence, self.earlier = sequence, self.history.select(slice(sequence.first))

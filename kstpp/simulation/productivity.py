@@ -23,6 +23,10 @@ DRIFT = 0.45
 """The deviation of the log strength from here on about that shown so far: sequences also differ in how they decay."""
 DENSITY_DRIFT = 0.3
 """The same under a kernel with local density, which itself adds to any difference."""
+DENSITY_PERSISTENCE = 0.6
+"""The part of the log strength shown so far that lasts under such a kernel. Its bursts already feed themselves."""
+DETECTION_ERROR = 0.3
+"""The deviation of a further log factor, for each unit of the log of the share that the catalog was missing."""
 RECOVERY = 0.75
 """The share of the events that is recorded grows with this power of the time since the large one."""
 _RECOVERED = 24.0
@@ -59,8 +63,14 @@ class Sequence:
     """(D,) draws of the aftershocks so far, as a multiple of what the model expected."""
     recorded: Floats
     """(D,) draws of the share of them that the catalog holds."""
-    ahead: Floats
-    """(D,) draws of the strength in the time to come."""
+    lasting: Floats
+    """(D,) draws of the strength in the time to come, if the catalog misses what the model says."""
+    unseen: Floats
+    """(D,) draws of a factor for the error in what it has missed."""
+
+    @property
+    def ahead(self) -> Floats:
+        return self.lasting * self.unseen
 
 
 def sequence_under_way(
@@ -88,12 +98,17 @@ def sequence_under_way(
     shown = np.exp(rng.choice(_LOGS, _DRAWS, p=softmax(likelihood - 0.5 * (_LOGS / SPREAD) ** 2)))
     recorded = _recorded_share(marks[later], shares, law, rng)
     ages = times[later] - times[main], now - times[main]
-    drift = rng.lognormal(0, DRIFT if local_density is None else DENSITY_DRIFT, _DRAWS)
-    ahead = shown * _recovery(np.minimum(recorded / kept, 1), *ages) * drift
+    persistence, drift = (1, DRIFT) if local_density is None else (DENSITY_PERSISTENCE, DENSITY_DRIFT)
+    lasting = (shown * _recovery(np.minimum(recorded / kept, 1), *ages)) ** persistence * rng.lognormal(
+        0, drift, _DRAWS
+    )
+    unseen = np.ones(_DRAWS)
+    if model.detection is not None:
+        unseen = np.exp(rng.normal(0, DETECTION_ERROR * abs(np.log(kept)), _DRAWS).clip(_LOGS[0], _LOGS[-1]))
     if model.detection is not None and later.any():
         incompleteness = model.detection.incompleteness(times[later], times, marks)
         recorded = np.minimum(recorded, later.sum() / (1 / recorded_share(incompleteness)).sum())
-    return Sequence(first, main, shown, recorded, ahead)
+    return Sequence(first, main, shown, recorded, lasting, unseen)
 
 
 def _envelope(model: KernelModel, history: EventSequence, points: Floats) -> Floats:

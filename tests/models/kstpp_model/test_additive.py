@@ -183,3 +183,19 @@ def test_a_pass_is_cut_short_where_it_raises_the_kernel_beyond_its_nodes(cluster
     kstpp.fit(events, local_density=True, epochs=1, radial_grid=(6, 6), harmonics=0, drift=False, progress=False)
     before, after = np.max(oversteps, axis=0)
     assert before > 2 and after < 1.5
+
+
+def test_a_strength_is_less_sure_the_more_the_catalog_has_missed(clusters, untrained):
+    events = replace(clusters(sequences=1, marks=True, branching=0.25), mark="mag")
+    later = np.random.default_rng(0).uniform([100.02, 1.8, 0.3, 0.5], [100.1, 2.2, 0.7, 0.7], (60, 4))
+    rows = np.vstack(
+        [np.column_stack([events[0].points, events[0].marks]), [100, 2, 0.5, 3], later[later[:, 0].argsort()]]
+    )
+    catalog = events.with_sequences([replace(events[0], points=rows[:, :3], marks=rows[:, 3], end=120.0)])
+    spreads = []
+    for duration in (1e-5, 0.05):
+        model = untrained(events, spread=0.0, detection=(0.7, duration, 2.0, 1.2, 0.0001), filters=False, **ADDITIVE)
+        found = kstpp.forecast(model, catalog, 100.1, 0.01, simulations=10, max_events=100).ensemble.sequence
+        spreads.append(np.log(found.ahead).std())
+        assert 0 < np.log(found.lasting).mean() / np.log(found.shown).mean() < 1
+    assert spreads[0] < 0.4 and spreads[1] > 2 * spreads[0]
