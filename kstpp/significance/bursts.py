@@ -1,7 +1,8 @@
 """How much more than a binomial a count of close pairs varies, where events come in bursts.
 
 In a burst one event is in hundreds of pairs, and its place decides for all of them at once. With times and places
-paired at random, that adds a term to the variance (Mantel 1967): a factor from the times by one from the places.
+paired at random, that adds a term to the variance (Mantel 1967): a factor from the times by one from the places,
+which is `Grid.unevenness`.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 from kstpp.arrays import Bools, Floats
 from kstpp.significance.lags import Lags
-from kstpp.significance.neighbours import Grid, within
+from kstpp.significance.neighbours import within
 from kstpp.significance.record import Record
 
 _MOST_EVENTS = 20_000
@@ -49,16 +50,3 @@ class Bursts:
             return within(self.edges, running, first) - odds * within(self.edges, running, second)
 
         return max(2 * float(difference(difference(self.products))) / (one + odds**2 * other) - 2, 0.0)
-
-
-def unevenness(grid: Grid, weights: Floats) -> float:
-    """The factor from the places: the share of a close pair's weighted square that one of its places explains.
-
-    Among N events, a place explains one part in N by chance, which the binomial holds already.
-    """
-    sums = [np.append(np.bincount(grid.cells, weights**power), 0)[grid.around].sum(axis=1) for power in (1, 2)]
-    means, squares = (
-        weights**power * (total[grid.cells] - weights**power) / (len(weights) - 1)
-        for power, total in enumerate(sums, 1)
-    )
-    return max(float(means.var() / max(squares.mean(), 1e-300)) - 1 / len(weights), 0.0)

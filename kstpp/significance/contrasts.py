@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from kstpp.arrays import Bools, Floats
-from kstpp.significance.bursts import Bursts, unevenness
+from kstpp.significance.bursts import Bursts
 from kstpp.significance.lags import Lags, Window
 from kstpp.significance.neighbours import Grid, Tally, tally_pairs, within
 from kstpp.significance.record import Record
@@ -136,7 +136,6 @@ def contrasts_of(
     """One for each grid. `every` holds all pairs that the masks allow, and `finest` is the resolution of places."""
     even, bursts, found = even_pairs(record, every.edges), Bursts.of(record, every.edges, later, earlier), []
     for grid in grids:
-        weights = grid.weights()
-        close = tally_pairs(record, grid, weights, every.edges, later, earlier)
-        found.append(Contrast(max(grid.width, finest / 3), close, every, even, bursts, unevenness(grid, weights)))
+        close = tally_pairs(record, grid, grid.weights, every.edges, later, earlier)
+        found.append(Contrast(max(grid.width, finest / 3), close, every, even, bursts, grid.unevenness))
     return found

@@ -5,6 +5,7 @@ Two events are neighbours if they lie in the same or in touching cells of a squa
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,14 +41,25 @@ class Grid:
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return cls(width, cells, np.where(keys[found] == wanted, found, -1))
 
-    def crowds(self) -> Ints:
-        """(N,) how many events, at any time, are neighbours of each. It counts itself."""
-        return np.append(np.bincount(self.cells), 0)[self.around].sum(axis=1)[self.cells]
+    def crowds(self, weights: Floats | None = None) -> Floats:
+        """(N,) how many events, at any time, are neighbours of each; or their summed `weights`. It counts itself."""
+        return np.append(np.bincount(self.cells, weights), 0.0)[self.around].sum(axis=1)[self.cells]
 
+    @cached_property
     def weights(self) -> Floats:
         """(N,) A close pair says more where events are rare: the score for excitation divides by the background."""
         crowds = self.crowds()
         return (crowds + np.quantile(crowds, 0.15) / 4) ** -0.5
+
+    @cached_property
+    def unevenness(self) -> float:
+        """The share of a close pair's weighted square that one of its places explains.
+
+        Among N events, a place explains one part in N by chance, which the binomial holds already.
+        """
+        count = len(self.cells)
+        means, squares = (own * (self.crowds(own) - own) / (count - 1) for own in (self.weights, self.weights**2))
+        return max(float(means.var() / max(squares.mean(), 1e-300)) - 1 / count, 0.0)
 
 
 def grids(record: Record, resolution: float) -> Iterator[Grid]:

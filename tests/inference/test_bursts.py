@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import kstpp
-from kstpp.significance.bursts import Bursts, unevenness
+from kstpp.significance.bursts import Bursts
 from kstpp.significance.neighbours import Grid
 from kstpp.significance.record import Record
 
@@ -43,13 +43,13 @@ def test_the_variance_is_that_over_permutations(burst, least, most):
     rng = np.random.default_rng(1)
     record = record_of(burst, rng)
     grid, every = Grid.of(record, 0.5), np.ones(len(record), dtype=bool)
-    weights = grid.weights()
+    weights = grid.weights
     close = (grid.around[grid.cells][:, :, None] == grid.cells).any(axis=1) * np.outer(weights, weights)
     pairs = compared(record, np.outer(every, every))
     rows, columns = pairs.nonzero()
     orders = (rng.permutation(len(record)) for _ in range(1500))
     sums = [pairs[rows, columns] @ close[order[rows], order[columns]] for order in orders]
     independent = np.square(pairs).sum() * close[np.tril_indices(len(record), -1)].var()
-    factor = 1 + unevenness(grid, weights) * Bursts.of(record, EDGES, every).overlap(FIRST, SECOND)
+    factor = 1 + grid.unevenness * Bursts.of(record, EDGES, every).overlap(FIRST, SECOND)
     assert least <= factor <= most
     assert factor == pytest.approx(np.var(sums) / independent, rel=0.08)
