@@ -44,10 +44,9 @@ class Curvature:
 
     def factor(self) -> Tensor:
         """The Cholesky factor of the posterior precision."""
-        identity = torch.eye(len(self.dense), dtype=self.matrix.dtype, device=self.matrix.device)
-        ridge = 1.0
+        ridge, diagonal = 1.0, self.matrix.diagonal()
         # Rounding in a large Fisher matrix can outweigh the prior.
-        while (result := torch.linalg.cholesky_ex(self.matrix + ridge * identity))[1]:
+        while (result := torch.linalg.cholesky_ex(self.matrix.diagonal_scatter(diagonal + ridge)))[1]:
             if (ridge := 4 * ridge) > 1e9:
                 raise FloatingPointError("the curvature is not finite")
         return result[0]
@@ -62,8 +61,7 @@ class Curvature:
 
     def determined(self, factor: Tensor) -> Tensor:
         """For each coefficient, the share of its prior variance that the data removes."""
-        dense = 1 - torch.cholesky_inverse(factor).diagonal()
-        return (self.diagonal / (1 + self.diagonal)).index_copy(0, self.dense, dense)
+        return (self.diagonal / (1 + self.diagonal)).index_copy(0, self.dense, 1 - _inverse_diagonal(factor))
 
     def variances(self, rows: list[Factors]) -> Tensor:
         """Of P linear functions of the first blocks, with the later blocks held where they are."""
@@ -99,6 +97,16 @@ class Curvature:
         rows, matrix = torch.searchsorted(dense, places[self.dense]), torch.diag(diagonal[dense])
         matrix[rows[:, None], rows] = self.matrix
         return Curvature(dense, matrix, diagonal)
+
+
+def _inverse_diagonal(factor: Tensor) -> Tensor:
+    """Of (L L^T)^-1: the squared columns of L^-1, whose zeros are left out. That halves the work."""
+    parts = [factor.new_zeros(0)]
+    for block in row_blocks(len(factor), _GRAM_ROWS):
+        rest = factor[block.start :, block.start :]
+        unit = torch.eye(len(rest), block.stop - block.start, dtype=factor.dtype, device=factor.device)
+        parts.append(torch.linalg.solve_triangular(rest, unit, upper=False).square().sum(dim=0))
+    return torch.cat(parts)
 
 
 def fisher(parts: Iterable[list[Factors]], weight: float, most: int, dense: Tensor | None = None) -> Curvature:

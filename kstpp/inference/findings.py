@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +19,7 @@ from kstpp.inference.influences import Influences, find_influences
 from kstpp.inference.offspring import Link, MarkEffect, find_links, links_to_json, mark_effects
 from kstpp.inference.parameters import Parameters, seismic_parameters
 from kstpp.inference.productivity import Productivity, productivity
-from kstpp.inference.sensitivity import Variant, sensitivity
+from kstpp.inference.sensitivity import Variant, variant_fits
 from kstpp.inference.trust import Trust
 from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
@@ -120,14 +121,17 @@ def findings_of(
     events = model.domain.align(events)
     if not events.count:
         raise KstppError("No events lie in the model's region. Check that it is the file that you meant.")
-    with Worker(lambda: run_trial(model, events, seed, rivals)) as apart:
+    with ExitStack() as stack:
+        apart = stack.enter_context(Worker(lambda: run_trial(model, events, seed, rivals)))
         on_step("Testing for influence")
         found = find_influences(model, events, seed)
+        local = found.has_intervals and found.excitation.found and not found.excitation.verdict.everywhere
+        fits = variant_fits(model, events, seed) if local and model.solves else []
+        refits = [stack.enter_context(Worker(each)) for each in fits]
         draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []
         on_step("Checking the fit")
         counted, shares = count_events(model, events, draws, seed), share_checks(model, events, found)
-        local = found.has_intervals and found.excitation.found and not found.excitation.verdict.everywhere
-        variants = sensitivity(model, events, seed) if local and model.solves else []
+        variants = [each.result() for each in refits]
         on_step("Comparing with rivals")
         trial = apart.result()
     examination = examine(model, counted, shares, trial, seed)

@@ -1,7 +1,8 @@
 """How the triggered share moves when the same model is fitted to another choice of the events."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,10 @@ class Variant:
         return {"choice": self.choice, "events": self.events, "triggered_share": as_json(self.share)}
 
 
-def sensitivity(model: Model, events: Events, seed: int) -> list[Variant]:
-    """Two higher thresholds of magnitude, or else the two halves of the record."""
+def variant_fits(model: Model, events: Events, seed: int) -> list[Callable[[], Variant]]:
+    """For two higher thresholds of magnitude, or else the two halves of the record. They can run side by side."""
     choices = _thresholds(events.untyped()) if is_magnitude(model.domain.mark) else _halves(events.untyped())
-    return [Variant(name, part.count, _share(model, part, seed)) for name, part in choices if part.count >= _FEWEST]
+    return [partial(_variant, model, name, part, seed) for name, part in choices if part.count >= _FEWEST]
 
 
 def _thresholds(events: Events) -> Iterator[tuple[str, Events]]:
@@ -53,10 +54,11 @@ def _halves(events: Events) -> Iterator[tuple[str, Events]]:
             yield f"From {start} to {end}", events.with_sequences([part.select(slice(part.first, None))])
 
 
-def _share(model: Model, events: Events, seed: int) -> Estimate | None:
+def _variant(model: Model, name: str, events: Events, seed: int) -> Variant:
     try:
         with silenced():
             other = refit(model, events, seed)
-            return find_influences(other, other.domain.align(events), seed).triggered_share
+            share = find_influences(other, other.domain.align(events), seed).triggered_share
     except BREAKDOWNS:
-        return None
+        share = None
+    return Variant(name, events.count, share)

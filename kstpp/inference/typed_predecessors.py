@@ -1,18 +1,18 @@
-"""The strongest predecessors under a model with types or further marks. The intensity is that of the event's type."""
+"""The strongest predecessors under a model with types. The intensity is that of the event's type."""
 
 from dataclasses import replace
 
 import numpy as np
 import torch
 
-from kstpp.arrays import blocks_by_cost, expand_ranges
+from kstpp.arrays import blocks, blocks_by_cost, expand_ranges
 from kstpp.data.events import EventSequence
 from kstpp.inference.pairs import histories
 from kstpp.inference.predecessors import Links, Predecessors, Strongest, runners_up
 from kstpp.models.kstpp.triggering.types.layer import Rates
 from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 
-_PAIRS_A_BLOCK = 1 << 16
+_PAIRS_A_BLOCK, _POINTS_A_BLOCK = 1 << 16, 1 << 13
 
 
 @torch.no_grad()
@@ -25,27 +25,28 @@ def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | N
     snapped = model.after(sequence).snapping_at(sequence.points[targets])
     seconds = [(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))]
     offspring = np.zeros(len(sequence))
-    for rows in blocks_by_cost(seen - first + 8, _PAIRS_A_BLOCK):
+    for rows in blocks(len(targets), _POINTS_A_BLOCK):
         rates = model.typed_rates(sequence, sequence.points[targets[rows]], seen[rows])
         at = np.arange(rows.stop - rows.start), kinds[rows]
         own[:, rows] = rates.background[at], rates.excitation[at], rates.inhibition[at]
+    rates = Rates(layer.prevalence[kinds], layer.sharpness, *own)
+    own_share = np.minimum(rates.background / rates.excited, 1.0)
+    weights = (1 - own_share) / (rates.excitation * rates.prevalence).clip(1e-300)
+    for rows in blocks_by_cost(seen - first + 8, _PAIRS_A_BLOCK):
         later, source = expand_ranges(first[rows], seen[rows])
-        later += rows.start
-        pieces = model.fitted.shapes.at(
-            sequence.points[targets[later]] - sequence.points[source], senders.shrink[source]
-        )
+        lags = sequence.points[targets[rows]].repeat(seen[rows] - first[rows], axis=0) - sequence.points.take(source, 0)
+        held = np.flatnonzero(model.fitted.shapes.support.holds(lags))
+        later, source = later[held] + rows.start, source[held]
+        pieces = model.fitted.shapes.at(lags.take(held, 0), senders.shrink[source])
         pulls = np.vecdot(pieces, layer.weights[kinds[later], senders.kinds[source]]).T * senders.strength[source]
         pulls[0] *= snapped[later]
-        triggered = (1 - rates.background[at] / rates.excited[at]).clip(0)
-        weights = triggered / (rates.excitation[at] * layer.prevalence[kinds[rows]]).clip(1e-300)
-        offspring += np.bincount(source, pulls[0] * weights[later - rows.start], len(sequence))
-        groups, places = runners_up(seen[rows] - first[rows], pulls[0])
+        np.add.at(offspring, source, pulls[0] * weights[later])
+        groups, places = runners_up(np.bincount(later - rows.start, minlength=rows.stop - rows.start), pulls[0])
         seconds.append((source[places], rows.start + groups, pulls[0, places]))
         for peak, strongest, pull in zip(peaks, sources, pulls, strict=True):
             np.maximum.at(peak, later, pull)
             top = (pull == peak[later]) & (pull > 0)
             np.maximum.at(strongest, later[top], source[top])
-    rates = Rates(layer.prevalence[kinds], layer.sharpness, *own)
     intensity, peaks = model.parts.unit * rates.intensities, peaks / rates.prevalence
     without = (
         replace(rates, excitation=(rates.excitation - peaks[0]).clip(0)),
@@ -57,5 +58,4 @@ def typed_predecessors(model: TypedKSTPP, sequence: EventSequence, most: int | N
     shares, (background, excitation, inhibition) = rates.prevalence[later], own[:, later]
     rest = Rates(shares, layer.sharpness, background, (excitation - pull / shares).clip(0), inhibition)
     others = Links(source, targets[later], 1 - rest.intensities / rates.intensities[later])
-    own_share = np.minimum(rates.background / rates.excited, 1.0)
     return Predecessors(intensity, own_share, exciting, inhibiting, others, offspring)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import expit, kl_div
 
 from kstpp.arrays import Bools, Floats, Ints, blocks
@@ -190,12 +191,11 @@ class Kalman:
 
     def _narrowed(self, knots: Ints, shares: Floats, information: Floats) -> Floats:
         size, live = len(self.state), information > 0
-        narrower: np.ndarray
-        if live.sum() < size:
-            rows = np.zeros((live.sum(), size))
-            np.put_along_axis(rows, knots[live], shares[live] * np.sqrt(information[live, None]), axis=1)
+        if (count := int(live.sum())) < size:
+            entries = (shares[live] * np.sqrt(information[live, None])).ravel()
+            rows = csr_array((entries, knots[live].ravel(), knots.shape[1] * np.arange(count + 1)), (count, size))
             gain = rows @ self.covariance
-            narrower = self.covariance - gain.T @ np.linalg.solve(np.eye(len(rows)) + gain @ rows.T, gain)
+            narrower = self.covariance - gain.T @ (np.linalg.inv(np.eye(count) + rows @ gain.T) @ gain)
         else:
             # The same update, at a cost that does not grow with the events.
             cells, products = knots[:, :, None] * size + knots[:, None], shares[:, :, None] * shares[:, None]

@@ -76,15 +76,22 @@ class Objective:
 
     def of_the_data(self, point: Tensor) -> tuple[float, Tensor]:
         """Without the prior, with its gradient."""
-        assign(self.blocks, point)
-        total = log_likelihood(values := self.likelihood.evaluate())
-        if self.variances is not None:
-            logs = values.log_background, values.log_intensity
-            total = total + laplace_correction(*logs, self.variances, self.likelihood.parts.link)
-        loss = -self.weight * total
+        loss = self._loss(point)
         gradients = torch.autograd.grad(loss, [block.weights for block in self.blocks], materialize_grads=True)
         return float(loss.detach()), torch.cat([each.flatten() for each in gradients]).double()
 
     def __call__(self, point: Tensor) -> tuple[float, Tensor]:
         loss, gradient = self.of_the_data(point)
         return loss - float(log_prior(point)), gradient + point
+
+    @torch.no_grad()
+    def value(self, point: Tensor) -> float:
+        return float(self._loss(point)) - float(log_prior(point))
+
+    def _loss(self, point: Tensor) -> Tensor:
+        assign(self.blocks, point)
+        total = log_likelihood(values := self.likelihood.evaluate())
+        if self.variances is not None:
+            logs = values.log_background, values.log_intensity
+            total = total + laplace_correction(*logs, self.variances, self.likelihood.parts.link)
+        return -self.weight * total

@@ -83,7 +83,7 @@ def _tune_safely(blocks: list[Block], curvature: Curvature, objective: Objective
     values = flatten(blocks) * _amplitudes(blocks)
     tuned = tune_amplitudes(blocks, curvature)
     moved, kept = flatten(blocks), values / _amplitudes(blocks)
-    assign(blocks, moved if objective(moved)[0] <= objective(kept)[0] + _LEAP_LOSS else kept)
+    assign(blocks, moved if objective.value(moved) <= objective.value(kept) + _LEAP_LOSS else kept)
     return tuned
 
 

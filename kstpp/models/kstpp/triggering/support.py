@@ -19,5 +19,5 @@ class Support:
 
     def holds(self, lags: Floats) -> np.ndarray:
         """(P, 3) -> (P,)"""
-        near = np.hypot(lags[:, 1], lags[:, 2]) <= self.core_radius
+        near = lags[:, 1] ** 2 + lags[:, 2] ** 2 <= self.core_radius**2
         return (lags[:, 0] <= self.wide_lag) | (near & (lags[:, 0] <= self.max_lag))
