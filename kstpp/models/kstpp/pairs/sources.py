@@ -20,7 +20,7 @@ class Sources:
     """
 
     def __init__(self, line: Timeline, support: Support, levels: Ints, traits: Ints, region: Region) -> None:
-        self.line, self.levels, self.traits, self._support = line, levels, traits, support
+        self.line, self.levels, self.traits, self.support = line, levels, traits, support
         corner, sides = region.corner, region.sides
         self._corner, self._centre = corner, corner + sides / 2
         order = np.arange(len(line.times))
@@ -38,11 +38,11 @@ class Sources:
 
     def recent(self, times: Floats, seen: Ints) -> Ints:
         """The first of the events that still act at any distance."""
-        return np.minimum(self.line.before(times - self._support.wide_lag), seen)
+        return np.minimum(self.line.before(times - self.support.wide_lag), seen)
 
     def pairs(self, times: Floats, locations: Floats, seen: Ints) -> Pairs:
         """For points in line time that know the first `seen` events of the line."""
-        support, recent = self._support, self.recent(times, seen)
+        support, recent = self.support, self.recent(times, seen)
         ranges = np.stack([recent, seen], axis=1)[:, None]
         if self._keys is not None:
             count = len(self._keys)
@@ -59,7 +59,7 @@ class Sources:
         return Pairs(*scaled, self._times, self._places, self._levels, core, self._traits, self._copies)
 
     def _scaled(self, locations: Floats) -> np.ndarray:
-        return np.ascontiguousarray(((locations - self._centre) / self._support.offset_scale).T, dtype=np.float32)
+        return np.ascontiguousarray(((locations - self._centre) / self.support.offset_scale).T, dtype=np.float32)
 
     def _cells(self, locations: Floats) -> Ints:
         # A margin of one cell all round keeps the neighbours of a cell from wrapping into the next column.

@@ -27,8 +27,8 @@ from kstpp.models.kstpp.filters import aftershocks
 from kstpp.models.kstpp.pairs.parents import distinct, sum_and_draw
 from kstpp.models.kstpp.pairs.table import Pairs, Table
 from kstpp.models.kstpp.parts import WarpedParts
-from kstpp.models.kstpp.quadrature.mixture import Mixture
-from kstpp.models.kstpp.quadrature.sampled import MAP_SHARE, Sampled
+from kstpp.models.kstpp.quadrature.mixture import MAP_SHARE, Mixture, draw_places
+from kstpp.models.kstpp.quadrature.sampled import Sampled
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline, Windows
 from kstpp.models.kstpp.triggering.local_density import LocalDensity, pair_factors
@@ -235,8 +235,15 @@ class Additive(Sampled):
         for rows in blocks(len(times), max(_POINTS_A_BLOCK // (nodes * most), 1)):
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
             at, known = times[rows].ravel(), np.repeat(seen[rows], nodes)
-            draws = self._draw_slices(
-                mixture, sources, at - line.shifts[0], known, shifted_points(most, shifts), boosts
+            draws = draw_places(
+                mixture,
+                sources,
+                self._places,
+                self._domain.gap,
+                at - line.shifts[0],
+                known,
+                shifted_points(most, shifts),
+                boosts,
             )
             inside, ratios = self._domain.region.contains(draws.places) & draws.held, np.zeros(draws.held.shape)
             levels = sources.levels[draws.sources]

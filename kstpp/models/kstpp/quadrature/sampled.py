@@ -19,7 +19,7 @@ from kstpp.data.events import Events
 from kstpp.gp.memo import Memo
 from kstpp.integration.gauss import GridRule, region_rule
 from kstpp.integration.rings import Rings
-from kstpp.integration.sampled import Choice, keyed_shifts, locate, shifted_points
+from kstpp.integration.sampled import keyed_shifts, locate, shifted_points
 from kstpp.models.contract.intensity import Slices
 from kstpp.models.contract.kernel import Masses
 from kstpp.models.contract.model import to_numpy
@@ -46,7 +46,7 @@ from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.quadrature.allocation import sized_blocks
 from kstpp.models.kstpp.quadrature.integrator import Integrator
 from kstpp.models.kstpp.quadrature.long_lags import LongLagRings
-from kstpp.models.kstpp.quadrature.mixture import Draws, Mixture
+from kstpp.models.kstpp.quadrature.mixture import MAP_SHARE, Mixture, draw_places
 from kstpp.models.kstpp.quadrature.places import Places
 from kstpp.models.kstpp.quadrature.rings import proposal
 from kstpp.models.kstpp.spec import Spec
@@ -56,7 +56,6 @@ from kstpp.models.kstpp.triggering.levels import MarkLevels
 
 _SMOOTH_ORDER = 14.0
 _POINTS_A_SLICE = 64
-MAP_SHARE = 0.7
 _MOST_ON_RINGS, _ON_DIPS = 2.0, 0.2
 _FOLLOWING_KNOTS = 21
 _RULE_WINDOW, _RULE_NODES = 8, 8000
@@ -301,7 +300,9 @@ class Sampled(Integrator):
             # Keyed by the size of the history, so that the points depend neither on later events nor on other rows.
             shifts = keyed_shifts(seen[rows, None] * nodes + np.arange(nodes), seed, 3).reshape(-1, 3)
             at, known = times[rows].ravel() - line.shifts[0], np.repeat(seen[rows], nodes)
-            draws = self._draw_slices(mixture, sources, at, known, shifted_points(size, shifts))
+            draws = draw_places(
+                mixture, sources, self._places, self._domain.gap, at, known, shifted_points(size, shifts)
+            )
             places, totals = draws.places, draws.totals
             inside = self._domain.region.contains(places) & draws.held
             row, where = np.nonzero(inside)[0], places[inside]
@@ -315,41 +316,6 @@ class Sampled(Integrator):
                 values = own(np.column_stack([spots.times, where]), known[row])
             masses[inside] = values / (size * density)
             yield rows, places.reshape(-1, nodes, size, 2), masses.reshape(-1, nodes, size)
-
-    def _draw_slices(
-        self,
-        mixture: Mixture,
-        sources: Sources,
-        times: Floats,
-        seen: Ints,
-        uniforms: Floats,
-        boosts: Floats | None = None,
-    ) -> Draws:
-        """`boosts` scale the rings of each event of the line."""
-        line, rings, support = sources.line, mixture.rings, self._parts.influence.support
-        # The sources in one cell of lag are a run of the line, so running sums give the cell's mass at any size.
-        edges = np.minimum(line.before(times[:, None] - rings.lag_edges.clip(max=support.max_lag)), seen[:, None])
-        edges[:, 0], first = seen, int(edges.min())
-        acting = slice(first, seen.max())
-        masses = mixture.productivity[sources.levels[acting]] * (1 if boosts is None else boosts[acting])
-        running = np.append(0, np.cumsum(masses))
-        sums = running[edges - first]
-        choice = Choice((rings.rates * -np.diff(sums))[:, ::-1])  # Oldest first, as within a cell.
-        totals = choice.totals + MAP_SHARE / self._domain.gap
-        position = uniforms[..., 0] * totals[:, None]
-        on_ring = position < choice.totals[:, None]
-        places, held = np.empty((*on_ring.shape, 2)), np.ones_like(on_ring)
-        known = np.outer(seen[np.nonzero(~on_ring)[0]], [0, 1])
-        places[~on_ring] = self._places.draw(line, known, uniforms[~on_ring][:, 1:])
-        row = np.nonzero(on_ring)[0]
-        cells, within = choice.draw(row, position[on_ring] / choice.totals[row])
-        cells = len(rings.rates) - 1 - cells
-        low, high = sums[row, cells + 1], sums[row, cells]
-        source = first + np.searchsorted(running[1:-1], low + within * (high - low), side="right")
-        levels, (offsets, heights) = sources.levels[source], rings.draw_offsets(cells, uniforms[on_ring][:, 1:])
-        lags = np.column_stack([times[row] - line.times[source], offsets * mixture.stretch[levels, None]])
-        places[on_ring], held[on_ring] = line.locations[source] + lags[:, 1:], support.holds(lags)
-        return Draws(places, held, totals, on_ring, lags, source, heights)
 
     def _sum(self, mixture: Mixture, found: Pairs, positive: bool = False) -> tuple[Tensor, Floats]:
         """The summed influence at points in line time, and the summed rings in the data's units."""

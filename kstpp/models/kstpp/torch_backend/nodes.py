@@ -15,7 +15,7 @@ from kstpp.arrays import Floats, Ints
 from kstpp.integration.rings import Rings
 from kstpp.integration.sampled import shifted_points
 from kstpp.models.kstpp.pairs.table import Table
-from kstpp.models.kstpp.quadrature.sampled import MAP_SHARE
+from kstpp.models.kstpp.quadrature.mixture import MAP_SHARE
 from kstpp.models.kstpp.timeline import Windows
 from kstpp.models.kstpp.torch_backend.line import Line, Sample
 from kstpp.models.kstpp.torch_backend.ragged import Choice, expand, locate, running, upload

@@ -18,8 +18,8 @@ from kstpp.data.domain import Domain
 from kstpp.models.kstpp.background.total import under_link
 from kstpp.models.kstpp.observation.incompleteness import detection_of
 from kstpp.models.kstpp.parts import WarpedParts
+from kstpp.models.kstpp.quadrature.mixture import MAP_SHARE
 from kstpp.models.kstpp.quadrature.rings import proposal
-from kstpp.models.kstpp.quadrature.sampled import MAP_SHARE
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline, Windows
 from kstpp.models.kstpp.torch_backend.line import Line
