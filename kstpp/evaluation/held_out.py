@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-import torch
 
 from kstpp.data.events import Events
 from kstpp.data.magnitudes import is_magnitude
@@ -15,7 +14,7 @@ from kstpp.data.splits import TEST_SHARE, hold_out, split_at
 from kstpp.data.traits import all_types
 from kstpp.errors import BREAKDOWNS, cause_of
 from kstpp.evaluation.comparison import EventScores, Gain, gain
-from kstpp.evaluation.scores import integration_error
+from kstpp.evaluation.scores import integration_error, terms_of
 from kstpp.models.baselines.poisson import Poisson, PoissonSettings
 from kstpp.models.contract.model import Model, Terms
 from kstpp.notices import collecting
@@ -137,8 +136,7 @@ def run_trial(
             division = Division("refitted", later, earlier, earlier)
     tested = _tested(model, division.tested)
     # The rule is not refined as for `score`: its error is already far below the interval on a gain.
-    with torch.no_grad():
-        terms = [model.terms(part, seed) for part in tested]
+    terms = terms_of(model, tested, seed)
     # A rival that learned from a scrap of the model's data would be beaten too easily.
     train = division.trained or (division.earlier if division.earlier and division.earlier.count >= enough else None)
     gains: dict[str, dict[str, Gain]] = {name: {} for name in _rival_names(model, only_checks)}
@@ -200,8 +198,7 @@ def _rival_names(model: Model, only_checks: bool) -> list[str]:
 def _scores(name: str, model: Model, train: Events, tested: Events, seed: int, **changes: Any) -> EventScores:
     with _without_notes():
         rival = _rival(name, model, train, seed, changes)
-    with torch.no_grad():
-        return EventScores.of([rival.terms(part, seed) for part in tested])
+    return EventScores.of(terms_of(rival, tested, seed))
 
 
 def _no_worse_than_poisson(scores: EventScores, model: Model, train: Events, tested: Events, seed: int) -> EventScores:

@@ -12,6 +12,7 @@ from kstpp.models.contract.model import Model, Terms
 
 _WANTED_ERROR = 0.004
 _MOST_EFFORT = 16
+_SEEDS_APART = 1 << 16
 
 
 def score(model: Model, events: Events, seed: int = 0, predictions: bool = True) -> dict[str, Any]:
@@ -55,12 +56,17 @@ def score_in_detail(
     return scores | {"likelihood": model.likelihood, "events": events.count, "sequences": len(events)}, terms, misses
 
 
+@torch.no_grad()
+def terms_of(model: Model, events: Events, seed: int, effort: int = 1) -> list[Terms]:
+    """Each sequence gets nodes of its own. On shared ones, like sequences err alike, and the errors never cancel."""
+    return [model.terms(sequence, seed + _SEEDS_APART * index, effort) for index, sequence in enumerate(events)]
+
+
 def accurate_terms(model: Model, events: Events, seed: int = 0) -> tuple[list[Terms], float]:
     """Each sequence's terms, refined until the integration error per event is small, and that error."""
     effort = 1
     while True:
-        with torch.no_grad():
-            terms = [model.terms(sequence, seed, effort) for sequence in events]
+        terms = terms_of(model, events, seed, effort)
         error = integration_error(terms, events.count)
         if not error > _WANTED_ERROR or effort >= _MOST_EFFORT:
             return terms, error

@@ -5,13 +5,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-import torch
 
 from kstpp.data.events import Events
 from kstpp.data.splits import TEST_SHARE, hold_out
 from kstpp.errors import BREAKDOWNS, cause_of
 from kstpp.evaluation.comparison import EventScores, gain
 from kstpp.evaluation.held_out import latest
+from kstpp.evaluation.scores import terms_of
 from kstpp.inference.influences import find_influences
 from kstpp.models.contract.model import Model
 from kstpp.training.fitting import fit
@@ -62,8 +62,7 @@ def shuffled(events: Events, rng: np.random.Generator) -> Events:
 
 
 def _scores(model: Model, events: Events, seed: int) -> EventScores:
-    with torch.no_grad():
-        return EventScores.of([model.terms(part, seed) for part in model.domain.align(events)])
+    return EventScores.of(terms_of(model, model.domain.align(events), seed))
 
 
 def _shares(model: Model, events: Events, seed: int) -> dict[str, Any]:

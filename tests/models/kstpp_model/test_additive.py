@@ -8,6 +8,7 @@ import torch
 
 import kstpp
 from kstpp.data.splits import hold_out
+from kstpp.evaluation.scores import terms_of
 from kstpp.gp.laplace import Curvature
 from kstpp.integration.gauss import gauss_legendre
 from kstpp.models.kstpp.background.term import spots_of
@@ -199,3 +200,10 @@ def test_a_strength_is_less_sure_the_more_the_catalog_has_missed(clusters, untra
         spreads.append(np.log(found.ahead).std())
         assert 0 < np.log(found.lasting).mean() / np.log(found.shown).mean() < 1
     assert spreads[0] < 0.4 and spreads[1] > 2 * spreads[0]
+
+
+def test_the_errors_of_like_sequences_cancel(clusters, untrained):
+    events = clusters(sequences=1)
+    model, copies = untrained(events, **ADDITIVE), events.with_sequences([events[0]] * 25)
+    sums = np.array([part.discrepancy.sum() for part in terms_of(model, copies, 0)])
+    assert abs(sums.mean()) < 0.6 * sums.std()
