@@ -1,6 +1,6 @@
 """An epoch of the default preset on a device, beside the compiled CPU path.
 
-    python -m benchmarks.device [EVENTS ...] [--device cuda] [--count 100000] [--epochs 3]
+    python -m benchmarks.device [EVENTS ...] [--device cuda] [--count 100000] [--epochs 3] [--fit stochastic]
 
 Without files it takes a synthetic catalog of `--count` events. Without a GPU it runs the device path on the CPU, and
 also profiles how much of a step lies outside torch's operators, which no GPU would speed up.
@@ -15,6 +15,7 @@ import numpy as np
 import torch
 from torch.profiler import ProfilerActivity, profile
 
+from benchmarks.gpu import ON_ONE_RECORD
 from benchmarks.scaling import catalog
 from kstpp import KstppError, read_events
 from kstpp.data.events import Events
@@ -35,12 +36,16 @@ def epoch(trainer: Trainer) -> tuple[float, float, float]:
 
 
 def share_outside_operators(trainer: Trainer) -> float:
-    """Over one group of steps and the drawing of their nodes. The profiler's own work counts as outside."""
+    """Over one group of steps and the drawing of their nodes, or one round of passes. The profiler counts as outside."""
     rng = np.random.default_rng(0)
-    steps = trainer.model.train().batches(trainer.train, rng)[:PROFILED_STEPS]
+    model = trainer.model.train()
+    steps = [] if model.solves else model.batches(trainer.train, rng)[:PROFILED_STEPS]
     with profile(activities=[ProfilerActivity.CPU]) as profiler:
         began = time.perf_counter_ns()
-        trainer.take_steps(steps, 1, rng)
+        if model.solves:
+            model.solve(trainer.train, 2, rng)
+        else:
+            trainer.take_steps(steps, 1, rng)
         whole = time.perf_counter_ns() - began
     events = profiler.profiler.kineto_results.events()
     starts, ends = np.array(sorted((e.start_ns(), e.end_ns()) for e in events if e.name().startswith("aten::"))).T
@@ -49,8 +54,8 @@ def share_outside_operators(trainer: Trainer) -> float:
     return 1 - (ends - np.maximum(starts, reached)).clip(0).sum() / whole
 
 
-def compare(name: str, events: Events, device: torch.device, epochs: int) -> None:
-    settings = model_settings("kstpp", "default", {"solver": "stochastic"})
+def compare(name: str, events: Events, device: torch.device, epochs: int, fit: str) -> None:
+    settings = model_settings("kstpp", "default", ON_ONE_RECORD[fit])
     model = model_class("kstpp").for_events(events, settings)
     compiled, on_device = Trainer(model, events, None, 0), Trainer(copy.deepcopy(model).to(device), events, None, 0)
     paths = {"compiled, cpu": (compiled, nullcontext), f"device path, {device}": (on_device, on_the_cpu_too)}
@@ -83,15 +88,16 @@ def main() -> None:
     parser.add_argument("--device", default="cuda" if torch.cuda.is_available() else "cpu")
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--epochs", type=int, default=3)
+    parser.add_argument("--fit", choices=ON_ONE_RECORD, default="stochastic")
     given = parser.parse_args()
     if given.epochs < 1 or given.count < 100:
         parser.error("give at least 1 epoch and 100 events")
     try:
         device = choose_device(given.device)
         for path in given.events:
-            compare(path, read_events(path), device, given.epochs)
+            compare(path, read_events(path), device, given.epochs, given.fit)
         if not given.events:
-            compare("synthetic catalog", catalog(given.count, 0), device, given.epochs)
+            compare("synthetic catalog", catalog(given.count, 0), device, given.epochs, given.fit)
     except KstppError as error:
         parser.exit(1, f"Error: {error}\n")
 

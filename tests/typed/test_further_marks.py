@@ -87,10 +87,9 @@ def test_counted_pairs_follow_the_coefficients(model, events):
     kernel, line = model.parts.influence, model._line(events)
     nodes = model.integrator.nodes(line.windows(32), 1, np.random.default_rng(0))
     counted = CountedInfluence(kernel, nodes.pairs, nodes.levels)
-    if kernel.local_density is None:
-        with on_the_cpu_too():
-            in_torch = CountedInfluence(kernel, nodes.pairs, nodes.levels)._marked
-        np.testing.assert_allclose(in_torch, counted._marked, rtol=1e-3, atol=1e-3 * float(in_torch.max()))
+    with on_the_cpu_too():
+        in_torch = CountedInfluence(kernel, nodes.pairs, nodes.levels)._marked
+    np.testing.assert_allclose(in_torch, counted._marked, rtol=1e-3, atol=1e-3 * float(in_torch.max()))
     coefficients, move = kernel.further_marks.coefficients, torch.tensor([0.05, -0.1])
     kept, before = coefficients.clone(), counted.total()
     slopes = counted.slopes(np.arange(len(before)))[-1][0]

@@ -124,8 +124,6 @@ class KSTPP(Process):
         return self.learning.whole_passes
 
     def solve(self, train: Events, number: int, rng: np.random.Generator) -> tuple[float, bool]:
-        if self.additive and number == 1 and self.device.type != "cpu":
-            log.info("An additive kernel's pairs are summed on the CPU. Only its algebra runs on %s.", self.device)
         return self.learning.solve(self._line(train), number, rng)
 
     def validation_loss(self, events: Events) -> float:

@@ -1,7 +1,6 @@
 """Whole fits on a simulated GPU."""
 
 import copy
-import logging
 
 import numpy as np
 import pytest
@@ -23,17 +22,21 @@ def test_the_simulation_fails_where_a_gpu_would(gpu):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"additive": False, "batch_size": 20, "slow_map": False}, {"additive": False}, {"additive": True}],
+    [
+        {"additive": False, "batch_size": 20, "slow_map": False},
+        {"additive": False},
+        {"additive": True},
+        {"local_density": True},
+    ],
     ids=str,
 )
-def test_a_fit_runs_there_and_scores_the_same_on_the_cpu(clusters, gpu, tmp_path, caplog, settings):
+def test_a_fit_runs_there_and_scores_the_same_on_the_cpu(clusters, gpu, tmp_path, settings):
     region = Region.from_polygon(shapely.Polygon([(0, -1), (4, -0.5), (3.5, 2), (0.2, 1.7)]))
     events = clusters(sequences=1, rate=4.0, branching=0.25, marks=True, region=region)
     settings |= {"max_lag": 6.0, "wide_lag": 1.0, "core_radius": 0.6, "harmonics": 1, "samples": 3, "drift": False}
     settings |= {"radial_grid": (6, 6), "trend": "batch_size" in settings}
-    with caplog.at_level(logging.INFO, "kstpp"):
-        model = kstpp.fit(events, device=gpu, epochs=1, progress=False, **settings)
-    assert model.record["device"] == gpu and ("pairs are summed on the CPU" in caplog.text) == model.additive
+    model = kstpp.fit(events, device=gpu, epochs=1, progress=False, **settings)
+    assert model.record["device"] == gpu
     model.save(tmp_path / "model")
     points = events[0].points + 0.01
     on_the_cpu = kstpp.load(tmp_path / "model", "cpu").intensity(events[0], points)

@@ -141,6 +141,23 @@ def test_pair_counts_equal_the_compiled_loops(case):
     assert_near(*([each.radial, each._turning, each._marked] for each in (ours, theirs)), 1e-4)
 
 
+@pytest.mark.parametrize("marks", [False, True])
+def test_sums_counts_and_parents_with_local_density_equal_the_compiled_loops(clusters, untrained, marks):
+    events = clusters(sequences=2, marks=marks)
+    settings = {key: MEMORY[key] for key in ("lag_scale", "offset_scale", "max_lag", "wide_lag", "core_radius")}
+    model, results, parents = untrained(events, local_density=True, harmonics=2, **settings), [], []
+    integrator, windows = model.integrator, model._line(events).windows(32)
+    for path in (on_the_cpu_too, nullcontext):
+        with path(), torch.no_grad():
+            nodes = integrator.nodes(windows, 2, np.random.default_rng(0))
+            counted = CountedInfluence(model.parts.influence, nodes.pairs, nodes.levels)
+            results.append([nodes.influence, torch.as_tensor(nodes.weights), counted.radial, counted._turning])
+            mixture, uniforms = integrator._mixture(windows.line), np.random.default_rng(0).random(len(nodes.spots))
+            parents.append(integrator._sum_and_draw(mixture.table, nodes.pairs, mixture.rings.heights, 4, uniforms)[2])
+    assert_near(*results)
+    assert (parents[0] == parents[1]).mean() > 0.999 and (parents[0] == -1).any() and (parents[0] > 0).mean() > 0.5
+
+
 def test_the_outline_holds_what_the_polygon_does():
     islands = RING.polygon | shapely.Point(1.7, 0.5).buffer(0.3) | shapely.Point(5, 3).buffer(0.5)
     region, places = Region.from_polygon(islands), np.random.default_rng(0).uniform([-1, -2], [6, 4], (20_000, 2))

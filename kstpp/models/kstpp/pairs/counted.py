@@ -59,14 +59,9 @@ class CountedInfluence:
             self._bases[gp].append(torch.eye(waves).to(table.values))
         size, shape = profile.pieces(self._values, self.lags[:, None], self.radii)[0], self.shape()
         shapes = sizes, (*_TURNING_KNOTS, waves), (3, sum(kernel.mark_knots))
-        tables = [
-            profile.height * table.strength,
-            table.shrink,
-            torch.as_tensor(levels.positions).to(size),
-            size,
-            shape,
-        ]
-        count = partial(_count, kernel, tables, rates, shapes)
+        positions, factors = torch.as_tensor(levels.positions).to(size), pair_factors(kernel.local_density, size)
+        tables = [profile.height * table.strength, table.shrink, positions, size, shape, factors]
+        count = partial(_count, tables, rates, shapes)
         radial, turning, marked = count(pairs) if weights is None else _summed(count, pairs, weights)
         self.radial, self._turning, self._marked = radial.flatten(1), turning.flatten(1), marked
         if kernel.by_marks:
@@ -148,20 +143,18 @@ def _summed(count: Callable[[Pairs], list[Tensor]], pairs: Pairs, weights: Float
 
 
 def _count(
-    kernel: WarpedKernel,
     tables: list[Tensor],
     rates: tuple[float, ...],
     shapes: tuple[tuple[int, ...], ...],
     pairs: Pairs,
 ) -> list[Tensor]:
-    """The local density has a compiled form only."""
     like, sizes = tables[0], [(len(pairs.times), *shape) for shape in shapes]
-    if serves(like) and kernel.local_density is None:
+    if serves(like):
         found = [like.new_zeros(size) for size in sizes]
         counting.count_pairs(Points.of(pairs, like), tables, rates, found)
         return found
     counts, arrays = [np.zeros(size, np.float32) for size in sizes], (part.float().cpu().numpy() for part in tables)
     points = pairs.times, *pairs.places, pairs.ranges, np.float32(pairs.core_radius**2)
     sources = pairs.source_times, *pairs.source_places, pairs.source_levels, pairs.source_traits
-    count_pairs(points, sources, (*arrays, pair_factors(kernel.local_density), *map(np.float32, rates)), *counts)
+    count_pairs(points, sources, (*arrays, *map(np.float32, rates)), *counts)
     return [torch.as_tensor(part).to(like) for part in counts]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy import float32, int32, uint32, uint64
+from torch import Tensor
 
 from kstpp.arrays import Floats, Ints
 from kstpp.compiling import compiled
@@ -12,7 +13,7 @@ from kstpp.models.kstpp.pairs.table import Pairs, Table
 
 
 def sum_and_draw(
-    table: Table, factors: np.ndarray, pairs: Pairs, rings: Floats, count: int = 0, uniforms: Floats | None = None
+    table: Table, factors: Tensor, pairs: Pairs, rings: Floats, count: int = 0, uniforms: Floats | None = None
 ) -> tuple[Floats, Floats, Ints]:
     """At each point: the summed kernel, the summed rings, and `count` sources by systematic sampling (-1 for none)."""
     points, sources, shape = arguments(table, pairs)
@@ -21,7 +22,7 @@ def sum_and_draw(
     chosen, sums = np.full((len(pairs.times), count), -1), np.zeros((2, len(pairs.times)))
     most = int(np.diff(pairs.ranges).sum(axis=(1, 2)).max(initial=0))
     room = np.empty(most), np.empty(most, np.int64), np.zeros(0) if uniforms is None else uniforms
-    _visit(points, sources, tables, pairs.source_traits, factors, room, chosen, sums)
+    _visit(points, sources, tables, pairs.source_traits, factors.numpy(), room, chosen, sums)
     return sums[0], sums[1], chosen
 
 

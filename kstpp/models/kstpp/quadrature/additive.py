@@ -24,13 +24,15 @@ from kstpp.models.contract.model import to_numpy
 from kstpp.models.kstpp.background.lattice import as_tensor
 from kstpp.models.kstpp.background.term import Spots, spots_of
 from kstpp.models.kstpp.filters import aftershocks
-from kstpp.models.kstpp.pairs.parents import distinct, sum_and_draw
+from kstpp.models.kstpp.pairs import parents
 from kstpp.models.kstpp.pairs.table import Pairs, Table
 from kstpp.models.kstpp.parts import WarpedParts
 from kstpp.models.kstpp.quadrature.mixture import MAP_SHARE, Mixture, draw_places
 from kstpp.models.kstpp.quadrature.sampled import Sampled
 from kstpp.models.kstpp.spec import Spec
 from kstpp.models.kstpp.timeline import Timeline, Windows
+from kstpp.models.kstpp.torch_backend import parents as parents_in_torch
+from kstpp.models.kstpp.torch_backend import serves
 from kstpp.models.kstpp.triggering.local_density import LocalDensity, pair_factors
 
 _POINTS_A_BLOCK = 1 << 16
@@ -82,18 +84,16 @@ class Additive(Sampled):
         """Up to `count` links to each spot, whose values add up to its summed influence; and the spot of each."""
         assert spots.line is not None
         mixture, pairs, uniforms = self._mixture(spots.line), self._pairs(spots), rng.random(len(spots))
-        totals, _, chosen = sum_and_draw(
-            mixture.table, pair_factors(self.local_density), pairs, mixture.rings.heights, count, uniforms
-        )
-        owners, parents, shares = distinct(chosen)
+        totals, _, chosen = self._sum_and_draw(mixture.table, pairs, mixture.rings.heights, count, uniforms)
+        owners, drawn, shares = parents.distinct(chosen)
         lags = np.column_stack(
             [
-                pairs.times[owners] - pairs.source_times[parents],
-                (pairs.places[:, owners] - pairs.source_places[:, parents]).T,
+                pairs.times[owners] - pairs.source_times[drawn],
+                (pairs.places[:, owners] - pairs.source_places[:, drawn]).T,
             ]
         )
         weights = (totals * self.snapped(spots))[owners] * shares
-        links = self._links(lags, pairs.source_levels[parents], pairs.source_traits[parents], weights)
+        links = self._links(lags, pairs.source_levels[drawn], pairs.source_traits[drawn], weights)
         values = replace(links, weights=torch.ones_like(links.weights)).values(mixture.table, self.local_density)
         return owners, replace(links, weights=links.weights / values.clamp_min(1e-20))
 
@@ -269,10 +269,16 @@ class Additive(Sampled):
         if self.local_density is None:
             return super()._sum(mixture, found, positive)
         unit = self._parts.unit
-        total, density, _ = sum_and_draw(
-            mixture.table, pair_factors(self.local_density), found, mixture.rings.heights / unit
-        )
+        total, density, _ = self._sum_and_draw(mixture.table, found, mixture.rings.heights / unit)
         return torch.as_tensor(total).to(mixture.table.values), density * unit
+
+    def _sum_and_draw(
+        self, table: Table, pairs: Pairs, rings: Floats, count: int = 0, uniforms: Floats | None = None
+    ) -> tuple[Floats, Floats, Ints]:
+        backend = parents_in_torch if serves(table.values) else parents
+        return backend.sum_and_draw(
+            table, pair_factors(self.local_density, table.values), pairs, rings, count, uniforms
+        )
 
     def _boosts(self, line: Timeline) -> Floats:
         """How many events each of the line stands for."""

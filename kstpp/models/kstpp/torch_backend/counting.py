@@ -12,7 +12,7 @@ _MARGIN = 1e-4
 @torch.no_grad()
 def count_pairs(points: Points, tables: list[Tensor], rates: tuple[float, ...], counts: list[Tensor]) -> None:
     """`tables` are as `pairs/binning.py` has them; `counts` are its `radial`, `turning` and `marked`."""
-    strength, shrink, positions, size, shape = tables
+    strength, shrink, positions, size, shape, factors = tables
     lags, radii = counts[0].shape[1:]
     for tiles in points.tiles(marked=len(strength) > 1):
         radial, turning, marked = (each[tiles.rows] for each in counts)
@@ -20,6 +20,8 @@ def count_pairs(points: Points, tables: list[Tensor], rates: tuple[float, ...], 
         radius = distance * tiles.by_level(shrink)
         wide = 1 + radius.square()
         weight = tiles.counted * tiles.by_level(strength) / ((1 + tiles.lags) * wide)
+        if tiles.traits is not None:
+            weight *= tiles.local_density(factors)
         u, v = knot_index(tiles.lags, rates[0], lags - 1 - _MARGIN), knot_index(radius, rates[1], radii - 1 - _MARGIN)
         cell, late, far = _cell(u.clone(), v.clone(), radii)
         if tiles.levels is not None:

@@ -36,7 +36,7 @@ class Heights:
         return cls(values, table.strength.detach(), table.shrink.detach())
 
 
-class _LookUp:
+class LookUp:
     """The table at the pairs of one block."""
 
     def __init__(self, table: Table, tiles: Tiles) -> None:
@@ -98,7 +98,7 @@ def sweep(
     by_values = table.values.new_zeros(0 if slope is None else table.values.numel())
     by_logs = table.values.new_zeros(2, len(table.strength))
     for tiles in points.tiles(marked=len(table.strength) > 1):
-        found, rows = _LookUp(table, tiles), tiles.rows
+        found, rows = LookUp(table, tiles), tiles.rows
         totals[rows] = tiles.by_point(found.values.clamp_min(0) if positive else found.values)
         rings[rows] = tiles.by_point(found.rings(heights))
         if slope is not None:

@@ -36,6 +36,23 @@ class Tiles:
     """(T, WIDTH) one for a pair that counts, else zero."""
     levels: Tensor | None
     """(T * WIDTH,) of the sources' marks."""
+    first: Tensor
+    """(T,) each tile's first source."""
+    traits: Tensor | None
+    """Of all sources, as in `Runs`."""
+
+    def sources(self) -> Tensor:
+        """(T, WIDTH)"""
+        return self.first[:, None] + torch.arange(WIDTH, device=self.first.device)
+
+    def local_density(self, factors: Tensor) -> Tensor:
+        """`LocalDensity.factors` for each pair, from the exponential of its table."""
+        product, (along, across) = torch.ones_like(self.lags), factors.shape[2:]
+        if self.traits is not None:
+            cells = knot_index(self.lags, 2, along - 1).long() * across + knot_index(self.squares, 1, across - 1).long()
+            for own, traits in zip(factors, self.traits, strict=False):
+                product *= own.take(traits.index_select(0, self.first).long() * (along * across) + cells)
+        return product
 
     def by_point(self, values: Tensor) -> Tensor:
         return values.new_zeros(self.rows.stop - self.rows.start).index_add_(0, self.point, values.sum(1))
@@ -48,10 +65,14 @@ class Tiles:
 class Runs:
     """The sources, in the order that ranges refer to. Times and places are in units of the kernel's scales."""
 
-    def __init__(self, times: Tensor, places: Tensor, levels: Tensor, core_radius: float) -> None:
+    def __init__(
+        self, times: Tensor, places: Tensor, levels: Tensor, core_radius: float, traits: Tensor | None = None
+    ) -> None:
         columns = (pad(column, (0, WIDTH)).unfold(0, WIDTH, 1) for column in (times, *places, levels.long()))
         self.times, self.xs, self.ys, self.levels = columns
         self.core_radius = core_radius
+        self.traits = None if traits is None else pad(traits.T, (0, WIDTH)).unfold(1, WIDTH, 1)
+        """(GPs, sources, WIDTH) of the local density."""
         self.masks = places.new_ones(WIDTH + 1, WIDTH).tril(-1)
 
 
@@ -70,10 +91,11 @@ class Points:
         """Points that the host has chosen. Their sources go to the device once."""
         device, key = like.device, (like.device, like.dtype)
         if key not in pairs.copies:
-            times, places, levels = (
-                upload(part, device) for part in (pairs.source_times, pairs.source_places, pairs.source_levels)
+            parts = pairs.source_times, pairs.source_places, pairs.source_levels, pairs.source_traits
+            times, places, levels, traits = (upload(part, device) for part in parts)
+            pairs.copies[key] = Runs(
+                times, places.to(like), levels, pairs.core_radius, traits if traits.numel() else None
             )
-            pairs.copies[key] = Runs(times, places.to(like), levels, pairs.core_radius)
         blocks = blocks_of(count_tiles(torch.as_tensor(pairs.ranges)).sum(1).numpy(), device)
         times, places, ranges = (upload(part, device) for part in (pairs.times, pairs.places, pairs.ranges))
         return cls(times, places.to(like), ranges, pairs.copies[key], blocks)
@@ -97,7 +119,7 @@ class Points:
                 limits = torch.where(run == point * columns, torch.inf, counted.new_full((), sources.core_radius**2))
                 counted *= torch.le(squares, limits[:, None], out=torch.empty_like(squares))
             levels = sources.levels.index_select(0, first).flatten() if marked else None
-            yield Tiles(rows, point, lags.clamp_min_(0), offsets, squares, counted, levels)
+            yield Tiles(rows, point, lags.clamp_min_(0), offsets, squares, counted, levels, first, sources.traits)
 
 
 def count_tiles(ranges: Tensor) -> Tensor:

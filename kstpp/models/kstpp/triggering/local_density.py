@@ -201,11 +201,9 @@ class LocalDensity(nn.Module):
         return np.log(sums + 1e-20)
 
 
-def pair_factors(local_density: LocalDensity | None) -> np.ndarray:
-    """The exponential of its `logs`, for the pair loops."""
-    if local_density is None:
-        return np.ones((1, 1, 1, 1), np.float32)
-    return local_density.logs().detach().exp().float().cpu().numpy()
+def pair_factors(local_density: LocalDensity | None, like: Tensor) -> Tensor:
+    """The exponential of its `logs`, for the pair sums."""
+    return like.new_ones(1, 1, 1, 1) if local_density is None else local_density.logs().detach().exp()
 
 
 def _levels(fractions: Floats) -> Ints:
