@@ -36,7 +36,7 @@ def epoch(trainer: Trainer) -> tuple[float, float, float]:
 
 
 def share_outside_operators(trainer: Trainer) -> float:
-    """Over one group of steps and the drawing of their nodes, or one round of passes. The profiler counts as outside."""
+    """Over one group of steps and the drawing of their nodes, or a round of passes. The profiler is outside."""
     rng = np.random.default_rng(0)
     model = trainer.model.train()
     steps = [] if model.solves else model.batches(trainer.train, rng)[:PROFILED_STEPS]
