@@ -124,5 +124,5 @@ def _first_start(settings: Monitor, length: float, as_of: float) -> float:
     if settings.start is not None:
         return parse_time(settings.start, frame)
     wall = frame.dates(np.array([as_of])).tz_localize(None).floor("D" if length >= 1 else "h")
-    wall -= np.timedelta64(wall.dayofweek[0] * (length % 7 == 0), "D")
+    wall -= np.timedelta64(wall.day_of_week[0] * (length % 7 == 0), "D")
     return float(frame.days(wall.tz_localize(frame.timezone, ambiguous=[True], nonexistent="shift_forward"))[0])

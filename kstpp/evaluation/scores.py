@@ -58,8 +58,14 @@ def score_in_detail(
 
 @torch.no_grad()
 def terms_of(model: Model, events: Events, seed: int, effort: int = 1) -> list[Terms]:
-    """Each sequence gets nodes of its own. On shared ones, like sequences err alike, and the errors never cancel."""
-    return [model.terms(sequence, seed + _SEEDS_APART * index, effort) for index, sequence in enumerate(events)]
+    """Each sequence gets nodes of its own. On shared ones, like sequences err alike, and the errors never cancel.
+
+    Its seed comes from its rank by content, so the order of the sequences changes no score.
+    """
+    ranks = np.lexsort(np.transpose([(part.times.sum(), len(part)) for part in events]).reshape(2, -1)).argsort()
+    return [
+        model.terms(part, seed + _SEEDS_APART * int(rank), effort) for part, rank in zip(events, ranks, strict=True)
+    ]
 
 
 def accurate_terms(model: Model, events: Events, seed: int = 0) -> tuple[list[Terms], float]:

@@ -54,7 +54,7 @@ def test_candidates_are_made_at_little_more_than_the_share_that_is_recorded(cata
 def test_many_great_events_are_not_refused_as_too_fertile_together(models, catalog, monkeypatch):
     model, rng, history = models[1], np.random.default_rng(0), catalog([MAIN], 10.0)[0].select(slice(0))
     expected_offspring, count = ExpectedOffspring(model, (2.0, 6.0), 2.0), 2000
-    events = np.tile([*MAIN, 20.0, 0.0], (count, 1))
+    events = np.tile([*MAIN, 20.0, 0.0, 1.0], (count, 1))
     monkeypatch.setattr(draws, "_MOST_CANDIDATES", count * 20 * expected_offspring.total(events[:1, 3]).item() / 2)
     monkeypatch.setattr(dominating, "_PARENTS_A_BLOCK", count)
     monkeypatch.setattr(dominating, "_OFFSPRING_A_PARENT", draws._MOST_CANDIDATES / count / 50)

@@ -105,7 +105,7 @@ def test_cut_out_holidays_are_gaps_and_weekends_are_not():
     table = town(15_000)
     holidays = (table.time.dt.month == 7) & table.time.dt.day.isin([3, 4])
     assert "No event was recorded from 202" in said(read_events(table[~holidays]))
-    assert "No event was recorded" not in said(read_events(table[table.time.dt.weekday < 5]))
+    assert "No event was recorded" not in said(read_events(table[table.time.dt.day_of_week < 5]))
 
 
 def test_observed_states_the_period():
