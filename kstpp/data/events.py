@@ -113,8 +113,10 @@ class EventSequence:
 
     @cached_property
     def with_outside(self) -> "EventSequence":
-        """All that can trigger an event within the window, in one row. Those outside have no further marks, and
-        none has a type."""
+        """All that can trigger an event within the window, in one row. It has no types.
+
+        The further marks of the events outside are NaN.
+        """
         if self.outside is None:
             return self
         parts = self, self.outside.select(self.outside.times < self.end)
