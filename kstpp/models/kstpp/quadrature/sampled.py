@@ -89,7 +89,7 @@ class Sampled(Integrator):
         sites = [term for term in parts.background.terms if isinstance(term, Sites)]
         self._snapping = Snapping(sites[0]) if settings.snapping and sites else None
         self._rings: Memo[Rings] = Memo()
-        self._sources: dict[Timeline, tuple[Sources, MarkLevels]] = {}
+        self._sources: dict[Timeline, tuple[Sources, MarkLevels, Memo[Mixture]]] = {}
         self._effects = settings.sequence_effects
 
     def allow_sequence_effects(self, deviation: float) -> None:
@@ -325,10 +325,14 @@ class Sampled(Integrator):
         return total, density * parts.unit
 
     def _mixture(self, line: Timeline) -> Mixture:
-        kernel, table = self._parts.influence, self.mark_levels(line).table()
-        return Mixture.of(
-            table, self._rings.get(kernel.parameters(), lambda: proposal(kernel, table, self._parts.unit))
-        )
+        kernel, (_, levels, kept) = self._parts.influence, self._indexed(line)
+
+        def build() -> Mixture:
+            table = levels.table()
+            rings = self._rings.get(kernel.parameters(), lambda: proposal(kernel, table, self._parts.unit))
+            return Mixture.of(table, rings)
+
+        return kept.get(kernel.parameters(), build)
 
     def mark_levels(self, line: Timeline) -> MarkLevels:
         return self._indexed(line)[1]
@@ -336,7 +340,7 @@ class Sampled(Integrator):
     def _sources_of(self, line: Timeline) -> Sources:
         return self._indexed(line)[0]
 
-    def _indexed(self, line: Timeline) -> tuple[Sources, MarkLevels]:
+    def _indexed(self, line: Timeline) -> tuple[Sources, MarkLevels, Memo[Mixture]]:
         """The indexes of the two latest time lines are kept: those of the training and the validation data."""
         if line not in self._sources:
             influence, count = self._parts.influence, len(line.times)
@@ -344,5 +348,5 @@ class Sampled(Integrator):
             traits = local_density.traits_of(line, incompleteness) if local_density else np.empty((count, 0), np.int64)
             levels = MarkLevels(influence, line)
             built = Sources(line, influence.support, levels.of_events, traits, self._domain.region)
-            self._sources = dict([*self._sources.items()][-1:]) | {line: (built, levels)}
+            self._sources = dict([*self._sources.items()][-1:]) | {line: (built, levels, Memo())}
         return self._sources[line]
