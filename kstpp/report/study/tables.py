@@ -249,11 +249,16 @@ def training_table(rows: list[Row], source: str) -> Table | None:
     table = score_table("training", "Training", caption, scores, [row for row in rows if row.runs], source)
     if table is None:
         return None
-    settings = {row.name: _settings(row.runs[0]) for row in rows if row.runs}
+    settings = {row.name: _settings(row.runs) for row in rows if row.runs}
     body = [[*cells, Cell(settings.get(cells[0].text, ""))] for cells in table.rows]
     return replace(table, columns=[*table.columns, Column("Settings", numeric=False)], rows=body)
 
 
-def _settings(run: Run) -> str:
-    changes = (f"{key}={number(value, 6) if type(value) is float else value}" for key, value in run.overrides.items())
-    return ", ".join([f"{run.preset} preset", *changes])
+def _settings(runs: Sequence[Run]) -> str:
+    """A search may choose other values for each seed."""
+    changes = []
+    for key in runs[0].overrides:
+        values = [run.overrides.get(key) for run in runs]
+        shown = [number(value, 6) if type(value) is float else str(value) for value in values]
+        changes.append(f"{key}={shown[0]}" if len(set(shown)) == 1 else f"{key}={' / '.join(shown)} by seed")
+    return ", ".join([f"{runs[0].preset} preset", *changes])

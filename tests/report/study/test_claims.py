@@ -1,5 +1,6 @@
 """Verdicts on made-up evidence."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from kstpp.evaluation.paired import Errors
 from kstpp.report.study.claims import claim_table
 from kstpp.report.study.runs import Run
-from kstpp.report.study.tables import Row
+from kstpp.report.study.tables import Row, training_table
 from kstpp.report.study.verdicts import against_printed, verdict
 
 RIVALS = ("poisson", "sthp", "njsde", "nstpp", "deepstpp", "dstpp")
@@ -138,3 +139,11 @@ def test_the_driver_of_cost(seconds, word):
 )
 def test_a_published_figure(seeds, printed, better, word):
     assert verdict(against_printed(seeds, printed), better) == word
+
+
+def test_a_setting_that_a_search_chose_differently_is_shown_for_each_seed():
+    alike = row("kstpp", record={"epochs": [{"seconds": 1.0}], "seconds": 2.0}, distance=[1.0, 1.0])
+    chosen = [{"epochs": 5, "sharpness": value} for value in (None, 0.5)]
+    runs = [replace(run, overrides=each) for run, each in zip(alike.runs, chosen, strict=True)]
+    (cells,) = training_table([replace(alike, runs=runs)], "set").rows
+    assert cells[-1].text == "paper preset, epochs=5, sharpness=None / 0.5 by seed"
