@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import sys
 import threading
@@ -180,6 +181,18 @@ def test_a_fresh_clone_makes_the_third_forecast_again_bit_for_bit(space, ten_wee
     output = clone.run("dvc", "repro", "--force", "--single-item", f"monitors/town/{LABELS[2]}/dvc.yaml:forecast")
     assert "Running stage" in output
     assert contents(clone, LABELS[2]) == contents(space, LABELS[2])
+
+
+def test_a_monitor_that_a_release_stored_goes_on(space):
+    stored = Workspace(space.folder.parent / "stored", space.environment)
+    space.run("kstpp", "init", stored.folder)
+    (stored.folder / "dvc.yaml").unlink()
+    shutil.unpack_archive(Path(__file__).parents[1] / "stored/monitor-1.zip", stored.folder)
+    before = [contents(stored, label) for label in LABELS[:2]]
+    stored.run("python", "-m", "flows", "monitor", "town", "--as-of", LABELS[2])
+    assert [contents(stored, label) for label in LABELS[:2]] == before
+    assert read(stored, 2, "fit.json")["action"] == "updated"
+    assert list(read(stored, 2, "scores.json")["scores"]) == LABELS[:2]
 
 
 def test_a_model_that_fails_its_checks_gives_way_to_the_old_one(space, three_weeks, monkeypatch):

@@ -9,7 +9,7 @@ import pytest
 import kstpp
 
 
-@pytest.mark.parametrize("archive", ["format-1.zip", "format-2.zip", "format-3.zip"])
+@pytest.mark.parametrize("archive", ["format-1.zip", "format-2.zip", "format-3.zip", "format-3-more-kinds.zip"])
 def test_stored_models_score_their_stored_events_as_before(archive, tmp_path):
     shutil.unpack_archive(Path(__file__).with_name(archive), tmp_path)
     events = {path.stem: kstpp.read_events(path) for path in tmp_path.glob("*.parquet")}

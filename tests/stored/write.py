@@ -1,6 +1,7 @@
-"""Store events and one small model of each kind in today's formats: python tests/stored/write.py FILE.zip
+"""Store events and one small model of each kind in today's formats: python tests/stored/write.py FILE.zip [KIND ...]
 
-Run it once for each new format version. An archive that a release holds is never written again.
+Run it once for each new format version, or for the kinds that a format has gained.
+An archive that a release holds is never written again.
 """
 
 import json
@@ -28,6 +29,9 @@ VARIANTS = {name: (name, "default", {}) for name in MODELS} | {
     "kstpp-covariates": ("kstpp", "default", {"radial_grid": (8, 6), "covariate": (RAIN, "rain")}),
     "kstpp-types": ("kstpp", "default", {"radial_grid": (8, 6), "time_head": "off"}),
     "kstpp-addresses": ("kstpp", "default", {"radial_grid": (8, 6)}),
+    "kstpp-marks": ("kstpp", "default", {"radial_grid": (8, 6)}),
+    "kstpp-outside": ("kstpp", "default", {"radial_grid": (8, 6)}),
+    "kstpp-repeats": ("kstpp", "default", {"radial_grid": (8, 6), "sequence_effects": 0.3}),
     "etas": ("etas", "default", {"background": "smoothed", "background_grid": 16}),
 }
 
@@ -44,14 +48,20 @@ def catalogs():
         "events": kstpp.read_events(table, mark="mag"),
         "kstpp-types": kstpp.read_events(table.assign(kind=["a", "b"] * len(parents)), type="kind"),
         "kstpp-addresses": kstpp.read_events(table.assign(lon=lon[rows], lat=lat[rows])),
+        "kstpp-marks": kstpp.read_events(table.assign(depth=rng.uniform(0, 20, len(table))), mark=["mag", "depth"]),
+        "kstpp-outside": kstpp.read_events(table, region=(-116.9, -116.1, 33.1, 33.9), mark="mag"),
+        "kstpp-repeats": kstpp.read_events(
+            pd.DataFrame({"sequence": days // 5, "t": days % 5, "x": lon + 117, "y": lat - 33}), coordinates="plain"
+        ),
     }
 
 
-def store(folder):
+def store(folder, labels):
     found, scores = catalogs(), {}
-    for label, events in found.items():
-        write_events(events, folder / f"{label}.parquet")
-    for label, (name, preset, own) in VARIANTS.items():
+    for label in found.keys() & {"events", *labels}:
+        write_events(found[label], folder / f"{label}.parquet")
+    for label in labels:
+        name, preset, own = VARIANTS[label]
         events = found.get(label, found["events"])
         known = model_class(name).settings_class.model_fields
         settings = {key: value for key, value in SMALL.items() if key in known} | own
@@ -63,5 +73,5 @@ def store(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        store(Path(scratch))
+        store(Path(scratch), sys.argv[2:] or list(VARIANTS))
         shutil.make_archive(sys.argv[1].removesuffix(".zip"), "zip", scratch)
