@@ -121,12 +121,9 @@ def checkpoints_for(out: Path) -> Path:
 
 def _checks(job: "Job", model: "Model") -> list[str]:
     """Those that need no rival. The report runs all, and gives the verdict."""
-    from kstpp.inference.checking import DRAWS, count_events
-    from kstpp.inference.draws import posterior_draws
-    from kstpp.models.contract.kernel import KernelModel
+    from kstpp.inference.checking import count_events
 
-    draws = posterior_draws(model, job.seed, DRAWS) if isinstance(model, KernelModel) else []
-    checks = count_events(model, model.domain.align(job.train), draws, job.seed).checks
+    checks = count_events(model, model.domain.align(job.train), job.seed).checks
     return [f"The fit has failed a check. {each.detail}" for each in checks if not (each.passed or each.touches)]
 
 

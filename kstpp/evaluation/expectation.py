@@ -1,6 +1,6 @@
 """A model's intensity integrated over the windows of some events, on fresh nodes whose number is fixed beforehand."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,10 +52,13 @@ def expectation(model: KernelModel, events: Events, seed: int = 0) -> Expectatio
 
 @torch.no_grad()
 def draws_over_fit(
-    model: KernelModel, draws: Sequence[KernelModel], events: Events, expected: Expectation, seed: int, among: Bools
+    model: KernelModel, draws: Iterable[KernelModel], events: Events, expected: Expectation, seed: int, among: Bools
 ) -> Floats:
-    """The events that each draw expects, for each one that the fit does, on a part of the nodes `among`."""
-    rng, totals = np.random.default_rng(seed), np.zeros(1 + len(draws))
+    """The events that each draw expects, for each one that the fit does, on a part of the nodes `among`.
+
+    A draw keeps an index of the events that it has seen, so give them one at a time.
+    """
+    rng, parts = np.random.default_rng(seed), []
     chosen = rng.permutation(np.unique(expected.owners[among]))[:_DRAW_SEQUENCES]
     nodes = np.sort(rng.permutation(np.flatnonzero(among & np.isin(expected.owners, chosen)))[:_DRAW_NODES])
     for index in chosen:
@@ -63,9 +66,10 @@ def draws_over_fit(
         points = expected.points[rows]
         # Without the later events, no draw has to follow them.
         known = events[index].window(events[index].start, float(points[:, 0].max(initial=events[index].start)))
-        values = np.array([_intensities(each, known, points) for each in (model, *draws)])
-        totals += values @ (expected.masses[rows] / np.maximum(values[0], np.finfo(float).tiny))
-    return totals[1:] / totals[0]
+        fitted = np.maximum(_intensities(model, known, points), np.finfo(float).tiny)
+        parts.append((known, points, expected.masses[rows] / fitted))
+    totals = [sum(_intensities(draw, known, points) @ weights for known, points, weights in parts) for draw in draws]
+    return np.array(totals) / expected.masses[nodes].sum()
 
 
 def _intensities(model: KernelModel, sequence: EventSequence, points: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """Measuring what the checks of a fit need, at a cost that is bounded beforehand."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +13,7 @@ from kstpp.evaluation.diagnostics import Counts, Rescaling
 from kstpp.evaluation.expectation import draws_over_fit, expectation
 from kstpp.evaluation.held_out import Trial, divide
 from kstpp.inference import trust
+from kstpp.inference.draws import each_draw
 from kstpp.inference.influences import Influences
 from kstpp.inference.trust import Check, Total, Trust
 from kstpp.models.contract.intensity import IntensityModel
@@ -21,7 +21,7 @@ from kstpp.models.contract.kernel import KernelModel
 from kstpp.models.contract.model import Model
 from kstpp.models.kstpp.triggering.types.model import TypedKSTPP
 
-DRAWS = 8
+_DRAWS = 8
 _EVENTS_A_BLOCK = 1 << 14
 
 
@@ -44,17 +44,17 @@ class Examination:
     rescaling: Rescaling | None
 
 
-def count_events(model: Model, events: Events, draws: Sequence[KernelModel], seed: int) -> Counted:
+def count_events(model: Model, events: Events, seed: int) -> Counted:
     """A model without a kernel has no rule for so long an integral. Its counts are checked on the tested events."""
     if not isinstance(model, KernelModel):
         return Counted()
     try:
-        return _count_events(model, events, draws[:DRAWS], seed)
+        return _count_events(model, events, seed)
     except BREAKDOWNS as error:
         return Counted([Check("count", False, f"The expected events could not be counted: {cause_of(error)}")])
 
 
-def _count_events(model: KernelModel, events: Events, draws: Sequence[KernelModel], seed: int) -> Counted:
+def _count_events(model: KernelModel, events: Events, seed: int) -> Counted:
     expected, division = expectation(model, events, seed), divide(model, events)
     if not np.isfinite(expected.masses @ expected.masses):
         raise FloatingPointError("the intensity overflows")
@@ -66,8 +66,9 @@ def _count_events(model: KernelModel, events: Events, draws: Sequence[KernelMode
     else:
         masses = expected.masses[among := expected.within(events, trained)]
         checks = [trust.count_check(total := Total(trained.count, float(masses.sum()), float(masses @ masses)))]
-    if draws and among.any():
-        checks.append(trust.draws_check(draws_over_fit(model, draws, events, expected, seed, among).tolist()))
+    draws = each_draw(model, seed, _DRAWS)
+    if among.any() and (ratios := draws_over_fit(model, draws, events, expected, seed, among).tolist()):
+        checks.append(trust.draws_check(ratios))
     return Counted(checks, total, *diagnostics.expected_counts(expected, events))
 
 

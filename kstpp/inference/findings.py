@@ -130,7 +130,7 @@ def findings_of(
         refits = [stack.enter_context(Worker(each)) for each in fits]
         draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []
         on_step("Checking the fit")
-        counted, shares = count_events(model, events, draws, seed), share_checks(model, events, found)
+        counted, shares = count_events(model, events, seed), share_checks(model, events, found)
         variants = [each.result() for each in refits]
         on_step("Comparing with rivals")
         trial = apart.result()
@@ -162,11 +162,9 @@ def findings_of(
 
 def trust_of(model: Model, events: Events, seed: int) -> Trust:
     """The checks of `explain` alone. `events` must be aligned with the model's domain."""
-    draws = posterior_draws(model, seed) if isinstance(model, KernelModel) else []
     shares = share_checks(model, events, find_influences(model, events, seed))
-    return examine(
-        model, count_events(model, events, draws, seed), shares, run_trial(model, events, seed, only_checks=True), seed
-    ).trust
+    trial = run_trial(model, events, seed, only_checks=True)
+    return examine(model, count_events(model, events, seed), shares, trial, seed).trust
 
 
 def _as_estimate(gain: Gain) -> Estimate | None:

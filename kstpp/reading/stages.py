@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
+import pyarrow as pa
+
 from kstpp.data.domain import Domain
 from kstpp.data.events import Events
 from kstpp.data.frame import Frame
@@ -171,6 +173,8 @@ def understand(
     reusable = {
         key: value for key, value in reusable.items() if key not in ("region", "observed") and value is not None
     }
+    # Arrow would keep the memory in which it parsed the text, and nothing else can use that.
+    pa.default_memory_pool().release_unused()
     return Reading(events, parsed.table.format, parsed.columns, parsed.time_form, rule, reusable, parsed.table)
 
 

@@ -10,8 +10,7 @@ import kstpp
 from kstpp.data.domain import Domain
 from kstpp.data.splits import TEST_SHARE, hold_out
 from kstpp.evaluation import held_out
-from kstpp.inference.checking import DRAWS, count_events
-from kstpp.inference.draws import posterior_draws
+from kstpp.inference.checking import count_events
 from kstpp.models.kstpp.link import MEDIUM
 from kstpp.models.kstpp.selection.choices import select
 from kstpp.models.kstpp.settings import KSTPPSettings
@@ -30,7 +29,7 @@ def fitted(events, **settings):
     """The model, and its forecast once its counts and draws have passed."""
     model = kstpp.fit(hold_out(events, TEST_SHARE)[0], progress=False, samples=16, **settings)
     events = model.domain.align(events)
-    checks = count_events(model, events, posterior_draws(model, 0, DRAWS), 0).checks
+    checks = count_events(model, events, 0).checks
     assert [(check.name, check.passed) for check in checks] == [("count", True), ("posterior_draws", True)]
     return model, kstpp.forecast(model, events, simulations=100)
 

@@ -269,3 +269,20 @@ def test_memory_follows_the_block_and_not_the_pairs(clusters, untrained, monkeyp
     table = model.parts.influence.table()
     peak = peak_bytes(lambda: sweep(table, step.points, step.heights, lambda rows, total, rings: total))
     assert 50 * 100_000 < peak - table.values.nbytes < 170 * 100_000
+
+
+@pytest.mark.parametrize("fullest", [0.0, 2.0])
+def test_counts_that_are_kept_in_blocks_give_the_same_totals_and_gradients(case, monkeypatch, fullest):
+    events, model = case
+    monkeypatch.setattr("kstpp.models.kstpp.pairs.counted._POINTS_A_SPARSE_BLOCK", 100)
+    monkeypatch.setattr("kstpp.models.kstpp.pairs.sparse._FULLEST", fullest)
+    with torch.no_grad():
+        nodes = model.integrator.nodes(model._line(events).windows(32), 4, np.random.default_rng(0))
+    weights, results = torch.linspace(1, 2, len(nodes.spots)), []
+    trained = [each for each in model.parts.influence.parameters() if each.requires_grad]
+    for only_total in (True, False):
+        counted = CountedInfluence(model.parts.influence, nodes.pairs, nodes.levels, only_total=only_total)
+        assert isinstance(counted.radial, torch.Tensor) != only_total
+        total = counted.total()
+        results.append([total, *torch.autograd.grad(total @ weights, trained)])
+    assert_near(*results, 1e-4)

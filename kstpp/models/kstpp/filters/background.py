@@ -23,6 +23,7 @@ UPDATES_A_PERIOD = 512
 _EFFECT_KNOTS, _EFFECT_WIDTH = 7, 0.4
 _NODES_A_WAIT, _NODES_AN_UPDATE = 6, 96
 """An event raises the knots around it, and only nodes there can hold them down."""
+_UPDATES_A_BLOCK, _WAITS_A_BLOCK = 64, 16_384
 _FIRST_AGE = 1 / 16
 """The end of a smoothed curve is about as uncertain as this much of a period's wandering."""
 _LARGEST_STATE = 10.0
@@ -113,7 +114,7 @@ def follow(
             firsts, stops, states = earlier.firsts.tolist(), earlier.stops.tolist(), list(earlier.states)
             own, clock, later = deepcopy(earlier.kalman), line.times[stops[-1] - 1], events >= stops[-1]
             events, times, starts = events[later], times[later], starts[later]
-        for block in blocks(len(events), 64 * every):
+        for block in blocks(len(events), every * int(np.clip(_WAITS_A_BLOCK // every, 1, _UPDATES_A_BLOCK))):
             found = stretch(index, events[block], starts[block], times[block], size)
             for rows in blocks(block.stop - block.start, every):
                 now = times[block][rows][-1]

@@ -41,7 +41,7 @@ class Counted(Offspring):
 
     def __init__(self, kernel: WarpedKernel, nodes: Nodes) -> None:
         count = nodes.events
-        self._at_events = CountedInfluence(kernel, nodes.pairs[:count], nodes.levels)
+        self._at_events = CountedInfluence(kernel, nodes.pairs[:count], nodes.levels, only_total=True)
         self._at_nodes = CountedInfluence(
             kernel, nodes.pairs[count:], nodes.levels, nodes.weights * nodes.snapped[count:]
         )

@@ -5,6 +5,7 @@ It is exact in the radial profile, up to interpolation. In directions and marks 
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -15,6 +16,7 @@ from kstpp.gp.grid import GridGP
 from kstpp.gp.kronecker import mode_products
 from kstpp.models.kstpp.background.term import Factors
 from kstpp.models.kstpp.pairs.binning import count_pairs, octave_knots
+from kstpp.models.kstpp.pairs.sparse import SparseRows, compressed
 from kstpp.models.kstpp.pairs.table import Pairs
 from kstpp.models.kstpp.torch_backend import counting, serves
 from kstpp.models.kstpp.torch_backend.tiles import Points
@@ -25,7 +27,7 @@ from kstpp.models.kstpp.triggering.warped import WarpedKernel
 
 _KNOTS = 28, 22
 _TURNING_KNOTS = 7, 8
-_POINTS_A_BLOCK = 4096
+_POINTS_A_BLOCK, _POINTS_A_SPARSE_BLOCK = 4096, 16_384
 _KNOTS_AN_OCTAVE, _FEWEST_KNOTS, _NEGLIGIBLE_LAG = 3.5, 10, 1e-5
 _MARK_MOVES = (2.5, 0.7)
 """How far the log strength and the log range of a mark may go before the pairs must be counted again."""
@@ -33,8 +35,18 @@ _MARK_MOVES = (2.5, 0.7)
 
 class CountedInfluence:
     @torch.no_grad()
-    def __init__(self, kernel: WarpedKernel, pairs: Pairs, levels: MarkLevels, weights: Floats | None = None) -> None:
-        """With `weights` on the points, only weighted sums of them are kept. That serves an integral without a link."""
+    def __init__(
+        self,
+        kernel: WarpedKernel,
+        pairs: Pairs,
+        levels: MarkLevels,
+        weights: Floats | None = None,
+        only_total: bool = False,
+    ) -> None:
+        """With `weights` on the points, only weighted sums of them are kept. That serves an integral without a link.
+
+        `only_total` gives up `slopes` and the rows of `radial`, so that the counts at many points can be kept sparse.
+        """
         self.kernel, profile, table = kernel, kernel.profile, levels.table()
         scales = kernel.support.lag_scale, kernel.support.offset_scale
         extents = [span.high / scale for span, scale in zip(profile.spans, scales, strict=True)]
@@ -62,8 +74,14 @@ class CountedInfluence:
         positions, factors = torch.as_tensor(levels.positions).to(size), pair_factors(kernel.local_density, size)
         tables = [profile.height * table.strength, table.shrink, positions, size, shape, factors]
         count = partial(_count, tables, rates, shapes)
-        radial, turning, marked = count(pairs) if weights is None else _summed(count, pairs, weights)
-        self.radial, self._turning, self._marked = radial.flatten(1), turning.flatten(1), marked
+        self.radial: Any
+        self._turning: Any
+        if only_total and len(pairs.times) > _POINTS_A_SPARSE_BLOCK and not serves(size):
+            self.radial, self._turning, marked = _sparse(count, pairs)
+        else:
+            radial, turning, marked = count(pairs) if weights is None else _summed(count, pairs, weights)
+            self.radial, self._turning = radial.flatten(1), turning.flatten(1)
+        self._marked = marked
         if kernel.by_marks:
             self._first_logs = self._mark_logs()
             # The knots of each mark hold every pair once.
@@ -140,6 +158,13 @@ def _summed(count: Callable[[Pairs], list[Tensor]], pairs: Pairs, weights: Float
         for rows in blocks(len(weights), _POINTS_A_BLOCK) or [slice(0)]
     ]
     return [torch.stack(each) for each in zip(*parts, strict=True)]
+
+
+def _sparse(count: Callable[[Pairs], list[Tensor]], pairs: Pairs) -> tuple[SparseRows, SparseRows, Tensor]:
+    parts = (count(pairs[rows]) for rows in blocks(len(pairs.times), _POINTS_A_SPARSE_BLOCK))
+    kept = [(compressed(radial), compressed(turning), marked) for radial, turning, marked in parts]
+    radial, turning, marked = map(list, zip(*kept, strict=True))
+    return SparseRows(radial), SparseRows(turning), torch.cat(marked)
 
 
 def _count(

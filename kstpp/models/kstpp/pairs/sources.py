@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from kstpp.arrays import Floats, Ints
+from kstpp.arrays import Floats, Ints, blocks
 from kstpp.data.region import Region
 from kstpp.models.kstpp.pairs.table import Pairs
 from kstpp.models.kstpp.timeline import Timeline
 from kstpp.models.kstpp.triggering.support import Support
 
 MOST_CELLS_A_SIDE = 1 << 14
+_POINTS_A_BLOCK = 1 << 16
 
 
 class Sources:
@@ -43,20 +44,26 @@ class Sources:
     def pairs(self, times: Floats, locations: Floats, seen: Ints) -> Pairs:
         """For points in line time that know the first `seen` events of the line."""
         support, recent = self.support, self.recent(times, seen)
-        ranges = np.stack([recent, seen], axis=1)[:, None]
+        ranges = np.empty((len(times), 1 if self._keys is None else 10, 2), dtype=np.int64)
+        ranges[:, 0, 0], ranges[:, 0, 1] = recent, seen
         if self._keys is not None:
-            count = len(self._keys)
-            old = np.stack([np.minimum(self.line.before(times - support.max_lag), recent), recent], axis=1)
-            around = (np.arange(-1, 2)[:, None] * self._shape[1] + np.arange(-1, 2)).ravel()
-            keys = self._cells(locations)[:, None] * (count + 1) + old
-            # Searching in the order of the keys is several times quicker than at random.
-            order = np.argsort(keys[:, 1])
-            found = np.empty((len(times), len(around), 2), dtype=np.int64)
-            found[order] = np.searchsorted(self._keys, keys[order].T[:, None] + around[:, None] * (count + 1)).T
-            ranges = np.concatenate([ranges, count + found], axis=1)
+            for rows in blocks(len(times), _POINTS_A_BLOCK):
+                ranges[rows, 1:] = self._old(self._keys, times[rows], locations[rows], recent[rows])
         core = support.core_radius / support.offset_scale
-        scaled = times / support.lag_scale, self._scaled(locations), np.ascontiguousarray(ranges)
+        scaled = times / support.lag_scale, self._scaled(locations), ranges
         return Pairs(*scaled, self._times, self._places, self._levels, core, self._traits, self._copies)
+
+    def _old(self, known: Ints, times: Floats, locations: Floats, recent: Ints) -> Ints:
+        """The ranges of the older sources in the nine cells around each point."""
+        count = len(known)
+        old = np.stack([np.minimum(self.line.before(times - self.support.max_lag), recent), recent], axis=1)
+        around = (np.arange(-1, 2)[:, None] * self._shape[1] + np.arange(-1, 2)).ravel()
+        keys = self._cells(locations)[:, None] * (count + 1) + old
+        # Searching in the order of the keys is several times quicker than at random.
+        order = np.argsort(keys[:, 1])
+        found = np.empty((len(times), len(around), 2), dtype=np.int64)
+        found[order] = np.searchsorted(known, keys[order].T[:, None] + around[:, None] * (count + 1)).T
+        return count + found
 
     def _scaled(self, locations: Floats) -> np.ndarray:
         return np.ascontiguousarray(((locations - self._centre) / self.support.offset_scale).T, dtype=np.float32)
