@@ -1,7 +1,7 @@
 """What covariates do to the background, and where it is higher than the exposure explains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -109,11 +109,14 @@ def _blind_to_addresses(model: KernelModel, train: Events, seed: int) -> KernelM
     """Without sites, a kernel or a fine map would take up the repeats, most of all where the rate is high.
 
     Offspring then count as background. They fall near their parents, and so leave ratios between places as they are.
+    The places are those recorded, since the jitter of an address would carry some of its events into the next district.
     """
     region, finest = train.region, model.settings.model_dump()["background_grid"]
     side = (_ADDRESSES_A_CELL * region.area / _addresses(train)) ** 0.5
     grid = np.clip(np.round(region.sides / side), 2, finest).astype(int).tolist()
-    again = background_alone(model, train, seed, sites=False, slow_map=False, background_grid=grid)
+    parts = (replace(part, points=np.column_stack([part.times, part.as_recorded[:, 1:]])) for part in train)
+    recorded = replace(train, sequences=tuple(parts))
+    again = background_alone(model, recorded, seed, sites=False, slow_map=False, background_grid=grid)
     assert isinstance(again, KernelModel)
     return again
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,10 @@ def test_repeated_addresses_do_not_hide_a_covariate_of_places(folder):
     events = kstpp.read_events(table, region=(0, 6, 0, 6))
     given = {"covariate": (districts, "poverty"), "exposure": (districts, "density")}
     model = kstpp.fit(events, progress=False, influence=False, drift=False, epochs=3, **given)
-    effects = covariate_effects(model, model.domain.align(events))
+    (sequence,) = events = model.domain.align(events)
+    # However far the places were jittered, it is the recorded address that has a district.
+    moved = np.column_stack([sequence.times, rng.permutation(sequence.locations)])
+    effects = covariate_effects(model, replace(events, sequences=(replace(sequence, points=moved),)))
     assert effects.refitted and effects.ratios[0].over(1.0).estimate == pytest.approx(1.5, rel=0.1)
 
 
