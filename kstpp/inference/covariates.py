@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from kstpp.arrays import Bools, Floats
+from kstpp.arrays import Bools, Floats, Ints
 from kstpp.data.covariates.checks import sampled_values
 from kstpp.data.covariates.zones import centres_of
 from kstpp.data.events import Events
@@ -15,6 +15,7 @@ from kstpp.evaluation.held_out import background_alone
 from kstpp.inference.estimates import Band, Estimate
 from kstpp.models.contract.attribution import Measured
 from kstpp.models.contract.kernel import KernelModel
+from kstpp.models.kstpp.background.random_effects import MOST_DISTRICTS
 
 _PIXELS, _TIMES, _DRAWS = 160, 5, 30
 _NOTABLE_REPEATS = 0.05
@@ -97,12 +98,13 @@ def covariate_effects(model: KernelModel, train: Events, seed: int = 0) -> Covar
     return CovariateEffects(ratios, _relative_risk(model, draws), refitted)
 
 
-def _addresses(events: Events) -> int:
-    return len(np.unique(np.concatenate([part.as_recorded[:, 1:] for part in events]), axis=0))
+def _by_address(events: Events) -> Ints:
+    """How many events each has."""
+    return np.unique(np.concatenate([part.as_recorded[:, 1:] for part in events]), axis=0, return_counts=True)[1]
 
 
 def _repeats(events: Events) -> bool:
-    return _addresses(events) < (1 - _NOTABLE_REPEATS) * sum(map(len, events))
+    return len(_by_address(events)) < (1 - _NOTABLE_REPEATS) * sum(map(len, events))
 
 
 def _blind_to_addresses(model: KernelModel, train: Events, seed: int) -> KernelModel:
@@ -111,12 +113,17 @@ def _blind_to_addresses(model: KernelModel, train: Events, seed: int) -> KernelM
     Offspring then count as background. They fall near their parents, and so leave ratios between places as they are.
     The places are those recorded, since the jitter of an address would carry some of its events into the next district.
     """
-    region, finest = train.region, model.settings.model_dump()["background_grid"]
-    side = (_ADDRESSES_A_CELL * region.area / _addresses(train)) ** 0.5
-    grid = np.clip(np.round(region.sides / side), 2, finest).astype(int).tolist()
+    assert model.domain.covariates is not None
+    region, own, counts = train.region, model.settings.model_dump(), _by_address(train)
+    side = (_ADDRESSES_A_CELL * region.area / len(counts)) ** 0.5
+    grid = np.clip(np.round(region.sides / side), 2, own["background_grid"]).astype(int).tolist()
+    changes = {"sites": False, "slow_map": False, "background_grid": grid}
+    if any(len(each.zones) > MOST_DISTRICTS for each in model.domain.covariates.fields):
+        # No effect of a district takes up the chance of where an address lies, and its events all repeat that chance.
+        # The weight is one over the design effect of such clusters.
+        changes["data_weight"] = own["data_weight"] * float(counts.sum() / (counts @ counts))
     parts = (replace(part, points=np.column_stack([part.times, part.as_recorded[:, 1:]])) for part in train)
-    recorded = replace(train, sequences=tuple(parts))
-    again = background_alone(model, recorded, seed, sites=False, slow_map=False, background_grid=grid)
+    again = background_alone(model, replace(train, sequences=tuple(parts)), seed, **changes)
     assert isinstance(again, KernelModel)
     return again
 

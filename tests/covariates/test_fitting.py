@@ -100,6 +100,21 @@ def test_repeated_addresses_do_not_hide_a_covariate_of_places(folder):
     assert effects.refitted and effects.ratios[0].over(1.0).estimate == pytest.approx(1.5, rel=0.1)
 
 
+def test_events_at_one_address_count_as_one_for_a_fine_covariate():
+    rng, addresses, side = np.random.default_rng(0), 100, 25
+    places = rng.uniform(0, side, (addresses, 2)).repeat(10, axis=0)
+    table = pd.DataFrame({"t": rng.uniform(0, 300, len(places)), "x": places[:, 0], "y": places[:, 1]})
+    outlines = [shapely.box(x, y, x + 1, y + 1).wkt for x, y in np.ndindex(side, side)]
+    noise = pd.DataFrame({"outline": outlines, "noise": rng.normal(size=side**2)})
+    events = kstpp.read_events(table, region=(0, side, 0, side))
+    model = kstpp.fit(events, progress=False, influence=False, drift=False, epochs=2, covariate=(noise, "noise"))
+    (ratio,) = covariate_effects(model, model.domain.align(events)).ratios
+    assert ratio.log.deviation == pytest.approx(addresses**-0.5, rel=0.3)
+    values = noise["noise"].to_numpy()
+    at_addresses = values[places.astype(int) @ [side, 1]].mean()
+    assert ratio.log.value == pytest.approx((at_addresses - values.mean()) / values.var(), abs=0.04)
+
+
 def test_a_forecast_asks_for_later_values_and_follows_them(folder, fitted, capsys):
     command = ["forecast", folder / "model", folder / "cases.csv", "--duration", 20, "--out", folder / "forecast"]
     assert run(*command) == 1
