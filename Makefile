@@ -25,8 +25,9 @@ ui: $(INSTALLED)
 	MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI= MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
 		"$(BIN)/python" -m mlflow ui --workers 1
 
+# The tests start many processes, and without stored bytecode each would compile the package anew.
 test: lint browser
-	OMP_NUM_THREADS=1 "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= "$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # The tests on the lower bounds of pyproject.toml, in an environment that lies over the usual one and shares its torch.
 test-oldest: $(INSTALLED)

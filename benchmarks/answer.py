@@ -8,7 +8,7 @@
     python -m benchmarks.answer twinstim FOLDER RSCRIPT         FOLDER holds imdepi's cases.csv and region.geojson
 
 --read KEY=VALUE, as in --read type=kind, says how to read your files.
-Run it on a quiet machine. Each command starts a new process, after a small run that fills Numba's cache.
+Run it on a quiet machine. Each command starts a new process, after a small run that fills the caches.
 """
 
 import argparse
@@ -50,6 +50,7 @@ def run(folder: Path, *arguments: object, code: Path = HERE, threads: int | None
 
 def timed(folder: Path, command: list[object], code: Path = HERE, threads: int | None = None) -> tuple[float, float]:
     environment = os.environ | {"PYTHONPATH": str(code)} | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
     began, peak = time.perf_counter(), 0
     with (folder / "log").open("w") as log:
         process = psutil.Popen(list(map(str, command)), cwd=folder, env=environment, stdout=log, stderr=log)

@@ -1,8 +1,16 @@
+import gc
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+
+# Each full collection walks the objects of torch, Prefect and MLflow.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture

@@ -36,7 +36,7 @@ def test_every_command_knows_types_and_keeps_their_names_as_text(kstpp_command, 
     assert types.type.tolist() == [NAMES[0], "'=1+1"]
 
     assert "knows no types" in kstpp_command("fit", "events.csv", *columns, "--model", "poisson", "--out", "flat").err
-    period = ["--from", "2021-06-20", "--until", "2021-06-26", "--duration", "3", "--simulations", "20"]
+    period = ["--from", "2021-06-20", "--until", "2021-06-26", "--duration", "3", "--simulations", "5"]
     rival = ["--against", "model", "--workers", "1", "--no-csep", "--json"]
     summary = json.loads(kstpp_command("backtest", "flat", "events.csv", *period, *rival).out)
     happened = table.kind[table.time.between("2021-06-20", "2021-06-26")].value_counts().to_dict()

@@ -64,9 +64,8 @@ def test_analyse_gives_parameters_and_the_users_own_columns(tmp_path):
     table = draw_world("aftershocks60", 300, 2).table
     table.assign(name=[f"q{row}" for row in table.index])[::-1].to_csv(tmp_path / "quakes.csv", index=False)
     with pytest.raises(SystemExit):
-        main(
-            ["analyse", str(tmp_path / "quakes.csv"), "--magnitude", "mag", "--set", "epochs=2", "--out", str(tmp_path)]
-        )
+        options = ["--magnitude", "mag", "--set", "epochs=2", "--duration", "1h"]
+        main(["analyse", str(tmp_path / "quakes.csv"), *options, "--out", str(tmp_path)])
     found, kept = json.loads((tmp_path / "findings.json").read_text()), pd.read_csv(tmp_path / "declustered.csv")
     assert {"mc", "b", "p", "c", "alpha", "branching_ratio"} <= set(found["parameters"]) and "etas" in found["gain"]
     assert kept.name.tolist() == [f"q{row}" for row in table.index] and kept.mag.tolist() == table.mag.tolist()
