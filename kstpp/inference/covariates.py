@@ -12,6 +12,7 @@ from kstpp.data.covariates.checks import sampled_values
 from kstpp.data.covariates.zones import centres_of
 from kstpp.data.events import Events
 from kstpp.evaluation.held_out import background_alone
+from kstpp.inference.draws import each_draw
 from kstpp.inference.estimates import Band, Estimate
 from kstpp.models.contract.attribution import Measured
 from kstpp.models.contract.kernel import KernelModel
@@ -93,8 +94,7 @@ def covariate_effects(model: KernelModel, train: Events, seed: int = 0) -> Covar
         ratios += [RateRatio(own.name, logs[own.name], step)] if logs else []
     if given.exposure is None or not given.exposure.given.spatial:
         return CovariateEffects(ratios, None, refitted)
-    rng = np.random.default_rng(seed)
-    draws = [draw for _ in range(_DRAWS) if (draw := model.drawn(rng)) is not model]
+    draws = list(each_draw(model, seed, _DRAWS))
     return CovariateEffects(ratios, _relative_risk(model, draws), refitted)
 
 
